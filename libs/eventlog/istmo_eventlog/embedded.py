@@ -1,0 +1,80 @@
+"""The log with no server: the services run inside the caller, on one SQLite file."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from istmo_eventlog.envelope import Entry, Request
+from istmo_eventlog.log import Unavailable
+from istmo_eventlog.messages import Command
+from istmo_eventlog.requests import requests
+from istmo_eventlog.runtime import Outcome, Runtime
+from istmo_eventlog.service import Service
+from istmo_eventlog.sqlite import SqliteStore
+from istmo_eventlog.state import State
+from istmo_eventlog.store import Overlay, Store
+
+
+class EmbeddedLog:
+    def __init__(self, file: SqliteStore, services: Sequence[Service], base: Store | None = None) -> None:
+        self._file = file
+        self._runtime = Runtime(Overlay(base, file) if base else file, services)
+
+    @classmethod
+    def open(cls, folder: Path, services: Sequence[Service], create: bool = True) -> "EmbeddedLog":
+        path = folder / "log.sqlite"
+        if not create and not path.exists():
+            raise Unavailable(f"there is no log in {folder}; name one with --log, or import tables first")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise Unavailable(f"cannot keep a log in {folder}: {error.strerror}") from error
+        return cls(SqliteStore(path), services)
+
+    @classmethod
+    def scratch(cls, services: Sequence[Service], base: Store | None = None) -> "EmbeddedLog":
+        """A log that starts where `base` stands, and is forgotten when closed."""
+        return cls(SqliteStore(), services, base)
+
+    def state(self) -> State:
+        return self._runtime.state()
+
+    def send(self, commands: Iterable[Command], actor: str = "operator", key: str = "") -> list[Outcome]:
+        """All of it is one transaction."""
+        try:
+            with self._file.transaction():
+                self._answer_events()
+                return [self._decide(request, remember=bool(key)) for request in requests(commands, actor, key)]
+        except BaseException:
+            self._runtime.memo.clear()  # it may hold events that were rolled back
+            raise
+
+    def restore(self, entries: Iterable[Entry]) -> None:
+        with self._file.transaction():
+            if self._runtime.store.heads():
+                raise Unavailable("the log is not empty; restore into a new one")
+            self._file.append(entries)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _decide(self, request: Request, remember: bool) -> Outcome:
+        if earlier := self._runtime.handled(request.stream, request.id):
+            return Outcome.of(earlier)
+        decision = self._runtime.decide(request)
+        # Nothing is delivered twice here, so a command that says nothing new need leave no trace.
+        if remember or not all(map(self._is_repeated_refusal, decision[1:-1])):
+            self._file.append(decision)
+            self._answer_events()
+        return Outcome.of(decision)
+
+    def _is_repeated_refusal(self, entry: Entry) -> bool:
+        return entry.name == "Refused" and bool(self._runtime.store.find([entry.name], entry.subject))
+
+    def _answer_events(self) -> None:
+        busy = True
+        while busy:
+            busy = False
+            for service in self._runtime.services:
+                while trigger := self._runtime.next_trigger(service):
+                    self._file.append(self._runtime.answer(service, trigger))
+                    busy = True

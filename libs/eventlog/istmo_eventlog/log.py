@@ -1,0 +1,32 @@
+"""A market's log, as its clients see it."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+from istmo_eventlog.envelope import Entry
+from istmo_eventlog.messages import Command
+from istmo_eventlog.runtime import Outcome
+from istmo_eventlog.state import State
+
+
+class Unavailable(Exception):
+    """The log or a service cannot be reached. The text is written for the user."""
+
+
+class Log(Protocol):
+    """For one thread at a time."""
+
+    def state(self) -> State:
+        """Everything committed so far."""
+
+    def send(self, commands: Iterable[Command], actor: str = "operator", key: str = "") -> list[Outcome]:
+        """Has the commands decided, and returns once the services have answered all that follows from them.
+
+        Each command sees the effect of earlier ones, except those of its own type in other partitions.
+        Sent again by the same actor with the same `key`, they get their first outcomes and no new effect.
+        """
+
+    def restore(self, entries: Iterable[Entry]) -> None:
+        """Fills an empty log with whole streams."""
+
+    def close(self) -> None: ...

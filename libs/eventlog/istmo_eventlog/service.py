@@ -1,0 +1,57 @@
+"""A service: the commands that it takes, the events that it answers, and the streams that it reads."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+from istmo_eventlog.envelope import stream_name
+from istmo_eventlog.messages import Event, Message, Refusal
+from istmo_eventlog.state import State
+
+M = TypeVar("M", bound=Message)
+
+
+class Handler(NamedTuple):
+    takes: type[Message]
+    decide: Callable[[State, Any], Iterable[Event]]
+
+
+def on(takes: type[M], decide: Callable[[State, M], Iterable[Event]]) -> Handler:
+    """`takes` is a command of this service, or an event of a service that it reads."""
+    return Handler(takes, decide)
+
+
+@dataclass(frozen=True)
+class Service:
+    name: str
+    reads: Sequence[str]
+    handlers: Sequence[Handler]
+    partitions: int = 1
+    rules: int = 1
+    """Raised by a change that alters results. The old branch stays, chosen by `state.rules`."""
+
+    @property
+    def streams(self) -> list[str]:
+        return [stream_name(self.name, partition) for partition in range(self.partitions)]
+
+    @property
+    def triggers(self) -> list[str]:
+        return sorted({handler.takes.__name__ for handler in self.handlers if issubclass(handler.takes, Event)})
+
+    def decide(self, state: State, cause: Message) -> list[Event]:
+        """Pure. A handler that raises `Refusal` leaves that refusal and none of its other events."""
+        handlers = [handler for handler in self.handlers if handler.takes is type(cause)]
+        if not handlers:
+            raise LookupError(f"{self.name} does not take {type(cause).__name__}")
+        events: list[Event] = []
+        for handler in handlers:
+            try:
+                events += list(handler.decide(state, cause))
+            except Refusal as refusal:
+                events.append(refusal.event(describe(cause)))
+        return events
+
+
+def describe(cause: Message) -> str:
+    plain = [str(value) for _, value in cause if isinstance(value, str)]
+    return " ".join([type(cause).__name__, *plain])[:200]

@@ -1,0 +1,89 @@
+"""Entries in one SQLite file, durable on commit."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from istmo_eventlog.envelope import Entry
+from istmo_eventlog.log import Unavailable
+from istmo_eventlog.store import Forked, Head, Place
+
+FORMAT = 1
+WRITER_PATIENCE_S = 60
+
+_SCHEMA = (
+    """CREATE TABLE IF NOT EXISTS entries (
+        stream TEXT NOT NULL, seq INTEGER NOT NULL, name TEXT NOT NULL, subject TEXT NOT NULL,
+        hash TEXT NOT NULL, body BLOB NOT NULL, UNIQUE (stream, seq))""",
+    "CREATE INDEX IF NOT EXISTS by_subject ON entries (name, subject, stream, seq)",
+    "CREATE TABLE IF NOT EXISTS heads (stream TEXT PRIMARY KEY, seq INTEGER NOT NULL, hash TEXT NOT NULL)",
+    f"PRAGMA user_version = {FORMAT}",
+)
+
+
+class SqliteStore:
+    """For one thread at a time. With no path it is a scratch store, gone when closed."""
+
+    def __init__(self, path: Path | None = None, patience_s: float = WRITER_PATIENCE_S) -> None:
+        self.path = path
+        try:
+            self._db = sqlite3.connect(path or "", timeout=patience_s, isolation_level=None, check_same_thread=False)
+            self._db.execute("PRAGMA synchronous = FULL")
+            (found,) = self._db.execute("PRAGMA user_version").fetchone()
+            if found == 0:
+                self._db.execute("PRAGMA page_size = 8192")
+                self._db.execute("PRAGMA journal_mode = WAL")
+                with self.transaction():
+                    for statement in _SCHEMA:
+                        self._db.execute(statement)
+        except sqlite3.Error as error:
+            raise Unavailable(f"cannot open the log {path}: {error}") from error
+        if found > FORMAT:
+            raise Unavailable(f"{path} has format {found}; this release reads up to {FORMAT}. Upgrade Istmo.")
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Holds the one write lock; a second writer waits for it. Nested use joins the outer one."""
+        if self._db.in_transaction:
+            yield
+            return
+        try:
+            self._db.execute("BEGIN IMMEDIATE")
+            try:
+                yield
+                self._db.execute("COMMIT")
+            finally:
+                self._db.rollback()
+        except sqlite3.OperationalError as error:
+            busy = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+            cause = "another process is writing to it; try again when it is done" if busy else error
+            raise Unavailable(f"nothing was written to {self.path}: {cause}") from error
+
+    def heads(self) -> dict[str, Head]:
+        rows = self._db.execute("SELECT stream, seq, hash FROM heads ORDER BY stream")
+        return {stream: Head(seq, digest) for stream, seq, digest in rows}
+
+    def find(self, names: Sequence[str], subject: str) -> list[Place]:
+        query = "SELECT stream, seq, subject FROM entries WHERE name = ? AND subject >= ? AND subject < ?"
+        beyond = subject + "\x7f"
+        return sorted(Place(*row) for name in names for row in self._db.execute(query, (name, subject, beyond)))
+
+    def read(self, stream: str, first: int, last: int) -> Iterator[Entry]:
+        query = "SELECT * FROM entries WHERE stream = ? AND seq BETWEEN ? AND ? ORDER BY seq"
+        return map(Entry._make, self._db.execute(query, (stream, first, last)))
+
+    def append(self, entries: Iterable[Entry]) -> None:
+        heads: dict[str, Entry] = {}
+        with self.transaction():
+            for entry in entries:
+                try:
+                    self._db.execute("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?)", entry)
+                except sqlite3.IntegrityError as error:
+                    raise Forked(f"{entry.ref} is already in the log") from error
+                heads[entry.stream] = entry
+            rows = [(last.stream, last.seq, last.hash) for last in heads.values()]
+            self._db.executemany("INSERT OR REPLACE INTO heads VALUES (?, ?, ?)", rows)
+
+    def close(self) -> None:
+        self._db.close()

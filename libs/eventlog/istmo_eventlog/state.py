@@ -1,0 +1,96 @@
+"""The market as it stood at a cut: folds of events, computed when first asked for.
+
+A decision pays only for the subjects that it reads, so its cost does not grow with history.
+"""
+
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar, cast
+from urllib.parse import unquote
+
+from istmo_eventlog.envelope import Entry, service_of
+from istmo_eventlog.messages import EVERY_SERVICE, Cut, Decided, Event, subject_path
+from istmo_eventlog.store import Place, Store
+
+S = TypeVar("S")
+E = TypeVar("E", bound=Event)
+
+FOLDS_KEPT = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Fold(Generic[S]):
+    """`evolve` may change the value in place; nothing else may. Its events belong to one service."""
+
+    events: tuple[type[Event], ...]
+    initial: Callable[[], S]
+    evolve: Callable[[S, Any], S]
+
+
+class Memo(OrderedDict[tuple[Fold[Any], str], tuple[Cut, Any]]):
+    """The folds used last, each with the cut that it has reached."""
+
+
+@dataclass(frozen=True)
+class State:
+    store: Store
+    cut: Cut
+    rules: int = 0
+    """The version of the deciding service's rules: the current one, or in a replay the recorded one."""
+    memo: Memo = field(default_factory=Memo)
+
+    def fold(self, fold: Fold[S], *subject: object) -> S:
+        """The fold of the events at or under `subject`."""
+        key = (fold, subject_path(subject))
+        cut = self._cut_of(fold.events[0])
+        value: Any
+        reached, value = self.memo.pop(key, (None, None))
+        if reached is None or any(seq > cut.get(stream, 0) for stream, seq in reached.items()):
+            reached, value = {}, fold.initial()
+        if reached != cut:
+            for place in self._find(fold.events, key[1]):
+                if place.seq > reached.get(place.stream, 0):
+                    value = fold.evolve(value, self.entry(place).message())
+        self.memo[key] = (cut, value)
+        if len(self.memo) > FOLDS_KEPT:
+            self.memo.popitem(last=False)
+        return cast(S, value)
+
+    def places(self, kind: type[Event], *subject: object) -> list[Place]:
+        return self._find((kind,), subject_path(subject))
+
+    def entry(self, place: Place) -> Entry:
+        (entry,) = self.store.read(place.stream, place.seq, place.seq)
+        return entry
+
+    def events(self, kind: type[E], *subject: object) -> Iterator[E]:
+        return (cast(E, self.entry(place).message()) for place in self.places(kind, *subject))
+
+    def latest(self, kind: type[E], *subject: object) -> E | None:
+        places = self.places(kind, *subject)
+        return cast(E, self.entry(places[-1]).message()) if places else None
+
+    def subjects(self, kind: type[Event], *subject: object) -> list[tuple[str, ...]]:
+        """The distinct subjects in use, sorted. It reads the index alone."""
+        paths = {place.subject for place in self.places(kind, *subject)}
+        return sorted(tuple(unquote(part) for part in path.split("/")[1:-1]) for path in paths)
+
+    def decision(self, place: Place) -> Decided:
+        """The decision that an event is part of."""
+        following = self.store.read(place.stream, place.seq, self.cut[place.stream])
+        return cast(Decided, next(entry for entry in following if entry.name == "Decided").message())
+
+    def at(self, cut: Cut, rules: int = 0) -> "State":
+        return replace(self, cut=cut, rules=rules, memo=Memo())
+
+    def _cut_of(self, kind: type[Event]) -> Cut:
+        cut = {s: seq for s, seq in self.cut.items() if kind.service in (service_of(s), EVERY_SERVICE)}
+        if not cut:
+            raise LookupError(f"{kind.__name__} belongs to {kind.service}, which is not read here")
+        return cut
+
+    def _find(self, kinds: tuple[type[Event], ...], path: str) -> list[Place]:
+        cut = self._cut_of(kinds[0])
+        found = self.store.find([kind.__name__ for kind in kinds], path)
+        return [place for place in found if place.seq <= cut.get(place.stream, 0)]
