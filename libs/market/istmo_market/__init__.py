@@ -1,0 +1,1 @@
+"""What the services share: exact quantities, the calendar, common arithmetic, and their messages."""

@@ -1,0 +1,94 @@
+"""The contracts market (RC 4)."""
+
+from decimal import Decimal
+from fractions import Fraction
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from istmo_market.calendar import Date, Hour
+from istmo_market.quantities import CapacityPrice, EnergyPrice, HourlyMwh, Mw, Percent, half_up, micro, share
+from istmo_market.rows import ContractId, Dated, Id, ParticipantId, Row, UnitId
+from istmo_market.series import SeriesTable
+from istmo_market.tables import Table
+
+
+class Contract(Dated):
+    """A supply or reserve contract (RC 4.2.1.1). Several buyers have a row each, with their percentages."""
+
+    contract: Id
+    kind: Literal["supply", "reserve"]
+    seller: ParticipantId
+    buyer: ParticipantId
+    capacity_mw: Mw | None = Field(None, description="of the whole contract")
+    capacity_price: CapacityPrice | None = None
+    energy_rule: Literal["fixed", "share", "schedule", "ppa"] | None = None
+    energy_value: HourlyMwh | None = Field(None, description="MWh each hour (`fixed`), or percent (`share`)")
+    energy_price: EnergyPrice | None = None
+    unit: UnitId | None = Field(None, description="whose output is sold; blank is the seller's whole fleet")
+    strike: EnergyPrice | None = Field(None, description="the price option of RC 4.4.5.5")
+    pass_through: bool = Field(False, description="whether its cost passes to tariffs (RC 6.5)")
+    buyer_percent: Percent = Decimal(100)
+    node: Id | None = Field(None, description="of delivery (RC 4.4.3.4)")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.energy_rule in ("fixed", "share") and self.energy_value is None:
+            raise ValueError(f"`energy_value` is needed with the energy rule {self.energy_rule}")
+        if self.energy_rule is None and self.energy_value:
+            raise ValueError("`energy_rule` is needed with an energy_value")
+        if self.energy_rule == "share" and (self.energy_value or 0) > 100:
+            raise ValueError("`energy_value` of a share is a percentage, at most 100")
+        if (self.follows_output or self.strike is not None) and self.capacity_mw is None:
+            raise ValueError("`capacity_mw` is needed in a reserve or ppa contract, and with a strike")
+        if self.kind == "reserve" and self.energy_rule not in (None, "ppa"):
+            raise ValueError("`energy_rule` must be blank: a reserve contract moves its capacity's output")
+        return self
+
+    @property
+    def follows_output(self) -> bool:
+        return self.kind == "reserve" or self.energy_rule == "ppa"
+
+    @property
+    def buyer_share(self) -> Fraction:
+        return share(self.buyer_percent)
+
+    @property
+    def capacity_w(self) -> int:
+        """This buyer's part (RC 4.4.2.2)."""
+        return half_up(micro(self.capacity_mw) * self.buyer_share) if self.capacity_mw else 0
+
+
+class ContractHour(Row):
+    """The energy of a `schedule` contract, for all its buyers together. An hour with no row is zero."""
+
+    date: Date
+    hour: Hour | None = None
+    contract: ContractId
+    mwh: HourlyMwh
+
+
+CONTRACTS = Table(
+    "contracts",
+    Contract,
+    "contracts",
+    "ContractsAuthorized",
+    key=("contract", "buyer"),
+    spanish="contratos",
+    submitters=("operator", "participant"),
+    owners=("seller", "buyer"),
+    stage=20,
+    order=lambda row: (row.kind != "reserve", row.contract),
+)
+CONTRACT_HOURS = SeriesTable(
+    "contract_hours",
+    ContractHour,
+    "contracts",
+    "ContractHoursScheduled",
+    key=("date", "hour", "contract"),
+    by=("month", "contract"),
+    spanish="horas de contratos",
+    submitters=("operator", "participant"),
+    owners=("contract",),
+    stage=30,
+)

@@ -1,0 +1,75 @@
+"""Who and what is in the market, and the market's clock."""
+
+import datetime as dt
+from typing import Literal
+
+from pydantic import Field
+
+from istmo_eventlog.messages import Command, Event
+from istmo_eventlog.state import State
+from istmo_market.calendar import Date
+from istmo_market.quantities import Mw
+from istmo_market.rows import Dated, Id, ParticipantId, Row, Text
+from istmo_market.tables import Table
+
+PRODUCERS = ("generator", "self_generator")
+CONSUMERS = ("distributor", "large_client", "self_generator")
+"""A self-generator is a consumer for what it withdraws (RC 3.5.1.2)."""
+
+
+class Participant(Dated):
+    """A company that trades in the market (RC 3.2)."""
+
+    participant: Id
+    name: Text
+    kind: Literal["generator", "self_generator", "distributor", "large_client", "foreign"]
+
+
+class Unit(Dated):
+    """A generating group, or GGC (RC 2.1)."""
+
+    unit: Id
+    participant: ParticipantId
+    technology: Literal["thermal", "hydro", "wind", "solar"]
+    effective_mw: Mw
+
+
+class Holiday(Row):
+    """A day that the operator adds to Panama's holidays, or takes out of them."""
+
+    date: Date
+    name: Text | None = None
+    holiday: bool = Field(True, description="`no` makes a national holiday a business day")
+
+
+PARTICIPANTS = Table(
+    "participants",
+    Participant,
+    "contracts",
+    "ParticipantsRegistered",
+    key=("participant",),
+    spanish="participantes",
+    stage=0,
+)
+UNITS = Table("units", Unit, "contracts", "UnitsRegistered", key=("unit",), spanish="unidades", stage=10)
+HOLIDAYS = Table("holidays", Holiday, "contracts", "HolidaysSet", key=("date",), spanish="feriados", stage=5)
+
+
+class AdvanceClock(Command):
+    """Moves the market's clock to the end of a day."""
+
+    service = "contracts"
+    date: Date
+
+
+class ClockAdvanced(Event):
+    """Deadlines up to the end of this day have passed."""
+
+    service = "contracts"
+    date: Date
+
+
+def today(state: State) -> dt.date | None:
+    """The last day that has ended on the market's clock; None until it is first moved."""
+    clock = state.latest(ClockAdvanced)
+    return clock.date if clock else None

@@ -1,0 +1,38 @@
+"""Results as CSV that a spreadsheet opens safely."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import TextIO
+
+from istmo_eventlog.messages import Model
+
+
+def cell(value: object) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers are left alone."""
+    if isinstance(value, str):
+        return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else f"{value:f}" if isinstance(value, Decimal) else str(value)
+
+
+def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(map(cell, row) for row in rows)
+
+
+def save_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """The file appears whole or not at all."""
+    partial = path.with_name(f".{path.name}.partial")
+    with partial.open("w", encoding="utf-8", newline="") as file:
+        write_csv(file, header, rows)
+    partial.replace(path)
+
+
+def write_models(file: TextIO, model: type[Model], rows: Iterable[Model]) -> None:
+    fields = model.model_fields
+    header = [info.alias or name for name, info in fields.items()]
+    write_csv(file, header, ([getattr(row, name) for name in fields] for row in rows))
