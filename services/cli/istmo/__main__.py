@@ -1,0 +1,5 @@
+"""`python -m istmo`."""
+
+from istmo.main import run
+
+run()

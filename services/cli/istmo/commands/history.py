@@ -1,0 +1,105 @@
+"""Commands that read, check and copy the log itself."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from istmo.options import DEFAULT_LOG, LogOption
+
+app = typer.Typer()
+
+
+@app.command()
+def audit(
+    archive: Annotated[Path | None, typer.Option(metavar="FILE", help="Check this archive, not the log.")] = None,
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Check the hash chains, recompute every derived event, and compare."""
+    from istmo.market import Market
+    from istmo.terminal import progress, say, show, show_table
+    from istmo_eventlog.archive import Damaged
+
+    try:
+        with progress("Reading"):
+            market = Market.from_archive(archive) if archive else Market.open(log)
+    except Damaged as damage:
+        say(f"Audit failed: {damage}")
+        raise typer.Exit(1) from None
+    with market, progress("Replaying", sum(market.state().cut.values())) as advance:
+        verdict = market.audit(advance)
+    if verdict.fault:
+        say(f"Audit failed: {verdict.fault}")
+        raise typer.Exit(1)
+    show_table(["stream", "events", "hash of the last"], ([stream, *head] for stream, head in verdict.heads.items()))
+    aside = f"; {verdict.set_aside:,} of them set a message aside" if verdict.set_aside else ""
+    show(f"\nAudit passed: {verdict.events:,} events in {verdict.decisions:,} decisions replay the same{aside}.")
+
+
+@app.command()
+def archive(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Compressed if named .gz.", dir_okay=False)],
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Write the whole log as one JSON Lines file."""
+    from istmo.market import Market
+    from istmo.terminal import progress, show
+    from istmo_eventlog.archive import write
+
+    with Market.open(log) as market, progress("Writing"):
+        count = write(market.state().store, file)
+    show(f"Wrote {count:,} events to {file}.")
+
+
+@app.command()
+def restore(
+    file: Annotated[Path, typer.Argument(metavar="ARCHIVE", help="As `istmo archive` wrote it.")],
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Fill an empty log from an archive."""
+    from istmo.market import Market
+    from istmo.terminal import progress, show
+    from istmo_eventlog.archive import entries_of
+
+    with progress("Restoring"), Market.from_archive(file) as source, Market.open(log, create=True) as market:
+        store = source.state().store
+        market.log.restore(entries_of(store, store.heads()))
+        show(f"Restored {sum(source.state().cut.values()):,} events.")
+
+
+@app.command()
+def event(
+    ref: Annotated[str, typer.Argument(metavar="REF", help="Such as metering.2#15.")],
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Print one event as JSON, with its arrays unpacked."""
+    import json
+
+    from istmo.market import Market
+    from istmo_eventlog.messages import Refusal
+
+    stream, _, seq = ref.partition("#")
+    if not seq.isdecimal() or len(seq) > 18:
+        raise typer.BadParameter(f"{ref!r} is not a stream and a number, such as metering.2#15")
+    with Market.open(log) as market:
+        entry = next(market.state().store.read(stream, int(seq), int(seq)), None)
+    if entry is None:
+        raise Refusal(f"the log has no event {ref}")
+    whole = entry.attributes | {"data": entry.message().model_dump()}
+    print(json.dumps(whole, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value)))
+
+
+@app.command()
+def flags(
+    refusals: Annotated[bool, typer.Option("--refusals", help="List what was refused instead.")] = False,
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """List, as CSV, what was accepted but needs a look."""
+    from istmo.market import Market
+    from istmo_eventlog.messages import Flagged, Refused
+    from istmo_tables.writing import write_models
+
+    kind = Refused if refusals else Flagged
+    with Market.open(log) as market:
+        write_models(sys.stdout, kind, market.state().events(kind))

@@ -1,0 +1,5 @@
+"""Commands for what follows a statement."""
+
+import typer
+
+app = typer.Typer()

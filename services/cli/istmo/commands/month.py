@@ -1,0 +1,119 @@
+"""Commands that compute results and show them."""
+
+import sys
+from collections.abc import Collection
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from istmo.options import DEFAULT_LOG, LogOption, MonthArgument, VersionOption, period
+
+app = typer.Typer()
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="An unknown name lists the known ones.")]
+Period = Annotated[str, typer.Argument(metavar="PERIOD", help="A year, month, date or id, as NAME needs.")]
+
+
+@app.command()
+def settle(
+    month: MonthArgument,
+    out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Where to write the result files.")] = None,
+    debts: Annotated[bool, typer.Option("--debts", help="Write debts.csv however long it is.")] = False,
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Price a month and issue its statements (DTE)."""
+    from istmo.market import Market
+    from istmo.result_files import DEBTS_UNASKED, write_results
+    from istmo.terminal import conclude, progress, say
+    from istmo.views import show_summary
+    from istmo_market.messages.statements import settled, statements
+
+    with Market.open(log) as market:
+        with progress(f"Settling {month}"):
+            outcomes = market.settle(month)
+        conclude(outcomes)
+        state = market.state()
+        closing, issued = settled(state, month), statements(state, month)
+    if not outcomes[-1].changes:
+        say(f"Nothing has changed since version {closing.version}.")
+    if out:
+        with progress("Writing"):
+            whole = write_results(out, closing, issued, debts)
+        say(
+            f"Wrote the results to {out}."
+            + ("" if whole else f" debts.csv passes {DEBTS_UNASKED:,} rows: ask with --debts.")
+        )
+    show_summary(closing, issued)
+
+
+@app.command()
+def explain(
+    month: MonthArgument,
+    participant: Annotated[str, typer.Argument(metavar="PARTICIPANT")],
+    concept: Annotated[str | None, typer.Argument(metavar="[CONCEPT]", help="By default, every line.")] = None,
+    version: VersionOption = None,
+    hours: Annotated[int, typer.Option(min=1, help="How many of the weightiest hours to show.")] = 5,
+    as_json: Annotated[bool, typer.Option("--json", help="Every hour and event, one JSON line a concept.")] = False,
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Show how an amount came about, down to articles and source events."""
+    from istmo.market import Market
+    from istmo.views import show_explanation
+
+    with Market.open(log) as market:
+        for line in market.explain(month, participant, concept, version):
+            if as_json:
+                print(line.model_dump_json())
+            else:
+                show_explanation(line, hours)
+
+
+@app.command()
+def calculate(name: Name, when: Period, log: LogOption = DEFAULT_LOG) -> None:
+    """Run a calculation, record it, and print its result as CSV."""
+    from istmo.market import Market
+    from istmo.terminal import conclude
+    from istmo_market.catalogue import CALCULATIONS
+
+    calculation = CALCULATIONS[_known(name, CALCULATIONS)]
+    when = period(calculation.period, when)
+    with Market.open(log) as market:
+        conclude(market.calculate(calculation.name, when))
+    report(name, when, log)
+
+
+@app.command()
+def report(name: Name, when: Period, log: LogOption = DEFAULT_LOG) -> None:
+    """Print a result as CSV, and record nothing."""
+    from istmo.market import Market
+    from istmo.wiring import REPORTS
+    from istmo_tables.writing import write_models
+
+    wanted = REPORTS[_known(name, REPORTS)]
+    when = period(wanted.period, when)
+    with Market.open(log) as market:
+        write_models(sys.stdout, wanted.row, list(wanted.read(market.state(), when)))
+
+
+@app.command()
+def advance(
+    date: Annotated[str, typer.Argument(metavar="DATE", callback=lambda text: period("date", text))],
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Move the market's clock to the end of a day, so that deadlines up to it take effect."""
+    import datetime as dt
+
+    from istmo.market import Market
+    from istmo.terminal import conclude, show
+
+    with Market.open(log) as market:
+        conclude(market.advance(dt.date.fromisoformat(date)))
+    show(f"The market's clock is at the end of {date}.")
+
+
+def _known(name: str, names: Collection[str]) -> str:
+    spelled = name.replace("_", "-")
+    if spelled not in names:
+        raise typer.BadParameter(f"{name!r} is not one of: {', '.join(sorted(names))}", param_hint="NAME")
+    return spelled

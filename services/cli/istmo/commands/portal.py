@@ -1,0 +1,5 @@
+"""Commands for the gateway, its users and its documents."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands that make a market to try."""
+
+import typer
+
+app = typer.Typer()

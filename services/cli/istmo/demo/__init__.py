@@ -1,0 +1,1 @@
+"""`istmo demo`: a made-up market, taken through everything."""

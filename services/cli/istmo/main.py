@@ -1,0 +1,29 @@
+"""The `istmo` program."""
+
+import gc
+import os
+import sys
+
+import typer
+
+from istmo.commands import cluster, history, loading, money, month, portal, trying
+
+app = typer.Typer(
+    help="Settles Panama's wholesale electricity market, exactly, from a log that anyone can replay.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for group in (trying, loading, month, money, history, portal, cluster):
+    app.add_typer(group.app)
+
+
+def run() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no float arithmetic is done, so its threads only cost
+    gc.set_threshold(200_000, 20, 20)  # a month is many small objects and almost no cycles
+    try:
+        app(prog_name="istmo")
+    except Exception as error:
+        from istmo.terminal import explain_failure
+
+        sys.exit(explain_failure(error))

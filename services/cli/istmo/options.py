@@ -1,0 +1,28 @@
+"""Options and arguments that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+DEFAULT_LOG = "./istmo-data"
+
+LogOption = Annotated[
+    str,
+    typer.Option("--log", envvar="ISTMO_LOG", help="A folder for the embedded log, or kafka://HOST:PORT/MARKET."),
+]
+
+
+def period(kind: str, text: str) -> str:
+    """A period of the wrong form is wrong usage."""
+    from istmo_market.results import checked_period
+
+    try:
+        return checked_period(kind, text)  # type: ignore[arg-type]
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+MonthArgument = Annotated[
+    str, typer.Argument(metavar="MONTH", help="Such as 2019-03.", callback=lambda text: period("month", text))
+]
+VersionOption = Annotated[int | None, typer.Option(min=1, help="An earlier version of the month.")]

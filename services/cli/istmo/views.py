@@ -1,0 +1,62 @@
+"""A month and its lines, laid out for the terminal."""
+
+from collections.abc import Sequence
+
+from istmo.terminal import show, show_table
+from istmo_market.concepts import CONCEPTS
+from istmo_market.explanation import Explanation
+from istmo_market.messages.statements import MonthSettled, StatementIssued
+from istmo_market.quantities import fixed
+
+PARTICIPANTS_SHOWN = 20
+EVENTS_SHOWN = 12
+
+
+def show_summary(closing: MonthSettled, statements: Sequence[StatementIssued]) -> None:
+    low, high = (fixed(int(price), 4) for price in (closing.price_e4.min(), closing.price_e4.max()))
+    show(f"{closing.month}, version {closing.version}: {len(statements):,} statements, prices {low} to {high} USD/MWh")
+    show()
+    used = [concept for concept in CONCEPTS if any(concept in s.lines_cents for s in statements)]
+    by_concept = {concept: [s.lines_cents.get(concept, 0) for s in statements] for concept in used}
+    show_table(
+        ["concept", "received", "paid", "net"],
+        (
+            [
+                concept,
+                *(fixed(sum(part), 2) for part in ([c for c in cents if c > 0], [c for c in cents if c < 0], cents)),
+            ]
+            for concept, cents in by_concept.items()
+        ),
+    )
+    show()
+    ranked = sorted(statements, key=lambda statement: -abs(statement.net_cents))
+    nets = sorted(((s.participant, s.net_cents) for s in ranked[:PARTICIPANTS_SHOWN]), key=lambda pair: -pair[1])
+    if rest := ranked[PARTICIPANTS_SHOWN:]:
+        nets.append((f"({len(rest):,} others)", sum(statement.net_cents for statement in rest)))
+    rows = [[who, fixed(net, 2), "creditor" if net > 0 else "debtor" if net else ""] for who, net in nets]
+    show_table(["participant", "net in the pool", ""], [*rows, ["(the pool)", fixed(sum(n for _, n in nets), 2), ""]])
+
+
+def show_explanation(line: Explanation, steps_shown: int) -> None:
+    concept = CONCEPTS[line.concept]
+    show(f"{line.participant}, {line.month} version {line.version}, {line.concept}: {line.amount:,} USD")
+    show(f"{concept.english} ({concept.article})")
+    for part in line.parts:
+        show(f"\n  {part.title} ({part.article})\n    = {part.formula}")
+        for name, value in part.values.items():
+            show(f"      {name}: {value}")
+        show(f"    = {part.amount:,} USD, on {part.quantity:,} {part.quantity_unit}")
+        heaviest = sorted(part.steps, key=lambda step: -abs(step.amount))[:steps_shown]
+        some = (
+            f"the {len(heaviest)} of {len(part.steps)} that weigh most" if len(heaviest) < len(part.steps) else "when"
+        )
+        header = [some, part.quantity_unit, part.rate_unit, "USD"]
+        show_table(header, ([s.label, s.quantity, s.rate, s.amount] for s in heaviest), indent="    ")
+    show("\n  Events behind it (`istmo event REF` shows one):")
+    hidden = line.events[EVENTS_SHOWN // 2 : -EVENTS_SHOWN // 2]
+    for event in line.events:
+        if event not in hidden:
+            show(f"    {event.ref}  {event.name}  {event.subject}".rstrip())
+        elif event == hidden[0]:
+            show(f"    ... and {len(hidden):,} more, which --json lists")
+    show()

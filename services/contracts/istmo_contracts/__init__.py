@@ -1,0 +1,1 @@
+"""Participants, units, contracts, parameters and the market's clock."""

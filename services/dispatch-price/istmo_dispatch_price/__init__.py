@@ -1,0 +1,1 @@
+"""The predispatch, hourly prices and forced generation."""

@@ -1,0 +1,1 @@
+"""The commercial database, the HTTP API, the portal and documents. It decides nothing."""

@@ -1,0 +1,1 @@
+"""Meters, their readings, and each hour's accepted energy."""

@@ -1,0 +1,1 @@
+"""Declarations and offers, their validation and clearing."""

@@ -1,0 +1,1 @@
+"""Statements (DTE) and all that is computed from them."""

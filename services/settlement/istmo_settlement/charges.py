@@ -1,0 +1,35 @@
+"""Every charge of a statement (RC 14.6.1.2)."""
+
+from istmo_settlement.rules import (
+    ancillary,
+    capacity,
+    carried,
+    exchange,
+    fees,
+    forced,
+    interruption,
+    long_term_reserve,
+    losses,
+    regional,
+    spot,
+)
+from istmo_settlement.state import MarketMonth
+from istmo_settlement.terms import Term
+
+CHARGES = (
+    spot,
+    losses,
+    capacity,
+    forced,
+    ancillary,
+    long_term_reserve,
+    interruption,
+    regional,
+    exchange,
+    carried,
+    fees,
+)
+
+
+def all_terms(month: MarketMonth) -> list[Term]:
+    return [term for charge in CHARGES for term in charge.terms(month)]

@@ -1,0 +1,100 @@
+"""Issues a month's statements (RC 14.6, 14.7)."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from istmo_eventlog.messages import Event
+from istmo_eventlog.service import on
+from istmo_eventlog.state import State
+from istmo_market.concepts import CONCEPTS
+from istmo_market.energy import MonthEnergy
+from istmo_market.intake import takes
+from istmo_market.messages.metering import SOURCES
+from istmo_market.messages.statements import (
+    FEES,
+    LOSS_FACTORS,
+    ContractLine,
+    MonthSettled,
+    SettleMonth,
+    StatementIssued,
+    Substitution,
+)
+from istmo_market.results import Report
+from istmo_settlement.charges import all_terms
+from istmo_settlement.rules.contracts import annex_line
+from istmo_settlement.rules.losses import unusual_charges
+from istmo_settlement.state import MarketMonth
+from istmo_settlement.terms import Term, exact_lines, rounded_lines
+
+
+def settle(state: State, command: SettleMonth) -> Iterator[Event]:
+    month, last = MarketMonth(MonthEnergy(state, command.month)), state.latest(MonthSettled, command.month)
+    version, terms = last.version + 1 if last else 1, all_terms(month)
+    statements = list(_statements(month, version, terms))
+    digest = _digest(month, statements)
+    if last and last.digest == digest:
+        return
+    yield from unusual_charges(month.name, terms)
+    yield from statements
+    yield MonthSettled(
+        month=month.name,
+        version=version,
+        statements=len(statements),
+        digest=digest,
+        price_e4=month.priced.price_e4,
+        set_by=month.priced.set_by,
+    )
+
+
+def _statements(month: MarketMonth, version: int, terms: list[Term]) -> Iterator[StatementIssued]:
+    """A participant that took no part in the month gets none."""
+    energy, cents = month.energy, rounded_lines(exact_lines(terms))
+    annex: dict[str, list[ContractLine]] = defaultdict(list)
+    for delivery in month.deliveries:
+        annex[delivery.contract.buyer].append(annex_line(delivery, month.priced.price_e4))
+    substitutions = _substitutions(energy)
+    hourly = {
+        "injection": energy.injection_wh,
+        "withdrawal": energy.withdrawal_wh,
+        "contracted": month.contracted_wh,
+    }
+    active = {name: set(np.flatnonzero(figures.any(axis=1)).tolist()) for name, figures in hourly.items()}
+    for who, row in energy.participant_row.items():
+        lines = {concept: cents[who, concept] for concept in CONCEPTS if cents.get((who, concept))}
+        hours = {name: figures[row] for name, figures in hourly.items() if row in active[name]}
+        if lines or hours or annex[who] or substitutions[who]:
+            yield StatementIssued(
+                month=month.name,
+                version=version,
+                participant=who,
+                lines_cents=lines,
+                hourly_wh=hours,
+                contracts=tuple(annex[who]),
+                substitutions=tuple(substitutions[who]),
+            )
+
+
+def _substitutions(energy: MonthEnergy) -> dict[str, list[Substitution]]:
+    meters, found = list(energy.meters.values()), defaultdict(list)
+    for row in np.flatnonzero((energy.sources > 0).any(axis=1)):
+        for rank, source in enumerate(SOURCES[1:], start=1):
+            if (hours := np.flatnonzero(energy.sources[row] == rank)).size:
+                found[meters[row].participant].append(Substitution(meter=meters[row].meter, source=source, hours=hours))
+    return found
+
+
+def _digest(month: MarketMonth, statements: list[StatementIssued]) -> str:
+    digest = hashlib.sha256(month.priced.model_dump_json(include={"price_e4", "set_by"}).encode())
+    for statement in statements:
+        digest.update(statement.model_dump_json(exclude={"version", "hourly_wh"}, exclude_defaults=True).encode())
+        for name, figures in statement.hourly_wh.items():
+            digest.update(name.encode() + figures.astype("<i8", copy=False).tobytes())
+    return digest.hexdigest()
+
+
+HANDLERS = [takes(LOSS_FACTORS), takes(FEES), on(SettleMonth, settle)]
+REPORTS: list[Report[Any]] = []

@@ -1,0 +1,89 @@
+"""General ancillary services: system services and short-term reserve (RC 10.2 to 10.5)."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from istmo_market.arrays import dot
+from istmo_market.calendar import first_day
+from istmo_market.messages.offers import DECLARATIONS
+from istmo_market.messages.prices import SYSTEM
+from istmo_market.messages.registry import UNITS
+from istmo_market.messages.statements import ANCILLARY_PERCENT
+from istmo_market.parameters import PARAMETER_VALUES
+from istmo_market.quantities import USD_PER_WH_E4, micro, share
+from istmo_settlement.state import MarketMonth
+from istmo_settlement.terms import HOURLY_POWER, Term, dollars, mega, rate_for
+
+
+def ceiling_usd(month: MarketMonth) -> Fraction:
+    """The percentage of consumers' energy at the hourly price (RC 10.2.1.1)."""
+    value = dot(month.consumption_wh.sum(axis=0)[None], month.price_e4)[0] * USD_PER_WH_E4
+    return value * share(ANCILLARY_PERCENT.on(month.state, first_day(month.name)))
+
+
+def system_services(month: MarketMonth, half: Fraction) -> Term:
+    """Paid per available MW-hour, at most the effective MW (RC 10.3.1.2, 10.3.1.4)."""
+    energy = month.energy
+    rated_w = np.array([micro(unit.effective_mw) for unit in energy.units.values()], np.int64)
+    effective_w = rated_w[:, None] * energy.units_in_service
+    total = int(effective_w.sum())
+    return Term(
+        "ancillary",
+        "System services",
+        "RC 10.3.1.4",
+        "Σ hours available MW × half the ceiling / all effective MW-hours",
+        month.participants,
+        month.hour_labels,
+        month.by_owner(np.minimum(energy.declared["available_mw"], effective_w)),
+        [rate_for(half, total) if total else 0] * energy.hours,
+        HOURLY_POWER,
+        {"half the ceiling": dollars(half), "all effective MW-hours": mega(total, "MW·h")},
+        [DECLARATIONS, UNITS, PARAMETER_VALUES],
+    )
+
+
+def short_term_reserve(month: MarketMonth, half: Fraction) -> Term:
+    """Paid per MW delivered; delivery above an hour's requirement is scaled down to it (RC 10.4.1.2, 10.4.1.3)."""
+    delivered_w = month.by_owner(month.energy.declared["reserve_mw"])
+    required_w = month.energy.system["reserve_mw"].tolist()
+    total = sum(required_w)
+    rate = rate_for(half, total) if total else Fraction()
+    hours = zip(required_w, delivered_w.sum(axis=0).tolist(), strict=True)
+    return Term(
+        "ancillary",
+        "Short-term reserve",
+        "RC 10.4.1.3",
+        "Σ hours MW delivered × min(1, required / all delivered) × half the ceiling / all required MW-hours",
+        month.participants,
+        month.hour_labels,
+        delivered_w,
+        [rate * Fraction(required, delivered) if delivered > required else rate for required, delivered in hours],
+        HOURLY_POWER,
+        {"half the ceiling": dollars(half), "all required MW-hours": mega(total, "MW·h")},
+        [DECLARATIONS, SYSTEM, PARAMETER_VALUES],
+    )
+
+
+def terms(month: MarketMonth) -> list[Term]:
+    """Consumers pay what was really earned, by their month's consumption (RC 10.5)."""
+    half = ceiling_usd(month) / 2
+    if not half:
+        return []
+    services = [system_services(month, half), short_term_reserve(month, half)]
+    earned = sum((usd for term in services for _, usd in term.amounts()), Fraction())
+    consumed_wh = month.consumption_wh.sum(axis=1)
+    total_wh = int(consumed_wh.sum())
+    charge = Term(
+        "ancillary",
+        "Charge to consumers",
+        "RC 10.5.1.3",
+        "− consumption × all that was earned / all consumption",
+        month.participants,
+        [month.name],
+        consumed_wh[:, None],
+        [-rate_for(earned, total_wh)],
+        values={"all that was earned": dollars(earned), "all consumption": mega(total_wh, "MWh")},
+        tables=[PARAMETER_VALUES],
+    )
+    return [*services, charge]

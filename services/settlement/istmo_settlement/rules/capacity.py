@@ -1,0 +1,143 @@
+"""The daily capacity market (RC 7)."""
+
+import datetime as dt
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from istmo_market.arrays import Array, portion, zeros
+from istmo_market.calendar import days_of
+from istmo_market.contract_terms import max_capacity_price_e4
+from istmo_market.merit_order import Clearing, Offer, clear
+from istmo_market.messages.contracts import CONTRACTS
+from istmo_market.messages.offers import CAPACITY_OFFERS, DECLARATIONS, CapacityOffer, capacity_offers_around
+from istmo_market.messages.statements import MAX_CAPACITY_PRICE, RELIABILITY_RESERVE
+from istmo_market.parameters import PARAMETER_VALUES, missing
+from istmo_market.quantities import e4, micro, share
+from istmo_market.tables import Table
+from istmo_settlement.rules.long_term_reserve import net_bought_w
+from istmo_settlement.state import MarketMonth
+from istmo_settlement.terms import CAPACITY, Term
+
+_UNCAPPED = 10**12
+_INPUTS: list[Table[Any]] = [CONTRACTS, DECLARATIONS, CAPACITY_OFFERS, PARAMETER_VALUES]
+
+
+def peak_hours(month: MarketMonth) -> Array:
+    """Each day's hour of highest injection, the earliest of equals (RC 7.2.1.1)."""
+    by_day = month.energy.injection_wh.sum(axis=0).reshape(-1, 24)
+    peaks: Array = by_day.argmax(axis=1) + 24 * np.arange(len(by_day))
+    return peaks
+
+
+def daily_requirement_w(month: MarketMonth, peaks: Array) -> Array:
+    """Each consumer's share of the day's peak generation, plus the reliability reserve (RC 7.2.1.2)."""
+    energy, required_w = month.energy, zeros(len(month.participants), len(peaks))
+    obliged = np.array([row.kind in ("distributor", "large_client") for row in energy.participants.values()])
+    for at, (day, hour) in enumerate(zip(days_of(month.name), peaks, strict=True)):
+        reserve = share(RELIABILITY_RESERVE.on(month.state, day))
+        if withdrawn := int(energy.withdrawal_wh[:, hour].sum()):
+            per_wh = Fraction(int(energy.injection_wh[:, hour].sum()), withdrawn) * (1 + reserve)
+            required_w[:, at] = portion(energy.withdrawal_wh[:, hour] * obliged, per_wh)
+    return required_w
+
+
+def daily_balance_w(month: MarketMonth, peaks: Array) -> Array:
+    """Availability at the peak + capacity bought − capacity sold − requirement (RC 7.4, 7.5)."""
+    row = month.energy.participant_row
+    balance_w = month.by_owner(month.energy.declared["available_mw"][:, peaks]) - daily_requirement_w(month, peaks)
+    for delivery in month.deliveries:
+        if watts := delivery.contract.capacity_w:
+            balance_w[row[delivery.contract.buyer]] += watts * delivery.days
+            balance_w[row[delivery.contract.seller]] -= watts * delivery.days
+    for participant, watts in net_bought_w(month).items():
+        balance_w[row[participant]] += watts
+    return balance_w
+
+
+def surplus_offers(who: str, surplus_w: int, blocks: list[CapacityOffer], cap_e4: int) -> Iterator[Offer[str]]:
+    """Its standing blocks, cheapest first and capped, then the rest at the maximum price (RC 7.6.2)."""
+    for block in sorted(blocks, key=lambda block: block.price):
+        offered_w = min(micro(block.mw), surplus_w)
+        yield Offer(who, offered_w, min(e4(block.price), cap_e4))
+        surplus_w -= offered_w
+    yield Offer(who, surplus_w, cap_e4)
+
+
+def daily_clearings(month: MarketMonth, balance_w: Array) -> Iterator[Clearing[str]]:
+    """All accepted MW get the last accepted price (RC 7.6.3)."""
+    made: dict[dt.date, dict[str, list[CapacityOffer]]] = {}
+    for block in capacity_offers_around(month.state, month.name):
+        made.setdefault(block.date, {}).setdefault(block.participant, []).append(block)
+    standing: dict[str, list[CapacityOffer]] = {}
+    priced = [d for d in month.deliveries if d.contract.pass_through]
+    for at, day in enumerate(days_of(month.name)):
+        for date in sorted(date for date in made if date <= day):
+            standing |= made.pop(date)
+        cap_e4 = max_capacity_price_e4(month.state, day, (delivery.contract for delivery in priced))
+        balances = balance_w[:, at]
+        offers = [
+            offer
+            for row in np.flatnonzero(balances > 0).tolist()
+            for who in [month.participants[row]]
+            for offer in surplus_offers(
+                who, int(balances[row]), standing.get(who, []), _UNCAPPED if cap_e4 is None else cap_e4
+            )
+        ]
+        clearing = clear(offers, -int(balances[balances < 0].sum()))
+        if clearing.price == _UNCAPPED:
+            raise missing([MAX_CAPACITY_PRICE], day)
+        yield clearing
+
+
+def terms(month: MarketMonth) -> list[Term]:
+    """A day costs the monthly price over the days in the month. Scarce surplus goes by shortfall."""
+    peaks = peak_hours(month)
+    balance_w = daily_balance_w(month, peaks)
+    shortfall_w, clearings = np.maximum(-balance_w, 0), list(daily_clearings(month, balance_w))
+    steps = [month.hour_labels[hour] for hour in peaks]
+    daily_e4 = [Fraction(clearing.price or 0, len(peaks)) for clearing in clearings]
+    covered = [
+        Fraction(c.quantity, max(short, 1))
+        for c, short in zip(clearings, shortfall_w.sum(axis=0).tolist(), strict=True)
+    ]
+    values = {"days in the month": str(len(peaks))}
+    bought = Term(
+        "capacity",
+        "Shortfall bought",
+        "RC 7.6.3",
+        "− Σ days shortfall at the peak × part of it covered × the day's price / days in the month",
+        month.participants,
+        steps,
+        shortfall_w,
+        [-rate * part for rate, part in zip(daily_e4, covered, strict=True)],
+        CAPACITY,
+        values,
+        _INPUTS,
+    )
+    sold = []
+    for who in sorted({who for clearing in clearings for who in clearing.accepted}):
+        surplus_w = np.maximum(balance_w[month.energy.participant_row[who]], 0)
+        rates = [
+            rate * clearing.accepted[who] / watts if who in clearing.accepted else 0
+            for rate, clearing, watts in zip(daily_e4, clearings, surplus_w.tolist(), strict=True)
+        ]
+        formula = "Σ days surplus at the peak × part of it accepted × the day's price / days in the month"
+        sold.append(
+            Term(
+                "capacity",
+                "Surplus sold",
+                "RC 7.6.3",
+                formula,
+                [who],
+                steps,
+                surplus_w[None],
+                rates,
+                CAPACITY,
+                values,
+                _INPUTS,
+            )
+        )
+    return [bought, *sold]

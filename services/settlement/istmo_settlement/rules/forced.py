@@ -1,0 +1,118 @@
+"""Forced generation: who earns its extra cost, and who pays it (RC 9.6)."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from istmo_eventlog.messages import Refusal
+from istmo_market.arrays import Array
+from istmo_market.calendar import hour_spans, hours_of
+from istmo_market.messages.contracts import CONTRACTS
+from istmo_market.messages.offers import DECLARATIONS
+from istmo_market.messages.prices import RESTRICTIONS, GenerationForced
+from istmo_settlement.rules.contracts import backing_units
+from istmo_settlement.state import MarketMonth
+from istmo_settlement.terms import Term
+
+
+def terms(month: MarketMonth) -> list[Term]:
+    latest = {forced.unit: forced for forced in month.state.events(GenerationForced, month.name)}
+    responsible, moved = _responsible(month), _moved(month)
+    unclaimed = np.zeros(month.energy.hours, object)
+    result: list[Term] = []
+    for unit, forced in sorted(latest.items()):
+        result += _earned(month, forced, moved.get(unit, []))
+        payers = responsible[unit][forced.hours] if unit in responsible else np.full(len(forced.hours), "")
+        for payer in sorted(set(payers.tolist()) - {""}):
+            formula = "− Σ hours under its restriction, unit's energy × (cost − price)"
+            rates = (-forced.excess_e4 * (payers == payer)).tolist()
+            result.append(_term(month, forced, f"Restriction on {unit}", "RC 9.6.1.8", formula, {payer: 1}, rates))
+        unclaimed[forced.hours] += forced.energy_wh.astype(object) * forced.excess_e4 * (payers == "")
+    return result + _paid_by_consumers(month, unclaimed)
+
+
+def _responsible(month: MarketMonth) -> dict[str, np.typing.NDArray[np.object_]]:
+    """By unit and hour. Rows come sorted with the whole day's first, so an hour's row overrides it."""
+    units: dict[str, np.typing.NDArray[np.object_]] = {}
+    for row in RESTRICTIONS.rows(month.state, month.name):
+        if row.unit not in units:
+            units[row.unit] = np.full(month.energy.hours, "", object)
+        units[row.unit][hours_of(row.date, row.hour)] = row.responsible
+    return units
+
+
+def _moved(month: MarketMonth) -> dict[str, list[tuple[str, str, Array, Array]]]:
+    """For each unit: the contracts that take part of its output, their buyers, and contracted over effective W."""
+    names, moved = list(month.energy.units), dict[str, list[tuple[str, str, Array, Array]]]()
+    for delivery in month.deliveries:
+        if (contract := delivery.contract).follows_output:
+            rows, effective_w = backing_units(month.energy, contract)
+            contracted_w = contract.capacity_w * delivery.days.repeat(24) * (effective_w > 0)
+            for row in rows:
+                moved.setdefault(names[row], []).append((contract.contract, contract.buyer, contracted_w, effective_w))
+    return moved
+
+
+def _earned(month: MarketMonth, forced: GenerationForced, moved: list[tuple[str, str, Array, Array]]) -> Iterator[Term]:
+    """The owner earns it (RC 9.6.1.5), but for the proportion that a reserve or ppa contract moves (RC 4.5.3.3)."""
+    owner, excess_e4 = month.energy.units[forced.unit].participant, forced.excess_e4.tolist()
+    formula = "Σ hours energy × (cost − price)"
+    yield _term(month, forced, f"Forced generation of {forced.unit}", "RC 9.6.1.5", formula, {owner: 1}, excess_e4)
+    for contract, buyer, contracted_w, effective_w in moved:
+        parts = zip(excess_e4, contracted_w[forced.hours].tolist(), effective_w[forced.hours].tolist(), strict=True)
+        rates = [Fraction(excess * top, bottom) if top else 0 for excess, top, bottom in parts]
+        title = f"Part of {forced.unit} moved by {contract}"
+        yield _term(
+            month,
+            forced,
+            title,
+            "RC 4.5.3.3",
+            formula + " × contracted MW / effective MW",
+            {buyer: 1, owner: -1},
+            rates,
+        )
+
+
+def _term(
+    month: MarketMonth,
+    forced: GenerationForced,
+    title: str,
+    article: str,
+    formula: str,
+    signs: dict[str, int],
+    rates: list[int | Fraction],
+) -> Term:
+    counted = [at for at, rate in enumerate(rates) if rate]
+    return Term(
+        "forced",
+        title,
+        article,
+        formula,
+        list(signs),
+        [month.hour_labels[hour] for hour in forced.hours[counted].tolist()],
+        np.outer(list(signs.values()), forced.energy_wh[counted]),
+        [rates[at] for at in counted],
+        tables=[DECLARATIONS, RESTRICTIONS, CONTRACTS],
+    )
+
+
+def _paid_by_consumers(month: MarketMonth, cost: np.typing.NDArray[np.object_]) -> list[Term]:
+    """What no one is named for goes to consumers, by their consumption in that hour (RC 9.6.1.8)."""
+    hours, consumed_wh = np.flatnonzero(cost).tolist(), month.consumption_wh.sum(axis=0).tolist()
+    if idle := [hour for hour in hours if not consumed_wh[hour]]:
+        where = hour_spans(month.name, idle)
+        raise Refusal(f"forced generation in {where} has no restriction, and no consumer to pay it", "RC 9.6.1.8")
+    return [
+        Term(
+            "forced",
+            "Forced generation for demand",
+            "RC 9.6.1.8",
+            "− Σ hours consumption × the hour's extra cost / all consumption in the hour",
+            month.participants,
+            [month.hour_labels[hour] for hour in hours],
+            month.consumption_wh[:, hours],
+            [Fraction(-cost[hour], consumed_wh[hour]) for hour in hours],
+            tables=[RESTRICTIONS],
+        )
+    ]

@@ -1,0 +1,22 @@
+"""Spot energy (RC 8.3.2, 9.5.3.3)."""
+
+from istmo_market.messages.contracts import CONTRACT_HOURS, CONTRACTS
+from istmo_settlement.state import MarketMonth
+from istmo_settlement.terms import Term
+
+
+def terms(month: MarketMonth) -> list[Term]:
+    """Energy sold under a reserve contract counts once, though RC 8.3.2.2 lists it in (a) and in (b)."""
+    return [
+        Term(
+            "spot",
+            "Spot position",
+            "RC 8.3.2",
+            "Σ hours (injection − withdrawal + bought by contract − sold by contract) × price",
+            month.participants,
+            month.hour_labels,
+            month.position_wh,
+            month.price_e4,
+            tables=[CONTRACTS, CONTRACT_HOURS],
+        )
+    ]

@@ -1,0 +1,23 @@
+"""What this service takes, what it reads, and what it reports."""
+
+from istmo_eventlog.service import Service
+from istmo_settlement.decide import claims, day_ahead, market_reports, regional, statements
+
+SERVICE = Service(
+    "settlement",
+    reads=["contracts", "metering", "offers", "dispatch-price", "collections"],
+    handlers=[
+        *claims.HANDLERS,
+        *day_ahead.HANDLERS,
+        *market_reports.HANDLERS,
+        *regional.HANDLERS,
+        *statements.HANDLERS,
+    ],
+)
+REPORTS = [
+    *claims.REPORTS,
+    *day_ahead.REPORTS,
+    *market_reports.REPORTS,
+    *regional.REPORTS,
+    *statements.REPORTS,
+]

@@ -1,0 +1,90 @@
+"""A month as the charges see it: its energy, prices and contract deliveries, folded at one cut."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from istmo_eventlog.messages import Refusal
+from istmo_eventlog.state import State
+from istmo_market.arrays import Array, zeros
+from istmo_market.calendar import days_of, hour_label
+from istmo_market.energy import MonthEnergy
+from istmo_market.messages.prices import MonthPriced
+from istmo_market.messages.registry import CONSUMERS
+from istmo_settlement.rules.contracts import Delivery, deliveries
+from istmo_settlement.rules.exchange_energy import exchanged_wh
+
+
+@dataclass
+class MarketMonth:
+    """Arrays have a row for each of `participants` and a column for each hour."""
+
+    energy: MonthEnergy
+
+    @property
+    def state(self) -> State:
+        return self.energy.state
+
+    @property
+    def name(self) -> str:
+        return self.energy.month
+
+    @cached_property
+    def participants(self) -> list[str]:
+        return list(self.energy.participants)
+
+    @cached_property
+    def hour_labels(self) -> list[str]:
+        return [hour_label(self.name, index) for index in range(self.energy.hours)]
+
+    @cached_property
+    def day_labels(self) -> list[str]:
+        return [str(day) for day in days_of(self.name)]
+
+    @cached_property
+    def priced(self) -> MonthPriced:
+        priced = self.state.latest(MonthPriced, self.name)
+        if priced is None or priced.basis != self.energy.basis:
+            raise Refusal(f"{self.name} has no prices for its present readings; settle it again", "RC 9.5.1.3")
+        return priced
+
+    @cached_property
+    def price_e4(self) -> list[int]:
+        prices: list[int] = self.priced.price_e4.tolist()
+        return prices
+
+    @cached_property
+    def consumption_wh(self) -> Array:
+        """Consumers' withdrawal. A generator's station use is left out."""
+        consumes = np.array([row.kind in CONSUMERS for row in self.energy.participants.values()])
+        consumption: Array = self.energy.withdrawal_wh * consumes[:, None]
+        return consumption
+
+    @cached_property
+    def deliveries(self) -> list[Delivery]:
+        return deliveries(self.energy)
+
+    @cached_property
+    def bilateral_wh(self) -> Array:
+        """Bought less sold under supply and reserve contracts."""
+        row, net = self.energy.participant_row, zeros(len(self.participants), self.energy.hours)
+        for delivery in self.deliveries:
+            net[row[delivery.contract.buyer]] += delivery.energy_wh
+            net[row[delivery.contract.seller]] -= delivery.energy_wh
+        return net
+
+    @cached_property
+    def contracted_wh(self) -> Array:
+        return self.bilateral_wh + exchanged_wh(self.energy, self.bilateral_wh)
+
+    @cached_property
+    def position_wh(self) -> Array:
+        """Sold on the spot market where positive, bought where negative (RC 8.3.2)."""
+        return self.energy.injection_wh - self.energy.withdrawal_wh + self.contracted_wh
+
+    def by_owner(self, by_unit: Array) -> Array:
+        """Adds up rows of units into rows of participants."""
+        total = zeros(len(self.participants), by_unit.shape[1])
+        np.add.at(total, [self.energy.participant_row[u.participant] for u in self.energy.units.values()], by_unit)
+        return total

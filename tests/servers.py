@@ -1,0 +1,1 @@
+"""Fixtures that start real Kafka, PostgreSQL and Redis on loopback."""
