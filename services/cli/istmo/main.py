@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from istmo.commands import cluster, history, loading, money, month, portal, trying
+from istmo.commands import cluster, documents, history, loading, money, month, portal, trying
 
 app = typer.Typer(
     help="Settles Panama's wholesale electricity market, exactly, from a log that anyone can replay.",
@@ -14,7 +14,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for group in (trying, loading, month, money, history, portal, cluster):
+for group in (trying, loading, month, money, history, documents, portal, cluster):
     app.add_typer(group.app)
 
 

@@ -1,0 +1,5 @@
+"""Commands for documents and trials."""
+
+import typer
+
+app = typer.Typer()
