@@ -1,5 +1,44 @@
 """Commands that make a market to try."""
 
+from pathlib import Path
+from typing import Annotated, Literal
+
 import typer
 
+from istmo.options import DEFAULT_LOG, LogOption, period
+
 app = typer.Typer()
+
+
+@app.command()
+def demo(log: LogOption = DEFAULT_LOG) -> None:
+    """Make a Panama-like market, and take it through everything."""
+    from istmo.demo.story import play
+    from istmo.demo.tour import show_tour
+    from istmo.market import Market
+    from istmo.terminal import say
+
+    with Market.open(log, create=True) as market:
+        for step in play(market):
+            say(f"{step.day}  {step.title}")
+        show_tour(market, log)
+
+
+@app.command()
+def sample(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", file_okay=False)],
+    size: Annotated[Literal["small", "national"], typer.Option(help="National has 2,000 clients.")] = "small",
+    scale: Annotated[int, typer.Option(min=1, max=50, help="Multiplies units, clients and demand.")] = 1,
+    month: Annotated[str, typer.Option(callback=lambda text: period("month", text))] = "2025-04",
+    seed: Annotated[int, typer.Option(min=0)] = 1,
+    empty: Annotated[bool, typer.Option("--empty", help="Write a blank template of every table instead.")] = False,
+) -> None:
+    """Write the tables of a made-up market for one month."""
+    from istmo.sample.files import write_sample
+    from istmo.sample.world import World
+    from istmo.terminal import progress, show
+
+    world = World(size, scale, seed)
+    with progress("Writing", len(world.meters)) as advance:
+        write_sample(folder, world, month, advance)
+    show(f"Wrote {month} to {folder}. Next: istmo import {folder}, then istmo settle {month}")

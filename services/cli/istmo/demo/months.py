@@ -1,0 +1,40 @@
+"""The demo's backbone: the registry, and each month's data and statements."""
+
+from functools import partial
+
+from istmo.demo.stage import FIRST_DAY, MONTHS, Stage, Step
+from istmo.sample.month import SampleMonth
+from istmo.sample.world import Tables
+from istmo_market.calendar import DAY, first_day, last_day
+from istmo_market.messages.contracts import CONTRACTS
+from istmo_market.messages.metering import reading_commands
+
+
+def _submit(stage: Stage, tables: Tables) -> None:
+    for table in sorted(tables, key=lambda table: table.stage):
+        stage.submit(table, tables[table])
+
+
+def register(stage: Stage) -> None:
+    _submit(stage, stage.world.registry())
+    oversold = {
+        "contract": "S-TOO-MUCH",
+        "kind": "supply",
+        "seller": "GEN01",
+        "buyer": "DIS-NORTE",
+        "capacity_mw": 2000,
+    }
+    stage.submit(CONTRACTS, [oversold], refused=True)
+
+
+def load(month: str, stage: Stage) -> None:
+    sample = SampleMonth(stage.world, month)
+    _submit(stage, sample.tables())
+    stage.send(reading_commands(sample.readings()))
+
+
+STEPS = [
+    Step(FIRST_DAY, "Register participants, units, meters and contracts; refuse an oversold one", register),
+    *(Step(first_day(m) - DAY, f"Load the declarations and readings of {m}", partial(load, m)) for m in MONTHS),
+    *(Step(last_day(m) + 5 * DAY, f"Settle {m}", partial(Stage.settle, month=m)) for m in MONTHS),
+]

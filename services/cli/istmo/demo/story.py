@@ -1,0 +1,34 @@
+"""Plays the chapters' steps in order of date."""
+
+from collections.abc import Iterator
+
+from istmo.demo import dayahead, money, months, regional, yearly
+from istmo.demo.stage import ACTOR, LAST_DAY, Stage, Step
+from istmo.market import Market
+from istmo.sample.world import World
+from istmo_eventlog.messages import Refusal
+from istmo_market.calendar import DAY
+from istmo_market.messages.registry import AdvanceClock, today
+
+STEPS = sorted(
+    (step for chapter in (months, yearly, dayahead, regional, money) for step in chapter.STEPS),
+    key=lambda step: step.day,
+)
+
+
+def play(market: Market) -> Iterator[Step]:
+    """Yields each step once it is done. A demo that was cut short goes on from the market's clock."""
+    state = market.state()
+    first = next(state.store.read("contracts.0", 1, 1), None)
+    if first.attributes["actor"] != ACTOR if first else any(state.cut.values()):
+        raise Refusal("this log holds another market; give the demo its own with --log")
+    stage, clock = Stage(market, World()), today(state)
+    for step in STEPS:
+        if clock is None or step.day > clock:
+            if step.day - DAY != clock:
+                clock = step.day - DAY
+                stage.send([AdvanceClock(date=clock)])
+            step.run(stage)
+            yield step
+    if clock is None or clock < LAST_DAY:
+        stage.send([AdvanceClock(date=LAST_DAY)])
