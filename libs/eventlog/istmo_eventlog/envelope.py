@@ -122,7 +122,7 @@ class _Sent(BaseModel, defer_build=True):
     type: str
     time: str = Field(max_length=40)
     actor: str = Field(max_length=200)
-    correlationid: str = Field("", max_length=200)
+    correlationid: str = Field(default="", max_length=200)
     after: str = "{}"
     data: JsonValue
 

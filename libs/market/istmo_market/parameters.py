@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 from decimal import Decimal
 from difflib import get_close_matches
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -64,7 +64,7 @@ class ParameterValue(Row):
 
     name: Id
     value: Number
-    from_: Date | None = Field(None, alias="from")
+    from_: Annotated[Date | None, Field(alias="from")] = None
 
     @field_validator("name")
     @classmethod

@@ -41,7 +41,7 @@ class Row(Model):
 class Dated(Row):
     """A row that holds from one day through another; a blank end is open."""
 
-    from_: Date | None = Field(None, alias="from")
+    from_: Annotated[Date | None, Field(alias="from")] = None
     to: Date | None = None
 
     @model_validator(mode="after")

@@ -20,16 +20,16 @@ class Contract(Dated):
     kind: Literal["supply", "reserve"]
     seller: ParticipantId
     buyer: ParticipantId
-    capacity_mw: Mw | None = Field(None, description="of the whole contract")
+    capacity_mw: Mw | None = Field(default=None, description="of the whole contract")
     capacity_price: CapacityPrice | None = None
     energy_rule: Literal["fixed", "share", "schedule", "ppa"] | None = None
-    energy_value: HourlyMwh | None = Field(None, description="MWh each hour (`fixed`), or percent (`share`)")
+    energy_value: HourlyMwh | None = Field(default=None, description="MWh each hour (`fixed`), or percent (`share`)")
     energy_price: EnergyPrice | None = None
-    unit: UnitId | None = Field(None, description="whose output is sold; blank is the seller's whole fleet")
-    strike: EnergyPrice | None = Field(None, description="the price option of RC 4.4.5.5")
-    pass_through: bool = Field(False, description="whether its cost passes to tariffs (RC 6.5)")
+    unit: UnitId | None = Field(default=None, description="whose output is sold; blank is the seller's whole fleet")
+    strike: EnergyPrice | None = Field(default=None, description="the price option of RC 4.4.5.5")
+    pass_through: bool = Field(default=False, description="whether its cost passes to tariffs (RC 6.5)")
     buyer_percent: Percent = Decimal(100)
-    node: Id | None = Field(None, description="of delivery (RC 4.4.3.4)")
+    node: Id | None = Field(default=None, description="of delivery (RC 4.4.3.4)")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -31,8 +31,8 @@ class Meter(Dated):
     participant: ParticipantId
     node: Id
     direction: Literal["injection", "withdrawal"]
-    unit: UnitId | None = Field(None, description="needed for injection")
-    behind: MeterId | None = Field(None, description="the withdrawal meter that also sees this flow")
+    unit: UnitId | None = Field(default=None, description="needed for injection")
+    behind: MeterId | None = Field(default=None, description="the withdrawal meter that also sees this flow")
     minutes: Minutes = 60
 
     @model_validator(mode="after")

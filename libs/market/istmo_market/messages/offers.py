@@ -20,7 +20,7 @@ class Declaration(Row):
     unit: UnitId
     available_mw: Mw
     cost: EnergyPrice = Field(description="variable cost or water value")
-    reserve_mw: Mw = Field(Decimal(0), description="short-term reserve delivered")
+    reserve_mw: Mw = Field(default=Decimal(0), description="short-term reserve delivered")
 
 
 class CapacityOffer(Row):

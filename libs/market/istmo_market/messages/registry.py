@@ -39,7 +39,7 @@ class Holiday(Row):
 
     date: Date
     name: Text | None = None
-    holiday: bool = Field(True, description="`no` makes a national holiday a business day")
+    holiday: bool = Field(default=True, description="`no` makes a national holiday a business day")
 
 
 PARTICIPANTS = Table(
