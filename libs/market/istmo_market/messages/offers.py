@@ -1,13 +1,16 @@
 """What units declare, and standing offers of spare capacity."""
 
 from decimal import Decimal
+from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 from istmo_eventlog.state import State
-from istmo_market.calendar import Date, Hour
+from istmo_market.arrays import Mask
+from istmo_market.calendar import Date, Hour, hour_count, hours_of
 from istmo_market.quantities import CapacityPrice, EnergyPrice, Mw
-from istmo_market.rows import ParticipantId, Row, UnitId
+from istmo_market.rows import ParticipantId, Row, Text, UnitId
 from istmo_market.series import SeriesTable
 from istmo_market.tables import Table
 
@@ -30,6 +33,17 @@ class CapacityOffer(Row):
     participant: ParticipantId
     mw: Mw
     price: CapacityPrice
+
+
+class ServiceBreach(Row):
+    """An hour in which a unit failed a general ancillary service, and so is not paid for it (RC 10.3.1.3, 10.4.1.3)."""
+
+    date: Date
+    hour: Hour | None = None
+    unit: UnitId
+    service: Literal["system", "reserve"] = Field(default="system", description="`reserve` is short-term reserve")
+    breach: bool = Field(default=True, description="`no` takes a recorded breach back")
+    reason: Text | None = None
 
 
 DECLARATIONS = SeriesTable(
@@ -55,6 +69,25 @@ CAPACITY_OFFERS = Table(
     submitters=("operator", "participant"),
     owners=("participant",),
 )
+SERVICE_BREACHES = Table(
+    "service_breaches",
+    ServiceBreach,
+    "offers",
+    "ServiceBreachesRecorded",
+    key=("unit", "service", "date", "hour"),
+    by=("month",),
+    spanish="incumplimientos de servicios",
+    owners=("unit",),
+)
+
+
+def breached_hours(state: State, month: str, service: str) -> dict[str, Mask]:
+    """By unit, for each hour of the month. A row for one hour overrides the whole day's."""
+    units: dict[str, Mask] = {}
+    for row in SERVICE_BREACHES.rows(state, month):
+        if row.service == service:
+            units.setdefault(row.unit, np.zeros(hour_count(month), bool))[hours_of(row.date, row.hour)] = row.breach
+    return units
 
 
 def capacity_offers_around(state: State, month: str) -> list[CapacityOffer]:
