@@ -1,5 +1,106 @@
-"""Commands for the gateway, its users and its documents."""
+"""Commands for the gateway and its users."""
+
+from pathlib import Path
+from typing import Annotated, Literal
 
 import typer
 
+from istmo.options import DEFAULT_LOG, LogOption
+
 app = typer.Typer()
+token = typer.Typer(help="Make, list and revoke the tokens that let people and programs in.", no_args_is_help=True)
+app.add_typer(token, name="token")
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The holder, as its events will name it.")]
+
+
+@app.command()
+def serve(
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free one.")] = 8000,
+    host: Annotated[str, typer.Option(envvar="ISTMO_HOST", help="Beyond loopback, put TLS in front.")] = "127.0.0.1",
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Run the API and the portal."""
+    import sys
+    from contextlib import suppress
+
+    from pydantic import ValidationError
+
+    from istmo.demo.stage import ACTOR
+    from istmo.market import Market
+    from istmo.terminal import say
+    from istmo_gateway.server import Server
+    from istmo_gateway.settings import Settings
+
+    try:
+        settings = Settings(log=log)
+    except ValidationError as error:
+        wrong = error.errors()[0]
+        raise typer.BadParameter(wrong["msg"], param_hint=f"ISTMO_{wrong['loc'][0]}".upper()) from None
+    with Market.open(log, create=True) as market:
+        first = next(market.state().store.read("contracts.0", 1, 1), None)
+    if first and first.attributes["actor"] == ACTOR and "market_time" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"market_time": True})
+    server = Server(settings, lambda: Market.open(log), host, port)
+    say(f"Istmo is at {server.url}. Sign in with a token from `istmo token create`. Ctrl-C stops it.")
+    if settings.market_time:
+        say("This is a rehearsal: submissions are stamped by the market's clock, not by today's.")
+    sys.setswitchinterval(0.0005)  # a query waits this long, at each step, for a thread that is settling
+    with suppress(KeyboardInterrupt):
+        server.serve_until_stopped()
+
+
+@token.command()
+def create(
+    name: Name,
+    role: Annotated[Literal["operator", "participant", "feed", "regulator", "auditor"], typer.Option()],
+    participant: Annotated[str | None, typer.Option(metavar="ID", help="For whom a participant acts.")] = None,
+    meter: Annotated[list[str] | None, typer.Option(metavar="ID", help="A feed's meter; repeat it for more.")] = None,
+    public_key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An Ed25519 key in PEM, to publish straight to Kafka.")
+    ] = None,
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Make a token and print it, this once: only its hash is kept."""
+    from pydantic import ValidationError
+
+    from istmo.market import Market
+    from istmo_gateway.tokens import issue, raw_public_key
+    from istmo_market.messages.access import Caller
+
+    try:
+        caller = Caller(name=name, role=role, participant=participant, meters=tuple(sorted(set(meter or ()))))
+    except ValidationError as error:
+        wrong = error.errors()[0]
+        rule = "is up to 64 letters, digits and . _ @ -" if wrong["loc"] == ("name",) else wrong["msg"]
+        raise typer.BadParameter(" ".join([*map(str, wrong["loc"][:1]), rule.removeprefix("Value error, ")])) from None
+    key = raw_public_key(public_key.read_bytes()) if public_key else None
+    with Market.open(log, create=True) as market:
+        print(issue(market, caller, key))
+
+
+@token.command()
+def revoke(name: Name, log: LogOption = DEFAULT_LOG) -> None:
+    """End a token, with its key and its sign-ins, on every gateway."""
+    from istmo.market import Market
+    from istmo.terminal import show
+    from istmo_gateway import tokens
+
+    with Market.open(log) as market:
+        tokens.revoke(market, name)
+    show(f"Revoked {name}.")
+
+
+@token.command("list")
+def list_(log: LogOption = DEFAULT_LOG) -> None:
+    """List, as CSV, who holds a token."""
+    import sys
+
+    from istmo.market import Market
+    from istmo_market.messages.access import grants
+    from istmo_tables.writing import write_csv
+
+    with Market.open(log) as market:
+        held = [(grant.caller, grant.public_key) for _, grant in sorted(grants(market.state()).items())]
+    rows = ((who.name, who.role, who.participant, " ".join(who.meters), key) for who, key in held)
+    write_csv(sys.stdout, ["name", "role", "participant", "meters", "public_key"], rows)

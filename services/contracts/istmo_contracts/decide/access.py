@@ -1,0 +1,34 @@
+"""Grants and revokes access to the gateway."""
+
+from collections.abc import Iterator
+
+from istmo_eventlog.messages import Event, Refusal
+from istmo_eventlog.service import on
+from istmo_eventlog.state import State
+from istmo_market.intake import known_ids
+from istmo_market.messages.access import AccessGranted, AccessRevoked, GrantAccess, RecordRefusal, RevokeAccess, grants
+
+
+def grant(state: State, command: GrantAccess) -> Iterator[Event]:
+    """A name never passes to another role or participant, so the actor of an old event keeps its meaning."""
+    caller = command.grant.caller
+    if current := grants(state).get(caller.name):
+        if current == command.grant:
+            return
+        raise Refusal(f"{caller.name} already has a token; revoke it first")
+    earlier = state.latest(AccessGranted, caller.name)
+    if earlier and (earlier.grant.caller.role, earlier.grant.caller.participant) != (caller.role, caller.participant):
+        raise Refusal(f"the name {caller.name} was used for another role or participant; choose a new one")
+    if caller.participant and caller.participant not in known_ids(state, "participants"):
+        raise Refusal(f"participant {caller.participant} is not registered")
+    yield AccessGranted(grant=command.grant)
+
+
+def revoke(state: State, command: RevokeAccess) -> Iterator[Event]:
+    if command.name in grants(state):
+        yield AccessRevoked(name=command.name)
+    elif not state.places(AccessGranted, command.name):
+        raise Refusal(f"no token is named {command.name}")
+
+
+HANDLERS = [on(GrantAccess, grant), on(RevokeAccess, revoke), on(RecordRefusal, lambda _, command: [command.refusal])]

@@ -1,0 +1,26 @@
+"""A gateway's settings. Each is read from the environment as ISTMO_ and its name in capitals."""
+
+from pydantic import Field
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="ISTMO_", env_ignore_empty=True, frozen=True)
+
+    log: str = Field(description="the log's address, as --log gives it")
+    postgres: str | None = Field(default=None, description="where a market on Kafka keeps its commercial database")
+    redis: str | None = Field(default=None, description="where the gateways of a market on Kafka share sign-ins")
+    max_body_bytes: int = Field(default=32 << 20, gt=0)
+    requests_per_minute: int = Field(default=6000, gt=0, description="for each token")
+    anonymous_per_minute: int = Field(default=1200, gt=0, description="for each address, with no valid token")
+    sign_ins_per_minute: int = Field(default=20, gt=0, description="for each address")
+    sign_in_hours: int = Field(default=8, gt=0)
+    market_time: bool = Field(default=False, description="stamp submissions by the market's clock, for a rehearsal")
+
+    @property
+    def on_kafka(self) -> bool:
+        return self.log.startswith("kafka://")
+
+    @property
+    def market_name(self) -> str:
+        return self.log.rstrip("/").rpartition("/")[2]
