@@ -1,34 +1,36 @@
 """An import: files checked whole, against each other and the market, then turned into commands."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from io import StringIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from istmo_eventlog.messages import Command
 from istmo_eventlog.state import State
 from istmo_market.catalogue import TABLES
 from istmo_market.intake import known_ids
-from istmo_market.messages.metering import METERS, Readings, reading_commands
+from istmo_market.messages.metering import METERS
+from istmo_tables.batch import Batch
 from istmo_tables.faults import BadInput, Fault
+from istmo_tables.options import Options
 from istmo_tables.rows import read_rows
+from istmo_tables.writing import write_csv
 
-READINGS_STAGE = 40
+
+def read_upload(name: str, content: bytes, state: State, options: Options | None = None) -> Batch:
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / (Path(name).name or "upload")
+        path.write_bytes(content)
+        try:
+            return read_paths([path], state, options.table if options else None)
+        except BadInput as error:
+            raise BadInput([fault._replace(file=name) for fault in error.faults]) from None
 
 
-@dataclass
-class Batch:
-    """What an import would submit."""
-
-    rows: dict[str, list[Any]] = field(default_factory=dict)
-    """By table name."""
-    readings: list[Readings] = field(default_factory=list)
-
-    def commands(self) -> Iterator[Command]:
-        stages = [(TABLES[name].stage, name, TABLES[name].commands(rows)) for name, rows in self.rows.items()]
-        stages.append((READINGS_STAGE, "readings", reading_commands(self.readings)))
-        for _, _, commands in sorted(stages, key=lambda stage: stage[:2]):
-            yield from commands
+def read_records(table: str, records: Sequence[Mapping[str, Any]], state: State) -> Batch:
+    header, text = list({key: None for record in records for key in record}), StringIO()
+    write_csv(text, header, ([record.get(key) for key in header] for record in records))
+    return read_upload(table, text.getvalue().encode(), state, Options(table=table))
 
 
 def read_paths(paths: Sequence[Path], state: State, table: str | None = None) -> Batch:
