@@ -125,7 +125,7 @@ class MonthSettled(Event):
     month: Month
     version: int
     statements: int
-    digest: str = Field(description="SHA-256 of its prices and statements, their version left out")
+    digest: str = Field(description="SHA-256 of its prices and statements, less their version and what they carry")
     price_e4: Ints
     set_by: tuple[str, ...]
 

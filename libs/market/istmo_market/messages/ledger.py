@@ -1,0 +1,157 @@
+"""The collection account's double-entry books, kept by statement month (RC 14.9.1.4), and late interest."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from pydantic import Field
+
+from istmo_eventlog.messages import Event, Model
+from istmo_eventlog.state import Fold, State
+from istmo_market.calendar import Date, Month
+
+Account = Literal["bank", "market", "receivable", "payable", "credit", "interest", "refill", "guarantee"]
+Kind = Literal[
+    "debit_note",
+    "credit_note",
+    "payment",
+    "released",
+    "set_off",
+    "moved_out",
+    "moved_in",
+    "applied",
+    "default",
+    "draw",
+    "withheld",
+    "refill",
+    "payout",
+    "refund",
+]
+
+LEGS: dict[Kind, tuple[tuple[Account, Account], ...]] = {
+    "debit_note": (("receivable", "market"),),
+    "credit_note": (("market", "payable"),),
+    "payment": (("bank", "credit"),),
+    "released": (("interest", "credit"),),
+    "set_off": (("payable", "credit"),),
+    "moved_out": (("credit", "bank"),),
+    "moved_in": (("bank", "credit"),),
+    "applied": (("credit", "receivable"),),
+    "default": (),
+    "draw": (("bank", "receivable"), ("refill", "guarantee")),
+    "withheld": (("credit", "interest"),),
+    "refill": (("credit", "refill"), ("guarantee", "bank")),
+    "payout": (("payable", "bank"),),
+    "refund": (("credit", "bank"),),
+}
+"""The account debited and the account credited by each kind of posting. A notice of default moves nothing."""
+
+
+class Posting(Model):
+    """`ref` is the payment, the instrument, or the other month, as the kind needs."""
+
+    participant: str
+    ref: str = ""
+    cents: int
+
+
+class Posted(Event):
+    """Postings of one kind and day. What is learnt late is posted as a difference, under the day that it corrects."""
+
+    service = "collections"
+    month: Month
+    date: Date = Field(description="from which it counts")
+    booked: Date = Field(description="on which it was entered, and the bank instructed")
+    kind: Kind
+    rows: tuple[Posting, ...]
+
+    def subject(self) -> tuple[object, ...]:
+        return (self.month, self.date, self.kind, self.booked)
+
+
+class BooksKept(Event):
+    """Closes a run of the books: everything that falls on or before `through` is posted."""
+
+    service = "collections"
+    through: Date | None = None
+    open: tuple[Month, ...] = Field(default=(), description="months in which anything is owed or held")
+    drawn: tuple[Month, ...] = Field(default=(), description="months whose draws this run changed")
+
+
+class InterestCharged(Event):
+    """The interest on a month's debts that were paid off in the month before `statement` (MGP.12.1.6, 12.1.7).
+
+    It comes in as many parts as it needs, and sums to zero. A higher version replaces it whole.
+    """
+
+    service = "collections"
+    statement: Month
+    month: Month
+    version: int
+    cents: dict[str, int]
+
+    def subject(self) -> tuple[object, ...]:
+        return (self.month, self.statement, self.version)
+
+
+def interest_cents(state: State, month: str, statement: str, version: int) -> dict[str, int]:
+    parts = state.events(InterestCharged, month, statement, version)
+    return {who: cents for part in parts for who, cents in part.cents.items()}
+
+
+class Entry(NamedTuple):
+    date: dt.date
+    kind: Kind
+    participant: str
+    ref: str
+
+
+def _post(entries: Counter[Entry], event: Posted) -> Counter[Entry]:
+    for row in event.rows:
+        entries[Entry(event.date, event.kind, row.participant, row.ref)] += row.cents
+    return entries
+
+
+_ENTRIES: Fold[Counter[Entry]] = Fold((Posted,), Counter, _post)
+
+
+def entries(state: State, month: str, through: dt.date = dt.date.max) -> Iterator[tuple[Entry, int]]:
+    """A month's postings with their corrections, in cents."""
+    return ((entry, cents) for entry, cents in state.fold(_ENTRIES, month).items() if cents and entry.date <= through)
+
+
+class Balances:
+    """One month's accounts, by participant. A debit balance is positive."""
+
+    def __init__(self) -> None:
+        self.of: dict[Account, Counter[str]] = defaultdict(Counter)
+        self.drawn: dict[str, Counter[str]] = defaultdict(Counter)
+        """What each debtor has yet to refill, by instrument."""
+
+    def post(self, entry: Entry, cents: int) -> None:
+        for debit, credit in LEGS[entry.kind]:
+            self.of[debit][entry.participant] += cents
+            self.of[credit][entry.participant] -= cents
+        if entry.kind in ("draw", "refill"):
+            self.drawn[entry.participant][entry.ref] += cents if entry.kind == "draw" else -cents
+
+
+def balances(state: State, month: str, through: dt.date = dt.date.max) -> Balances:
+    result = Balances()
+    for entry, cents in entries(state, month, through):
+        result.post(entry, cents)
+    return result
+
+
+def open_months(state: State, day: dt.date = dt.date.max) -> list[str]:
+    """The months in which anything can have been owed or held at the end of that day."""
+    kept = state.latest(BooksKept)
+    moved_since = {month for month, date, *_ in state.subjects(Posted) if date > day.isoformat()}
+    return sorted(moved_since.union(kept.open if kept else ()))
+
+
+def has_defaulted(state: State, participant: str) -> bool:
+    """Whether a notice of default on it stands in the books, paid since or not."""
+    months = sorted({month for month, _, kind, _ in state.subjects(Posted) if kind == "default"}, reverse=True)
+    return any(e.kind == "default" and e.participant == participant for m in months for e, _ in entries(state, m))
