@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from istmo_market import catalogue  # noqa: F401  (declares the parameters)
 from istmo_market.messages.contracts import CONTRACTS, Contract
 from istmo_market.messages.metering import METERS, Meter
 from istmo_market.messages.registry import PARTICIPANTS, UNITS, Participant, Unit
