@@ -1,5 +1,134 @@
 """Commands for documents and trials."""
 
+import sys
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from istmo.options import DEFAULT_LOG, LogOption, MonthArgument, VersionOption
+
 app = typer.Typer()
+
+
+@app.command()
+def key(log: LogOption = DEFAULT_LOG) -> None:
+    """Print the public half of the key that signs documents, making the key if there is none."""
+    from istmo.market import Market
+    from istmo.terminal import say
+    from istmo_gateway.documents.keys import fingerprint, key_path, public_pem, signing_key
+
+    path = key_path(log)
+    if path.parent == Path(log):
+        Market.open(log).close()  # a mistyped folder must not get a key of its own
+    public = signing_key(log, create=True).public_key()
+    say(f"Key {fingerprint(public)}. Its private half is {path}: back it up, and give it to nobody.")
+    print(public_pem(public), end="")
+
+
+@app.command()
+def documents(
+    month: MonthArgument,
+    participants: Annotated[
+        list[str] | None, typer.Argument(metavar="[PARTICIPANT]...", help="By default, all of them.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write them.")] = Path("documents"),
+    version: VersionOption = None,
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Write a month's signed statements (DTE), as PDF and workbook, and its debit and credit notes."""
+    from istmo.market import Market
+    from istmo.terminal import show, tracked
+    from istmo_gateway.documents.files import note_file, statement_file
+    from istmo_gateway.documents.keys import signing_key
+    from istmo_gateway.documents.statement import IssuedMonth
+
+    count = 0
+    with Market.open(log) as market:
+        state = market.state()
+        issued, signer = IssuedMonth(state, month, version), signing_key(log)
+        wanted = [issued.statement(who).participant for who in dict.fromkeys(participants or issued.statements)]
+        out.mkdir(parents=True, exist_ok=True)
+        for who in tracked("Writing", wanted):
+            lines = market.explain(month, who, version=issued.version)
+            files = [statement_file(state, issued, who, lines, signer, form) for form in ("pdf", "xlsx")]
+            for file in filter(None, [*files, note_file(state, issued, who, signer)]):
+                file.save(out)
+                count += 1
+    show(f"Wrote {count:,} signed documents of {month}, version {issued.version}, to {out}.")
+
+
+@app.command()
+def verify(
+    files: Annotated[list[Path], typer.Argument(metavar="DOCUMENT...", help="Statements or notes, as received.")],
+    archive: Annotated[Path, typer.Option(metavar="FILE", help="As `istmo archive` wrote it.")],
+    public_key: Annotated[Path, typer.Option(metavar="FILE", help="As `istmo key` printed it.")],
+) -> None:
+    """Check that documents are as the operator signed them, and that an archive holds the history behind them."""
+    from istmo.terminal import progress, say, show
+    from istmo_eventlog.archive import Damaged, read
+    from istmo_gateway.documents.keys import read_public_key
+    from istmo_gateway.documents.seal import NotGenuine, open_seal
+    from istmo_gateway.documents.verify import Witness, described
+
+    public, seals, passed = read_public_key(public_key), {}, 0
+    for file in files:
+        try:
+            seals[file] = open_seal(file.read_bytes(), public)
+        except NotGenuine as fault:
+            say(f"Not verified: {file}: {fault}")
+    try:
+        with progress("Reading the archive"):
+            witness = Witness(read(archive) if seals else [], list(seals.values()))
+    except Damaged as damage:
+        say(f"Not verified: {archive}: {damage}")
+        raise typer.Exit(1) from None
+    for file, seal in seals.items():
+        try:
+            show(f"Verified: {file}: {described(witness.confirm(seal))}")
+            passed += 1
+        except NotGenuine as fault:
+            say(f"Not verified: {file}: {fault}")
+    if passed < len(set(files)):
+        raise typer.Exit(1)
+
+
+@app.command("what-if")
+def what_if(
+    month: MonthArgument,
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Tables to try, as for `import`.")],
+    table: Annotated[str | None, typer.Option(help="The table, for a file not named after it.")] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="A CSV row for each line that changes.")] = False,
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Settle a month again with other tables, record nothing, and show each participant's difference."""
+    from istmo.market import Market
+    from istmo.terminal import conclude, progress, say
+    from istmo.what_if import amounts, changes, is_current, show_changes
+    from istmo_market.messages.statements import settled
+    from istmo_market.quantities import fixed
+    from istmo_tables.importing import read_paths
+    from istmo_tables.writing import write_csv
+
+    with Market.open(log) as market, market.scratch() as trial:
+        with progress("Reading"):
+            batch = read_paths(paths, trial.state(), table)
+        with progress(f"Settling {month} as it stands"):
+            pending = [] if is_current(trial.state(), month) else trial.settle(month)
+        conclude([outcome._replace(flags=[]) for outcome in pending])
+        unissued = pending and pending[-1].changes
+        basis = "what its present inputs would give" if unissued else f"version {settled(trial.state(), month).version}"
+        before = amounts(trial.state(), month)
+        with progress(f"Settling {month} with the trial"):
+            loaded, outcomes = trial.send(batch.commands()), trial.settle(month)
+        if outcomes[-1].refusals:
+            conclude(loaded + outcomes)
+        after = amounts(trial.state(), month)
+    say(f"{month} with the trial, against {basis}. Nothing was recorded.")
+    if as_csv:
+        found = changes(before, after)
+        rows = ((who, name, *(fixed(c, 2) for c in (old, new, new - old))) for who, name, old, new in found)
+        write_csv(sys.stdout, ["participant", "concept", "before", "after", "difference"], rows)
+    else:
+        show_changes(before, after)
+    conclude(loaded + outcomes)

@@ -1,0 +1,47 @@
+"""The documents as named files, for a folder or a download."""
+
+from collections.abc import Sequence
+from hashlib import sha256
+from pathlib import Path
+from typing import NamedTuple
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from istmo_eventlog.state import State
+from istmo_gateway.documents.pdf import pdf
+from istmo_gateway.documents.statement import IssuedMonth
+from istmo_gateway.documents.workbook import workbook
+from istmo_market.explanation import Explanation
+
+_LONGEST_ID = 160
+
+
+class File(NamedTuple):
+    name: str
+    content: bytes
+
+    def save(self, folder: Path) -> None:
+        """It appears whole or not at all."""
+        partial = folder / f".{self.name}.partial"
+        partial.write_bytes(self.content)
+        partial.replace(folder / self.name)
+
+
+def statement_file(
+    state: State, issued: IssuedMonth, who: str, lines: Sequence[Explanation], key: Ed25519PrivateKey, form: str
+) -> File:
+    """`form` is `pdf` or `xlsx`."""
+    paper = issued.paper(state, who, lines, key, hours=form == "xlsx")
+    return File(_name("DTE", issued, who, form), workbook(paper) if form == "xlsx" else pdf(paper))
+
+
+def note_file(state: State, issued: IssuedMonth, who: str, key: Ed25519PrivateKey) -> File | None:
+    return None
+
+
+def _name(kind: str, issued: IssuedMonth, who: str, form: str) -> str:
+    """Safe as a file's name and in a header, and different for different participants."""
+    safe = "".join(c if c.isascii() and (c.isalnum() or c == "-") else f"_{ord(c):x}_" for c in who)
+    if len(safe) > _LONGEST_ID:
+        safe = safe[: _LONGEST_ID - 16] + sha256(who.encode()).hexdigest()[:16]
+    return f"{kind}-{issued.month}-v{issued.version}-{safe}.{form}"

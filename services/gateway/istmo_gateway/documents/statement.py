@@ -1,0 +1,121 @@
+"""The Documento de Transacciones Económicas (RC 14.7.1.1): a month's result, its debts, and what supports them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from istmo_eventlog.messages import Refusal
+from istmo_eventlog.state import State
+from istmo_gateway.documents import annexes
+from istmo_gateway.documents.paper import Cell, Paper, Section, recorded_at
+from istmo_gateway.documents.seal import Signer, heads_behind
+from istmo_gateway.language import SPANISH
+from istmo_market.concepts import CONCEPTS
+from istmo_market.debts import debts
+from istmo_market.explanation import Explanation
+from istmo_market.messages.registry import PARTICIPANTS
+from istmo_market.messages.statements import ContractLine, MonthSettled, StatementIssued, settled, statements
+from istmo_market.quantities import fixed
+
+_NOTICES = (
+    "Los reclamos se presentan, con su justificación, dentro de los 15 días de recibido este documento; pasado ese "
+    "plazo, los datos no observados se tienen por aceptados (RC 14.8.1.1). Mientras se resuelven, se paga lo aquí "
+    "indicado (RC 14.8.1.2).",
+    "RC: Reglas Comerciales, Resolución JD-605 de 1998. Las horas son las de Panamá, y cada una se nombra por su fin.",
+)
+
+
+class IssuedMonth:
+    """One version of a month, with what its participants' documents share. Names are those of the day of issue."""
+
+    def __init__(self, state: State, month: str, version: int | None = None) -> None:
+        self.closing = settled(state, month, version)
+        self.month, self.version = month, self.closing.version
+        self.statements = {statement.participant: statement for statement in statements(state, month, self.version)}
+        self._heads = heads_behind(state, state.places(MonthSettled, month, self.version)[-1])
+        self.participants = PARTICIPANTS.index(state.at(dict.fromkeys(state.cut, 0) | self._cut))
+
+    @property
+    def _cut(self) -> dict[str, int]:
+        return {stream: head.seq for stream, head in self._heads.items()}
+
+    def statement(self, who: str) -> StatementIssued:
+        if who not in self.statements:
+            raise Refusal(f"{who} has no statement for {self.month}")
+        return self.statements[who]
+
+    @cached_property
+    def debts(self) -> dict[str, list[tuple[str, int]]]:
+        """For each participant, its counterparts and the cents that it owes them, or they owe it."""
+        owed: dict[str, list[tuple[str, int]]] = {who: [] for who in self.statements}
+        for debtor, creditor, cents in debts({who: s.net_cents for who, s in self.statements.items()}):
+            owed[debtor].append((creditor, cents))
+            owed[creditor].append((debtor, cents))
+        return owed
+
+    @cached_property
+    def contracts(self) -> dict[str, list[tuple[str, ContractLine]]]:
+        """For each participant, the contracts that it buys or sells under, each with its buyer."""
+        found: dict[str, list[tuple[str, ContractLine]]] = {}
+        for buyer, statement in self.statements.items():
+            for line in statement.contracts:
+                for party in (buyer, line.seller):
+                    found.setdefault(party, []).append((buyer, line))
+        return found
+
+    def paper(self, state: State, who: str, lines: Sequence[Explanation], key: Ed25519PrivateKey, hours: bool) -> Paper:
+        """With `hours`, for the workbook, it has every hour, step and source event."""
+        statement, party = self.statement(who), self.participants[who]
+        entry = state.entry(state.places(StatementIssued, self.month, self.version, who)[-1])
+        net = statement.net_cents
+        standing = "Saldo acreedor" if net > 0 else "Saldo deudor" if net else "Sin saldo"
+        sections = [_lines(statement), self._debts(who), annexes.contracts(self.contracts.get(who, []))]
+        if hours:
+            sections[1:1] = [annexes.hours(statement, self.closing), annexes.terms(lines), annexes.steps(lines)]
+            sections += [annexes.substituted_hours(statement), annexes.events(lines)]
+        else:
+            sections += [annexes.workings(lines), annexes.days(statement, self.closing), annexes.substitutes(statement)]
+        return Paper(
+            title="Documento de Transacciones Económicas",
+            reference=f"{who} · {self.month} · versión {self.version}",
+            facts=[
+                ("Participante", party.name),
+                ("Código", f"{who} ({SPANISH.declared(party.kind)})"),
+                ("Mes", SPANISH.month(self.month)),
+                ("Versión", str(self.version)),
+            ],
+            result=(standing, fixed(abs(net), 2)),
+            sections=sections,
+            notices=_NOTICES,
+            recorded=recorded_at(entry),
+            signer=Signer.of(entry, self._heads, key),
+        )
+
+    def _debts(self, who: str) -> Section:
+        debtor, owed = self.statements[who].net_cents < 0, self.debts[who]
+        return Section(
+            "Deudas con los acreedores" if debtor else "Créditos con los deudores",
+            ["Acreedor" if debtor else "Deudor", "Nombre", "USD"],
+            [(other, self.participants[other].name, fixed(cents, 2)) for other, cents in owed],
+            ("Total", None, fixed(sum(cents for _, cents in owed), 2)),
+            "Cada deudor debe a cada acreedor en proporción a su saldo (RC 14.6.1.4).",
+            wide=1,
+        )
+
+
+def _lines(statement: StatementIssued) -> Section:
+    rows: list[Sequence[Cell]] = []
+    for name, cents in statement.lines_cents.items():
+        concept, amount = CONCEPTS[name], fixed(cents, 2)
+        amounts = (amount, None) if concept.closes_with else (None, amount)
+        rows.append((concept.spanish, SPANISH.recorded(concept.article), *amounts))
+    outside = sum(statement.lines_cents.values()) - statement.net_cents
+    return Section(
+        "Resultado del mes",
+        ["Concepto", "Artículo", "En el mercado, USD", "Pago directo, USD"],
+        rows or [("Sin cargos ni abonos", None, fixed(0, 2), fixed(0, 2))],
+        ("Resultado neto", None, fixed(statement.net_cents, 2), fixed(outside, 2)),
+        "El participante cobra los montos positivos y paga los negativos. El pago directo se hace a la empresa de "
+        "transmisión, y no entra en el saldo (RC 14.7.1.2).",
+    )

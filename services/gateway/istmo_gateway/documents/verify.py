@@ -1,0 +1,37 @@
+"""Checks sealed documents against an archive, in one pass and with no server."""
+
+from collections.abc import Iterable, Sequence
+
+from istmo_eventlog.envelope import Entry
+from istmo_gateway.documents.seal import NotGenuine, Seal
+from istmo_market.messages.statements import StatementIssued
+from istmo_market.quantities import fixed
+
+
+class Witness:
+    """What an archive holds at the places that some seals name."""
+
+    def __init__(self, entries: Iterable[Entry], seals: Sequence[Seal]) -> None:
+        shown = {seal.position for seal in seals}
+        named = shown | {f"{stream}#{head.seq}" for seal in seals for stream, head in seal.heads.items()}
+        self._entries = {entry.ref: entry for entry in entries if entry.ref in named}
+
+    def confirm(self, seal: Seal) -> Entry:
+        """The event that the document shows. Each entry chains to all before it, so the heads vouch for the rest."""
+        signed = {f"{stream}#{head.seq}": head.hash for stream, head in seal.heads.items()}
+        signed[seal.position] = seal.digest
+        if rewritten := [ref for ref in signed if ref in self._entries and self._entries[ref].hash != signed[ref]]:
+            raise NotGenuine(f"the archive's history is not the one that was signed, at or before {rewritten[0]}")
+        if absent := [ref for ref in signed if ref not in self._entries]:
+            raise NotGenuine(f"the archive lacks {absent[0]}: it is older than the document, or was cut back")
+        return self._entries[seal.position]
+
+
+def described(entry: Entry) -> str:
+    """The archive's own figures, to hold beside the document's."""
+    event = entry.message()
+    if isinstance(event, StatementIssued):
+        lines = ", ".join(f"{concept} {fixed(cents, 2):,}" for concept, cents in event.lines_cents.items())
+        what = f"the statement of {event.participant} for {event.month}, version {event.version}"
+        return f"{what}, at {entry.ref}: net {fixed(event.net_cents, 2):,} USD ({lines})"
+    return f"{entry.name} at {entry.ref}"

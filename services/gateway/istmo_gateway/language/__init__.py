@@ -1,0 +1,92 @@
+"""Spanish and English for pages and documents. The English text is the key of the catalogue beside this file.
+
+`pages.toml` holds what the pages say, `declared.toml` what the tables and reports declare, and `recorded.toml` what
+the services write in the log, where `{}` stands for the part that varies.
+"""
+
+import datetime as dt
+import re
+import tomllib
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib.resources import files
+
+from istmo_market.concepts import CONCEPTS
+
+_MONTHS = {
+    "es": "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "en": "January February March April May June July August September October November December",
+}
+_BETWEEN_FIGURES = {"hour": "hora", "to": "a", "and": "y"}
+_JOINED_FIGURES = re.compile(rf"(?<=\d )({'|'.join(_BETWEEN_FIGURES)})(?= \d)")
+
+
+@cache
+def catalogue(part: str) -> dict[str, str]:
+    return tomllib.loads(files(__package__).joinpath(f"{part}.toml").read_text("utf-8"))
+
+
+@cache
+def _patterns() -> list[tuple[list[str], str]]:
+    """The most specific first. `{*}` is a part that is itself translated."""
+    varying = [(re.split(r"(\{\*?\})", english), spanish) for english, spanish in catalogue("recorded").items()]
+    return sorted((pair for pair in varying if len(pair[0]) > 1), key=lambda pair: -len("".join(pair[0][::2])))
+
+
+def _varying_parts(text: str, fixed: list[str]) -> list[str] | None:
+    """What stands between the fixed pieces, found in one pass, so that no text can make it slow."""
+    first, *middle, last = fixed
+    if not (text.startswith(first) and text[len(first) :].endswith(last)):
+        return None
+    rest, parts = text[len(first) : len(text) - len(last)], []
+    for piece in middle:
+        part, found, rest = rest.partition(piece)
+        if not found:
+            return None
+        parts.append(part)
+    return [*parts, rest]
+
+
+@lru_cache(maxsize=4096)
+def _in_spanish(text: str, depth: int = 3) -> str:
+    if known := catalogue("recorded").get(text):
+        return known
+    for pieces, spanish in _patterns() if depth else []:
+        if (parts := _varying_parts(text, pieces[::2])) is not None:
+            marked = zip(parts, pieces[1::2], strict=True)
+            return spanish.format(*(_in_spanish(part, depth - 1 if "*" in mark else 0) for part, mark in marked))
+    return _JOINED_FIGURES.sub(lambda word: _BETWEEN_FIGURES[word[0]], text)
+
+
+@dataclass(frozen=True)
+class Language:
+    """Both write numbers as Panama does: 1,234.56."""
+
+    code: str
+
+    def __call__(self, english: str, /, **values: object) -> str:
+        text = catalogue("pages").get(english, english) if self.code == "es" else english
+        return text.format(**values) if values else text
+
+    def declared(self, english: str) -> str:
+        """A name, choice or description from the declaration of a table or report."""
+        english = " ".join(english.split())
+        return (catalogue("declared").get(english) if self.code == "es" else None) or english
+
+    def recorded(self, english: str) -> str:
+        """A service's own words. What the catalogue lacks stays in English, as the log has it."""
+        return _in_spanish(english) if self.code == "es" else english
+
+    def concept(self, name: str) -> str:
+        return CONCEPTS[name].spanish if self.code == "es" else CONCEPTS[name].english
+
+    def month(self, month: str) -> str:
+        name = _MONTHS[self.code].split()[int(month[5:7]) - 1]
+        return f"{name} de {month[:4]}" if self.code == "es" else f"{name} {month[:4]}"
+
+    def date(self, day: dt.date) -> str:
+        return f"{day.day} {'de ' * (self.code == 'es')}{self.month(day.isoformat())}"
+
+
+SPANISH, ENGLISH = Language("es"), Language("en")
+LANGUAGES = {"es": SPANISH, "en": ENGLISH}
