@@ -4,7 +4,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 
 .DEFAULT_GOAL := help
-.PHONY: help demo test lint format pins
+.PHONY: help demo test lint format bench docs pins
 
 help: ## List these targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 12
@@ -14,6 +14,7 @@ $(READY): pyproject.toml requirements.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.txt -e .
+	$(BIN)/python -m compileall -q libs services
 	@touch $@
 
 demo: $(READY) ## Take a made-up market through everything, in ./istmo-demo
@@ -33,8 +34,18 @@ format: $(READY) ## Mend what ruff can
 	$(BIN)/ruff check --quiet --fix-only .
 	$(BIN)/ruff format --quiet .
 
+bench: $(READY) ## Time Istmo beside its baselines; ARGS="--runs 3 month" runs a part
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r bench/requirements.txt
+	$(BIN)/python -m compileall -q libs services
+	$(BIN)/python -m bench $(ARGS)
+
+docs: $(READY) ## Write docs/reference.md again from the declarations
+	$(BIN)/python docs/make_reference.py > docs/reference.md
+
 pins: $(READY) ## Pin the versions of pyproject.toml in requirements.txt
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate -o requirements.txt
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra bench --universal --python-version 3.11 \
+		--no-header --no-annotate -c requirements.txt -o bench/requirements.txt
 
 -include deploy/stack.mk

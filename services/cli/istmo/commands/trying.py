@@ -38,6 +38,11 @@ def sample(
     from istmo.sample.world import World
     from istmo.terminal import progress, show
 
+    if empty:
+        from istmo_tables.templates import write_templates
+
+        show(f"Wrote {len(write_templates(folder))} blank templates to {folder}.")
+        return
     world = World(size, scale, seed)
     with progress("Writing", len(world.meters)) as advance:
         write_sample(folder, world, month, advance)

@@ -1,0 +1,1 @@
+"""Benchmarks. They time whole processes, as a user would; `make bench` runs them."""

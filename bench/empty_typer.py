@@ -1,0 +1,5 @@
+"""Baseline: a typer program that does nothing."""
+
+import typer
+
+typer.run(lambda: None)
