@@ -1,28 +1,82 @@
 """The HTTP application."""
 
 from collections.abc import Callable
+from typing import Literal
 
-from fastapi import FastAPI, Request
+from fastapi import APIRouter, FastAPI, Request
+from pydantic_core import to_json
+from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 
-from istmo_gateway.gateway import Gateway
-from istmo_gateway.guard import Guard
+from istmo_eventlog.log import Unavailable
+from istmo_eventlog.messages import Model
+from istmo_gateway.api import actions, events, history, public, results, tables
+from istmo_gateway.api.description import describe
+from istmo_gateway.api.requests import Anyone
+from istmo_gateway.gateway import Gateway, TheGateway
+from istmo_gateway.guard import API, PUBLIC, Guard
+from istmo_gateway.logs import logger
 from istmo_gateway.market import Market
 from istmo_gateway.portal.routes import router as portal
 from istmo_gateway.problems import EXPECTED, problem_of
 from istmo_gateway.settings import Settings
+from istmo_market.messages.access import Caller
+
+own = APIRouter(tags=["gateway"])
+
+
+class Health(Model):
+    status: Literal["ok", "degraded", "down"]
+    parts: dict[str, bool]
 
 
 def create_app(settings: Settings, open_market: Callable[[], Market]) -> FastAPI:
     gateway = Gateway(settings, open_market)
-    app = FastAPI(title="Istmo", docs_url=None, redoc_url=None, lifespan=lambda _: gateway.running())
+    app = FastAPI(
+        title="Istmo",
+        version="1",
+        description="Submissions to Panama's wholesale electricity market, its results, and its log.",
+        openapi_url=None,
+        redirect_slashes=False,
+        lifespan=lambda _: gateway.running(),
+        generate_unique_id_function=lambda route: route.name,
+    )
     app.state.gateway = gateway
     app.add_middleware(Guard, gateway=gateway)
     for kind in (*EXPECTED, Exception):
         app.add_exception_handler(kind, _answer)
+    app.add_exception_handler(ClientDisconnect, lambda *_: Response(status_code=400))
+    for module in (results, tables, events, actions, history):
+        app.include_router(module.router, prefix=API)
+    app.include_router(public.router, prefix=PUBLIC)
+    app.include_router(own)
+
+    @app.get("/openapi.json", include_in_schema=False)
+    async def openapi() -> Response:
+        app.openapi_schema = app.openapi_schema or await gateway.work(lambda market: describe(app, market.reports))
+        return Response(to_json(app.openapi_schema), media_type="application/json")
+
     app.include_router(portal, include_in_schema=False)
     return app
 
 
+@own.get("/healthz", responses={503: {"model": Health}})
+async def health(gateway: TheGateway, response: Response) -> Health:
+    """503 only without the log: with no database or no Redis, a gateway still takes submissions."""
+    parts = {"log": gateway.news.log_answers, "database": gateway.database.trouble is None}
+    if gateway.settings.on_kafka and gateway.settings.redis:
+        parts["redis"] = await gateway.shared.reachable()
+    response.status_code = 200 if parts["log"] else 503
+    return Health(status="ok" if all(parts.values()) else "degraded" if parts["log"] else "down", parts=parts)
+
+
+@own.get(f"{API}/me")
+async def me(caller: Anyone) -> Caller:
+    """Whom the token stands for."""
+    return caller
+
+
 async def _answer(_: Request, error: Exception) -> Response:
+    if isinstance(error, Unavailable):
+        logger.warning("a request was answered with 503", cause=str(error))
     return problem_of(error).response(getattr(error, "headers", None))

@@ -1,13 +1,16 @@
-"""One running gateway: its ways into the market, and its door."""
+"""One running gateway: its ways into the market, its door and its database."""
 
-from collections.abc import AsyncIterator, Callable
+import asyncio
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Depends, Request
 
+from istmo_gateway.database.database import Database
 from istmo_gateway.door import Door
 from istmo_gateway.market import Lane, Market
+from istmo_gateway.news import News
 from istmo_gateway.settings import Settings
 from istmo_gateway.shared import InProcess, InRedis, Shared
 from istmo_gateway.submissions import Receipt, Rows, Upload, now, submit
@@ -20,27 +23,43 @@ class Gateway:
         self.read = Lane("read", open_market, threads=2)
         """For look-ups that take milliseconds."""
         self.work = Lane("work", open_market, threads=2)
-        """For what may take seconds: settling, calculating, explaining, reporting, auditing."""
+        """For what may take seconds: settling, calculating, explaining, reporting."""
+        self.replay = Lane("replay", open_market)
+        """For what reads the whole log, and may take minutes."""
         self.write = Lane("write", open_market)
         """For submissions, one at a time, so that a permission still holds when its rows are sent."""
-        self._watch = Lane("door", open_market)
+        self._watch, self._project = Lane("watch", open_market), Lane("project", open_market)
         self.shared: Shared = (
             InRedis(settings.redis, settings.market_name) if settings.redis and settings.on_kafka else InProcess()
         )
         self.door = Door(settings, self._watch, self.shared)
+        self.news = News(self._watch, self.shared)
+        self.database = Database(settings, self._project)
+        self.open_data: dict[tuple[str, int], list[Mapping[str, Any]]] = {}
+        """The public hours of the versions asked for lately, by month and version."""
 
     async def submit(self, caller: Caller, table: str, given: Rows | Upload, key: str = "") -> Receipt:
         """Raises `Denied` or `BadInput`, and then nothing is recorded."""
         received = None if self.settings.market_time else now()
-        return await self.write(lambda market: submit(market, caller, table, given, key, received))
+        receipt = await self.write(lambda market: submit(market, caller, table, given, key, received))
+        await self.news.announce()
+        return receipt
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
-            for lane in (self.read, self.work, self.write, self._watch):
+            for lane in (self.read, self.work, self.replay, self.write, self._watch, self._project):
                 stack.callback(lane.close)
             stack.push_async_callback(self.shared.close)
-            yield
+            stack.push_async_callback(self.database.aclose)
+            tasks = [asyncio.create_task(job) for job in (self.news.follow(), self.database.follow())]
+            tasks.append(asyncio.create_task(self.shared.listen(self.news.hurry)))
+            try:
+                yield
+            finally:
+                for task in tasks:
+                    task.cancel()
+                await asyncio.wait(tasks)
 
 
 async def gateway_of(request: Request) -> Gateway:

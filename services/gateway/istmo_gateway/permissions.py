@@ -5,11 +5,12 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from istmo_eventlog.envelope import Entry
-from istmo_eventlog.messages import Flagged, Message, Model, Refused
+from istmo_eventlog.messages import CATALOGUE, Command, Flagged, Message, Model, Refused
 from istmo_eventlog.state import State
 from istmo_gateway.problems import Denied
 from istmo_market.catalogue import CALCULATIONS, TABLES
 from istmo_market.messages.access import Caller
+from istmo_market.messages.exchange import SEALED
 from istmo_market.messages.metering import HoursAccepted, ReadingsRecorded
 from istmo_market.messages.prices import GenerationForced, MonthPriced
 from istmo_market.messages.registry import ClockAdvanced
@@ -18,12 +19,14 @@ from istmo_market.results import Published, Report
 from istmo_market.rows import Row
 from istmo_market.series import BlockRecorded
 from istmo_market.tables import Key, Recorded, Role, Submit, Table
+from istmo_tables.batch import READINGS
 
 M = TypeVar("M", bound=Model)
 
-READINGS = "readings"
 OVERSEERS: tuple[Role, ...] = ("operator", "regulator", "auditor")
 """They see everything that is not sealed (RC 15.1.1.1, 15.2.1.4)."""
+READERS: tuple[Role, ...] = (*OVERSEERS, "participant")
+"""The market's results are open to them (RC 14.5.1.1). A feed sees only its meters."""
 
 _OPEN = (ClockAdvanced, ReadingsRecorded, HoursAccepted, MonthPriced, GenerationForced, StatementIssued, MonthSettled)
 _TABLE_OF: dict[type[Message], Table[Any]] = {
@@ -42,6 +45,12 @@ def submitters(table: str) -> tuple[Role, ...]:
 
 def may_submit(caller: Caller, table: str) -> bool:
     return (table == READINGS or table in TABLES) and caller.role in submitters(table)
+
+
+def sees_all_of(caller: Caller, table: Table[Any]) -> bool:
+    """Whether there is no need to look at the rows."""
+    is_open = caller.role in OVERSEERS or (caller.role == "participant" and not table.private)
+    return is_open and table.name not in SEALED
 
 
 def require(caller: Caller, *roles: Role) -> None:
@@ -84,12 +93,13 @@ class Permissions:
         return [row for row in rows if self._sees(table, row)]
 
     def results(self, private_to: tuple[str, ...] | None, rows: Iterable[M]) -> list[M]:
-        """Those of a report's or calculation's rows that the caller may see."""
+        """Those of a report's or calculation's rows that the caller may see. One that names nobody is for all."""
         if self.caller.role == "feed":
             return []
         if private_to is None or self.caller.role in OVERSEERS:
             return list(rows)
-        return [row for row in rows if any(getattr(row, field) == self.caller.participant for field in private_to)]
+        named = ((row, {getattr(row, field) for field in private_to} - {None, ""}) for row in rows)
+        return [row for row, parties in named if self.caller.participant in parties or (private_to and not parties)]
 
     def report(self, report: Report[M], period: str) -> list[M]:
         return self.results(report.private_to, report.read(self.state, period))
@@ -103,18 +113,19 @@ class Permissions:
 
         A kind of event that is not known to be open is shown only to the participant that it names.
         """
+        overseer = self.caller.role in OVERSEERS
+        if not overseer and issubclass(CATALOGUE.get(entry.name, Command), Command):
+            return None
         message = entry.message()
         if isinstance(message, Refused | Flagged):
             return message if self.notice(message, entry.attributes["actor"]) else None
-        overseer = self.caller.role in OVERSEERS
-        if isinstance(message, Recorded) or (overseer and isinstance(message, Submit)):
+        if isinstance(message, Recorded | Submit):
             return _with_rows(message, self.rows(_TABLE_OF[type(message)], message.rows))
         if overseer:
             return message
         if isinstance(message, BlockRecorded):
             table = _TABLE_OF[type(message)]
-            is_open = self.caller.role == "participant" and not table.private
-            return message if is_open or self._sees(table, table.rows_in(message)[0]) else None
+            return message if sees_all_of(self.caller, table) or self._sees(table, table.rows_in(message)[0]) else None
         if isinstance(message, Published):
             return _with_rows(message, self.results(_PRIVATE_TO[type(message)], message.rows))
         if self.caller.role == "feed":
@@ -123,6 +134,9 @@ class Permissions:
         is_own = getattr(message, "participant", None) == self.caller.participant
         return message if is_own or isinstance(message, _OPEN) else None
 
+    def anything_sealed(self) -> bool:
+        return any(sealed(self.state, row) for name, sealed in SEALED.items() for row in TABLES[name].rows(self.state))
+
     @cached_property
     def _meters(self) -> set[str]:
         return set(self.caller.meters)
@@ -130,6 +144,8 @@ class Permissions:
     def _sees(self, table: Table[Any], row: Any) -> bool:
         if self.caller.role == "feed":
             return getattr(row, "meter", None) in self._meters
+        if table.name in SEALED and SEALED[table.name](self.state, row):
+            return self.owns(table, row)
         return self.caller.role in OVERSEERS or not table.private or self.owns(table, row)
 
     def _own(self, name: str) -> set[str]:

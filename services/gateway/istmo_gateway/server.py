@@ -27,5 +27,9 @@ class Server(uvicorn.Server):
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.socket.getsockname()[1]}"
 
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self.app.state.gateway.news.end()  # a live feed never ends by itself
+        await super().shutdown(sockets)
+
     def serve_until_stopped(self) -> None:
         self.run([self.socket])

@@ -1,13 +1,15 @@
 """Rows or a file, submitted as a caller: checked whole, permitted, stamped, and sent at most once."""
 
-import csv
 import datetime as dt
 import json
-import tempfile
 from collections.abc import Mapping, Sequence
-from pathlib import Path, PurePath
+from contextlib import suppress
+from dataclasses import replace
+from io import BytesIO
 from typing import Any, NamedTuple, Self
+from zipfile import BadZipFile, ZipFile
 
+from pydantic import Field
 from starlette.exceptions import HTTPException
 
 from istmo_eventlog.messages import Command, Decided, Flagged, Model, Refused
@@ -20,16 +22,18 @@ from istmo_market.calendar import DAY, PANAMA
 from istmo_market.catalogue import TABLES
 from istmo_market.messages.access import Caller
 from istmo_market.messages.registry import today
-from istmo_tables.faults import BadInput
-from istmo_tables.importing import Batch, read_paths
+from istmo_tables.batch import READINGS, Batch
+from istmo_tables.importing import read_records, read_upload
+from istmo_tables.options import Options
 
 REHEARSAL_HOUR = dt.time(8)
+UNPACKED_BYTES = 256 << 20
 
 
 class Upload(NamedTuple):
     name: str
-    """Only its ending is used, to tell a workbook from CSV."""
     content: bytes
+    options: Options | None = None
 
 
 Rows = Sequence[Mapping[str, Any]]
@@ -38,18 +42,27 @@ Rows = Sequence[Mapping[str, Any]]
 class Receipt(Model):
     """What the market made of a request. A refused row does not stop the others."""
 
-    accepted: bool
-    events: int
+    accepted: bool = Field(description="whether nothing was refused")
+    events: int = Field(description="how many were recorded; none if it said nothing new")
     refusals: list[Refused]
     flags: list[Flagged]
-    repeated: bool = False
+    notices: list[str] = Field(default=[], description="what was inferred from a file, or left out")
+    repeated: bool = Field(default=False, description="whether this is the first answer to its idempotency key, again")
 
     @classmethod
-    def of(cls, outcomes: Sequence[Outcome], repeated: bool = False) -> Self:
+    def of(cls, outcomes: Sequence[Outcome]) -> Self:
         refusals = [refusal for outcome in outcomes for refusal in outcome.refusals]
         flags = [flag for outcome in outcomes for flag in outcome.flags]
         events = sum(outcome.changes for outcome in outcomes)
-        return cls(accepted=not refusals, events=events, refusals=refusals, flags=flags, repeated=repeated)
+        return cls(accepted=not refusals, events=events, refusals=refusals, flags=flags)
+
+
+def rows_of(body: object) -> Rows:
+    """The rows of a JSON body: a list of objects, or an object with that list as `rows`."""
+    rows = body.get("rows") if isinstance(body, dict) else body
+    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        raise HTTPException(422, 'send {"rows": [...]}, with an object for each row')
+    return rows
 
 
 def now() -> dt.datetime:
@@ -69,18 +82,23 @@ def submit(
     require(caller, *submitters(table))
     state = market.state()
     batch = _read(state, table, given)
+    if batch.readings:
+        require(caller, *submitters(READINGS))
     permissions = Permissions(state, caller)
-    permissions.check_meters(block.meter for block in batch.readings)
+    permissions.check_meters(batch.meters)
     for name, rows in batch.rows.items():
         require(caller, *submitters(name))
         permissions.check_submission(TABLES[name], rows)
     if caller.role != "operator":
-        batch = _stamped(batch, received or market_now(state))
+        batch = batch.stamped(received or market_now(state))
+    if caller.participant:
+        batch = replace(batch, rows={name: _signed(rows, name, caller) for name, rows in batch.rows.items()})
     commands = list(batch.commands())
     earlier = sent_before(state, caller, key, commands) if key and commands else []
     if earlier and list(map(_unstamped, earlier)) != list(map(_unstamped, commands[: len(earlier)])):
         raise HTTPException(422, "this idempotency key was used for another submission; nothing was recorded")
-    return Receipt.of(market.send(commands, caller.actor, key), repeated=bool(earlier))
+    receipt = Receipt.of(market.send(commands, caller.actor, key))
+    return receipt.model_copy(update={"notices": batch.notices, "repeated": bool(earlier)})
 
 
 def sent_before(state: State, caller: Caller, key: str, commands: Sequence[Command]) -> list[Command]:
@@ -100,25 +118,18 @@ def _unstamped(command: Command) -> tuple[str, object]:
     return command.wire_type(), fields
 
 
-def _stamped(batch: Batch, received: dt.datetime) -> Batch:
-    stamp = {"received": received}
-    rows = {name: [row.model_copy(update=stamp) for row in rows] for name, rows in batch.rows.items()}
-    return Batch(rows, [block.model_copy(update=stamp) for block in batch.readings])
+def _signed(rows: Sequence[Any], table: str, caller: Caller) -> Sequence[Any]:
+    """Where one party must not bind another, the service is told which of them sent the row."""
+    if "sent_by" not in TABLES[table].columns:
+        return rows
+    return [row.model_copy(update={"sent_by": caller.participant}) for row in rows]
 
 
 def _read(state: State, table: str, given: Rows | Upload) -> Batch:
-    with tempfile.TemporaryDirectory() as folder:
-        if isinstance(given, Upload):
-            suffix = PurePath(given.name).suffix.lower()
-            path = Path(folder, table + (suffix if suffix[1:].isalnum() and len(suffix) < 6 else ".csv"))
-            path.write_bytes(given.content)
-        else:
-            path = Path(folder, f"{table}.csv")
-            with path.open("w", encoding="utf-8", newline="") as file:
-                writer = csv.DictWriter(file, list({name: 0 for row in given for name in row}))
-                writer.writeheader()
-                writer.writerows(given)
-        try:
-            return read_paths([path], state, table)
-        except BadInput as error:
-            raise BadInput([f._replace(file=f.file.replace(f"{folder}/", "")) for f in error.faults]) from None
+    if not isinstance(given, Upload):
+        return read_records(table, given, state)
+    with suppress(BadZipFile), ZipFile(BytesIO(given.content)) as workbook:
+        if sum(part.file_size for part in workbook.infolist()) > UNPACKED_BYTES:
+            raise HTTPException(413, f"a workbook unpacks to at most {UNPACKED_BYTES:,} bytes; send it in parts")
+    options = (given.options or Options()).model_copy(update={"table": table})
+    return read_upload(given.name, given.content, state, options)

@@ -1,11 +1,14 @@
 """Commands for the gateway and its users."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from istmo.options import DEFAULT_LOG, LogOption
+
+if TYPE_CHECKING:
+    from istmo_gateway.settings import Settings
 
 app = typer.Typer()
 token = typer.Typer(help="Make, list and revoke the tokens that let people and programs in.", no_args_is_help=True)
@@ -24,19 +27,12 @@ def serve(
     import sys
     from contextlib import suppress
 
-    from pydantic import ValidationError
-
     from istmo.demo.stage import ACTOR
     from istmo.market import Market
     from istmo.terminal import say
     from istmo_gateway.server import Server
-    from istmo_gateway.settings import Settings
 
-    try:
-        settings = Settings(log=log)
-    except ValidationError as error:
-        wrong = error.errors()[0]
-        raise typer.BadParameter(wrong["msg"], param_hint=f"ISTMO_{wrong['loc'][0]}".upper()) from None
+    settings = _settings(log)
     with Market.open(log, create=True) as market:
         first = next(market.state().store.read("contracts.0", 1, 1), None)
     if first and first.attributes["actor"] == ACTOR and "market_time" not in settings.model_fields_set:
@@ -48,6 +44,33 @@ def serve(
     sys.setswitchinterval(0.0005)  # a query waits this long, at each step, for a thread that is settling
     with suppress(KeyboardInterrupt):
         server.serve_until_stopped()
+
+
+@app.command()
+def database(
+    rebuild: Annotated[bool, typer.Option("--rebuild", help="Drop its tables and fill them again.")] = False,
+    schema: Annotated[bool, typer.Option("--schema", help="Print its tables as SQL, and do nothing else.")] = False,
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Bring the commercial database up to the log, as a running gateway does."""
+    import asyncio
+
+    from istmo.market import Market
+    from istmo.terminal import progress, show
+    from istmo_gateway.database.database import bring_up
+    from istmo_gateway.database.schema import RELATIONS
+    from istmo_gateway.database.sql import definition
+
+    settings = _settings(log)
+    if schema:
+        dialect: Literal["postgres", "sqlite"] = "postgres" if settings.on_kafka else "sqlite"
+        show("\n".join(f"{sql};" for relation in RELATIONS for sql in definition(relation, dialect)))
+        return
+    if settings.on_kafka and not settings.postgres:
+        raise typer.BadParameter("a market on Kafka keeps it in PostgreSQL: set ISTMO_POSTGRES")
+    with Market.open(log) as market, progress("Projecting", sum(market.state().cut.values())) as advance:
+        place = asyncio.run(bring_up(settings, lambda: Market.open(log), rebuild, advance))
+    show(f"The commercial database is up to date, in {place}.")
 
 
 @token.command()
@@ -104,3 +127,15 @@ def list_(log: LogOption = DEFAULT_LOG) -> None:
         held = [(grant.caller, grant.public_key) for _, grant in sorted(grants(market.state()).items())]
     rows = ((who.name, who.role, who.participant, " ".join(who.meters), key) for who, key in held)
     write_csv(sys.stdout, ["name", "role", "participant", "meters", "public_key"], rows)
+
+
+def _settings(log: str) -> "Settings":
+    from pydantic import ValidationError
+
+    from istmo_gateway.settings import Settings
+
+    try:
+        return Settings(log=log)
+    except ValidationError as error:
+        wrong = error.errors()[0]
+        raise typer.BadParameter(wrong["msg"], param_hint=f"ISTMO_{wrong['loc'][0]}".upper()) from None

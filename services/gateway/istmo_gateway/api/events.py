@@ -1,0 +1,145 @@
+"""The log itself, as far as the caller may see it: by page, one event, or live."""
+
+import re
+from collections.abc import AsyncIterator, Sequence
+from functools import partial
+from typing import Annotated, NamedTuple
+
+from fastapi import APIRouter, Header, Path, Query, Request
+from pydantic_core import to_json
+from starlette.exceptions import HTTPException
+from starlette.responses import Response, StreamingResponse
+
+from istmo_eventlog.envelope import Entry, service_of, wrap
+from istmo_eventlog.log import Unavailable
+from istmo_eventlog.messages import EVERY_SERVICE, Cut
+from istmo_gateway.api.requests import PAGE, Anyone, Limit
+from istmo_gateway.gateway import TheGateway
+from istmo_gateway.market import Market
+from istmo_gateway.news import within
+from istmo_gateway.permissions import Permissions
+from istmo_market.catalogue import MESSAGES
+from istmo_market.messages.access import Caller
+
+router = APIRouter(tags=["events"])
+
+READ_BYTES = 4 << 20
+"""A page ends once it has looked through this much of the log, so it may be short, or empty, and not the last."""
+QUIET_S = 15
+FEEDS_FOR_EACH_TOKEN = 10
+
+_PLACE = r"[a-z-]{1,30}\.[0-9]{1,3}:[0-9]{1,15}"
+_POSITION = f"^(start|{_PLACE}(,{_PLACE}){{0,99}})?$"
+Position = Annotated[str, Query(pattern=_POSITION, description="`start`, or a `next` or event id given earlier.")]
+Types = Annotated[list[str], Query(alias="type", default_factory=list, description="Such as MonthSettled.")]
+
+
+class Found(NamedTuple):
+    events: list[tuple[str, bytes]]
+    """Each with the position just past it."""
+    reached: Cut
+    more: bool
+
+
+@router.get("/events")
+async def events(
+    caller: Anyone, gateway: TheGateway, types: Types, after: Position = "start", limit: Limit = PAGE
+) -> Response:
+    """CloudEvents, stream by stream, each stream in order. Ask again with `next` while `more` is true."""
+    found = await gateway.read(partial(_find, caller, _cut(after), _known(types), limit))
+    tail = to_json({"next": _position(found.reached), "more": found.more})
+    body = b'{"events":[' + b",".join(event for _, event in found.events) + b"]," + tail[1:]
+    return Response(body, media_type="application/json")
+
+
+@router.get("/events/live", response_class=StreamingResponse)
+async def live(
+    request: Request,
+    caller: Anyone,
+    gateway: TheGateway,
+    types: Types,
+    after: Position = "",
+    resume: Annotated[str, Header(alias="Last-Event-ID", pattern=_POSITION)] = "",
+) -> Response:
+    """Server-sent events from now, or from a position. Resumed by its last id, on any gateway, it misses none."""
+    news, wanted = gateway.news, _known(types)
+    if news.listeners[caller.name] >= FEEDS_FOR_EACH_TOKEN:
+        raise HTTPException(429, f"a token has at most {FEEDS_FOR_EACH_TOKEN} live feeds", {"Retry-After": "5"})
+    start = _cut(resume or after) if resume or after else await gateway.read(lambda market: market.state().cut)
+
+    async def feed() -> AsyncIterator[bytes]:
+        reached = start
+        news.listeners[caller.name] += 1
+        try:
+            yield f"retry: 1000\nid: {_position(reached)}\n\n".encode()
+            while not news.has_ended and await gateway.door.caller(request.state.token):
+                grown = news.next
+                found, reached, more = await gateway.read(partial(_find, caller, reached, wanted, PAGE))
+                if found:
+                    yield b"".join(b"id: %b\ndata: %b\n\n" % (place.encode(), event) for place, event in found)
+                if not more and not await within(QUIET_S, grown):
+                    yield f"id: {_position(reached)}\n\n".encode()
+        except Unavailable:
+            yield b": the log is out of reach; connect again\n\n"
+        finally:
+            news.listeners[caller.name] -= 1
+
+    return StreamingResponse(feed(), media_type="text/event-stream", headers={"X-Accel-Buffering": "no"})
+
+
+@router.get("/events/{stream}/{seq}")
+async def event(
+    stream: Annotated[str, Path(pattern=r"^[a-z-]+\.[0-9]+$", examples=["contracts.0"])],
+    seq: Annotated[int, Path(ge=1, le=10**15, examples=[2])],
+    caller: Anyone,
+    gateway: TheGateway,
+) -> Response:
+    """One event. Unless it is marked `redacted`, the SHA-256 of these bytes is the next event's `prevhash`."""
+
+    def read(market: Market) -> bytes | None:
+        state = market.state()
+        entries = list(state.store.read(stream, seq, min(seq, state.cut.get(stream, 0))))
+        return _shown(Permissions(state, caller), entries[0]) if entries else None
+
+    if (body := await gateway.read(read)) is None:
+        raise HTTPException(404, f"there is no event {stream}#{seq} that {caller.name} may see")
+    return Response(body, media_type="application/json")
+
+
+def _find(caller: Caller, after: Cut, types: Sequence[str], limit: int, market: Market) -> Found:
+    state = market.state()
+    permissions, services = Permissions(state, caller), {MESSAGES[name].service for name in types}
+    reached, found, size = dict(after), list[tuple[str, bytes]](), 0
+    for stream, last in sorted(state.cut.items()):
+        if types and not services & {service_of(stream), EVERY_SERVICE}:
+            continue
+        for entry in state.store.read(stream, reached.get(stream, 0) + 1, last):
+            if len(found) == limit or size > READ_BYTES:
+                return Found(found, reached, True)
+            reached[stream], size = entry.seq, size + len(entry.body)
+            if (not types or entry.name in types) and (body := _shown(permissions, entry)):
+                found.append((_position(reached), body))
+    return Found(found, reached, False)
+
+
+def _shown(permissions: Permissions, entry: Entry) -> bytes | None:
+    message = permissions.message(entry)
+    if message is None:
+        return None
+    if hasattr(message, "rows") and len(message.rows) != len(vars(entry.message())["rows"]):
+        return wrap(entry.attributes | {"redacted": True}, message.to_json())
+    return entry.body
+
+
+def _known(types: list[str]) -> list[str]:
+    if unknown := [name for name in types if name not in MESSAGES]:
+        raise HTTPException(422, f"{unknown[0]!r} is not a type of event")
+    return types
+
+
+def _cut(position: str) -> Cut:
+    return {stream: int(seq) for stream, seq in re.findall(r"([^,:]+):([0-9]+)", position)}
+
+
+def _position(cut: Cut) -> str:
+    return ",".join(f"{stream}:{seq}" for stream, seq in sorted(cut.items()) if seq) or "start"

@@ -1,0 +1,45 @@
+"""What many routes take from a request."""
+
+from typing import Annotated, Literal
+
+from fastapi import Depends, Path, Query, Request
+from starlette.exceptions import HTTPException
+
+from istmo_gateway.permissions import OVERSEERS, READERS, require
+from istmo_market.calendar import Month
+from istmo_market.messages.access import Caller
+from istmo_market.results import Period, checked_period
+from istmo_market.tables import Role
+
+PAGE, LONGEST_PAGE = 1000, 10_000
+
+
+class _InRole:
+    """The caller that the guard let in. Its role is judged before the request's form is."""
+
+    def __init__(self, *roles: Role) -> None:
+        self._roles = roles
+
+    async def __call__(self, request: Request) -> Caller:
+        caller: Caller = request.state.caller
+        require(caller, *self._roles)
+        return caller
+
+
+Anyone = Annotated[Caller, Depends(_InRole(*READERS, "feed"))]
+Reader = Annotated[Caller, Depends(_InRole(*READERS))]
+Overseer = Annotated[Caller, Depends(_InRole(*OVERSEERS))]
+Operator = Annotated[Caller, Depends(_InRole("operator"))]
+
+InMonth = Annotated[Month, Path(examples=["2025-06"])]
+Version = Annotated[int | None, Query(ge=1, le=10**9, description="By default, the latest.")]
+Limit = Annotated[int, Query(ge=1, le=LONGEST_PAGE)]
+After = Annotated[str, Query(max_length=4000, description="The `next` of the page before.")]
+Format = Annotated[Literal["json", "csv"], Query(description="CSV is every row, in one answer.")]
+
+
+def period_of(kind: Period, text: str) -> str:
+    try:
+        return checked_period(kind, text)
+    except ValueError as error:
+        raise HTTPException(422, str(error)) from None

@@ -1,0 +1,146 @@
+"""What each entry of the log does to the tables. Rows travel as columns, so a month of one meter is one statement."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from istmo_eventlog.envelope import Entry
+from istmo_eventlog.messages import CATALOGUE, Event, Flagged, Message, Refused
+from istmo_gateway.database import schema
+from istmo_gateway.database.relations import Relation
+from istmo_gateway.database.sql import Change, Columns, Delete, Insert, Test, equal
+from istmo_market.arrays import MISSING, Array
+from istmo_market.calendar import days_of, first_day, hour_count, last_day
+from istmo_market.catalogue import CALCULATIONS, TABLES
+from istmo_market.messages.metering import SOURCES, HoursAccepted, Readings, ReadingsRecorded
+from istmo_market.messages.prices import GenerationForced
+from istmo_market.messages.statements import MonthSettled, StatementIssued
+from istmo_market.results import Published
+from istmo_market.rows import columns_of
+from istmo_market.tables import Table
+
+_TABLE_OF: dict[type[Message], Table[Any]] = {table.event: table for table in TABLES.values()}
+_RESULT_OF = {calculation.event: schema.OF_CALCULATION[name] for name, calculation in CALCULATIONS.items()}
+_MINUTE = dt.timedelta(minutes=1)
+
+
+def changes_of(entries: Sequence[Entry]) -> list[Change]:
+    changes: list[Change] = []
+    listed = []
+    for entry in entries:
+        head, data = entry.attributes, None
+        cause = {"time": head["time"], "actor": head["actor"]}
+        if entry.name in CATALOGUE and issubclass(CATALOGUE[entry.name], Event):
+            own = list(_changes(entry, entry.message(), cause))
+            changes += own
+            data = None if own else entry.data.decode()
+        listed.append(entry._asdict() | cause | {"cause": head["cause"], "data": data})
+    return [*changes, _insert(schema.EVENTS, listed)]
+
+
+def _changes(entry: Entry, event: Message, cause: dict[str, str]) -> Iterator[Change]:
+    if type(event) in _TABLE_OF:
+        yield from _table_rows(_TABLE_OF[type(event)], event, entry.ref)
+    elif isinstance(event, Published):
+        relation = _RESULT_OF[type(event)]
+        place = {"log_period": event.period, "log_version": event.version, "log_seq": entry.seq}
+        yield Delete(relation, [*equal(log_period=event.period), Test("log_version", "<", event.version)])
+        yield _insert(relation, [_named(row) | place | {"log_line": n} for n, row in enumerate(event.rows, start=1)])
+    elif isinstance(event, ReadingsRecorded):
+        yield from _readings(event.readings)
+    elif isinstance(event, HoursAccepted):
+        yield from _meter_hours(event)
+    elif isinstance(event, GenerationForced):
+        days = [Test("date", ">=", first_day(event.month)), Test("date", "<=", last_day(event.month))]
+        figures = {"mwh": event.energy_wh.tolist(), "excess": event.excess_e4.tolist()}
+        yield Delete(schema.FORCED_GENERATION, [*equal(unit=event.unit), *days])
+        yield Insert(schema.FORCED_GENERATION, {"unit": event.unit}, _hours(event.month, event.hours) | figures)
+    elif isinstance(event, StatementIssued):
+        yield from _statement(event, entry.ref)
+    elif isinstance(event, MonthSettled):
+        prices: Columns = {"price": event.price_e4.tolist(), "set_by": list(event.set_by)}
+        yield _insert(schema.SETTLEMENTS, [vars(event) | cause | {"log_event": entry.ref}])
+        yield Insert(schema.PRICES, {"month": event.month, "version": event.version}, _hours(event.month) | prices)
+    elif isinstance(event, Refused | Flagged):
+        relation = schema.REFUSALS if isinstance(event, Refused) else schema.FLAGS
+        yield _insert(relation, [vars(event) | cause | {"stream": entry.stream, "seq": entry.seq}])
+
+
+def _table_rows(table: Table[Any], event: Message, ref: str) -> Iterator[Change]:
+    relation, groups = schema.OF_TABLE[table.name], table.grouped(table.rows_in(event))
+    key = [relation.field[name] for name in relation.key[: len(table.key)]]
+    for blanks in sorted({tuple(part is None for part in parts) for parts in groups}):  # NULL equals nothing
+        alike = [parts for parts in groups if tuple(part is None for part in parts) == blanks]
+        among = {f.name: [f.stored(parts[at]) for parts in alike] for at, f in enumerate(key) if not blanks[at]}
+        yield Delete(relation, [Test(f.name, "=", None) for f in key if f.name not in among], among)
+    numbered = ((n, row) for group in groups.values() for n, row in enumerate(group, start=1))
+    yield _insert(relation, [_named(row) | {"log_block": n, "log_event": ref} for n, row in numbered])
+
+
+def _readings(block: Readings) -> Iterator[Change]:
+    """A new reading replaces whatever it overlaps from the same source, at any interval length."""
+    given, channel = block.wh != MISSING, {"meter": block.meter, "source": block.source}
+    moments = _moments(block.month, block.minutes)
+    edges = block.first + np.flatnonzero(np.diff(given, prepend=False, append=False))
+    for start, end in moments[edges].reshape(-1, 2).tolist():
+        yield Delete(schema.READINGS, [*equal(**channel), Test("end", ">", start), Test("end", "<=", end)])
+        if longer := [minutes for minutes in (15, 30, 60) if end.minute % minutes]:
+            ends = [end + -end.minute % minutes * _MINUTE for minutes in longer]
+            among = {"end": ends, "minutes": longer} | {name: [value] * len(ends) for name, value in channel.items()}
+            yield Delete(schema.READINGS, [], among)
+    columns = {"end": moments[block.first + 1 + np.flatnonzero(given)].tolist(), "kwh": block.wh[given].tolist()}
+    yield Insert(schema.READINGS, channel | {"minutes": block.minutes}, columns)
+
+
+def _meter_hours(event: HoursAccepted) -> Iterator[Change]:
+    hours, covered = event.first + np.arange(len(event.wh)), event.wh != MISSING
+    yield Delete(schema.METER_HOURS, [], {"meter": [event.meter] * len(hours)} | _hours(event.month, hours))
+    figures = {"mwh": event.wh[covered].tolist(), "source": np.array(SOURCES, object)[event.sources[covered]].tolist()}
+    yield Insert(schema.METER_HOURS, {"meter": event.meter}, _hours(event.month, hours[covered]) | figures)
+
+
+def _statement(issued: StatementIssued, ref: str) -> Iterator[Change]:
+    version: dict[str, Any] = {"month": issued.month, "version": issued.version}
+    whose, lines = version | {"participant": issued.participant}, issued.lines_cents
+    yield Insert(schema.STATEMENTS, whose, {"net": [issued.net_cents], "log_event": [ref]})
+    yield Insert(schema.STATEMENT_LINES, whose, {"concept": list(lines), "amount": list(lines.values())})
+    yield Delete(schema.STATEMENT_HOURS, equal(month=issued.month, participant=issued.participant))
+    names = {name: f"{name}_mwh" for name in ("injection", "withdrawal", "contracted")}
+    hourly = {column: issued.hourly_wh[name].tolist() for name, column in names.items() if name in issued.hourly_wh}
+    zero = {column: 0 for column in names.values() if column not in hourly}
+    yield Insert(schema.STATEMENT_HOURS, whose | zero, _hours(issued.month) | hourly)
+    held = {"contract": "contract", "seller": "seller", "mwh": "energy_wh"}
+    held |= {f"{name}_amount": f"{name}_cents" for name in ("energy", "capacity", "option")}
+    contracts = {column: [getattr(line, field) for line in issued.contracts] for column, field in held.items()}
+    yield Insert(schema.STATEMENT_CONTRACTS, version | {"buyer": issued.participant}, contracts)
+    for other in issued.substitutions:
+        where = whose | {"meter": other.meter, "source": other.source}
+        yield Insert(schema.SUBSTITUTIONS, where, _hours(issued.month, other.hours))
+
+
+def _named(row: Any) -> dict[str, Any]:
+    return {name: getattr(row, column.field) for name, column in columns_of(row.__class__).items()}
+
+
+def _insert(relation: Relation, rows: list[dict[str, Any]]) -> Insert:
+    return Insert(relation, {}, {f.name: [f.stored(row[f.name]) for row in rows] for f in relation.fields})
+
+
+def _hours(month: str, indexes: Array | None = None) -> Columns:
+    at = np.arange(hour_count(month)) if indexes is None else indexes
+    return {"date": _days(month)[at // 24].tolist(), "hour": (at % 24 + 1).tolist()}
+
+
+@lru_cache(64)
+def _days(month: str) -> Any:
+    return np.array(days_of(month), object)
+
+
+@lru_cache(64)
+def _moments(month: str, minutes: int) -> Any:
+    """The month's start, then the end of each interval."""
+    start = dt.datetime.combine(first_day(month), dt.time())
+    return np.array([start + at * _MINUTE for at in range(0, hour_count(month) * 60 + 1, minutes)], object)
