@@ -1,9 +1,12 @@
 """Runs a calculation, after those that it needs."""
 
+import datetime as dt
 from typing import Any
 
+from istmo.predispatch import run_predispatch
 from istmo_eventlog.log import Log
 from istmo_eventlog.runtime import Outcome
+from istmo_market.messages.predispatch import PREDISPATCH
 from istmo_market.results import Calculation
 
 
@@ -13,4 +16,6 @@ def run_calculation(log: Log, calculation: Calculation[Any], period: str, actor:
         outcomes += run_calculation(log, earlier, period, actor)
         if outcomes[-1].refusals:
             return outcomes
+    if calculation is PREDISPATCH:
+        return outcomes + run_predispatch(log, dt.date.fromisoformat(period), actor)
     return outcomes + log.send([calculation.command(period=period)], actor)

@@ -1,11 +1,11 @@
 """What this service takes, what it reads, and what it reports."""
 
-from istmo_dispatch_price.decide import predispatch, prices
+from istmo_dispatch_price.decide import interruptions, predispatch, prices
 from istmo_eventlog.service import Service
 
 SERVICE = Service(
     "dispatch-price",
     reads=["contracts", "metering", "offers"],
-    handlers=[*predispatch.HANDLERS, *prices.HANDLERS],
+    handlers=[*interruptions.HANDLERS, *predispatch.HANDLERS, *prices.HANDLERS],
 )
 REPORTS = [*predispatch.REPORTS, *prices.REPORTS]

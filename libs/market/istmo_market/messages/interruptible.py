@@ -1,11 +1,14 @@
 """Interruptible demand: who may offer it, its offers, the orders to withdraw, and their check (RC 9.4)."""
 
+import datetime as dt
+from collections.abc import Sequence
 from decimal import Decimal
 
 from pydantic import Field
 
-from istmo_eventlog.messages import Model
-from istmo_market.calendar import Date, Hour
+from istmo_eventlog.messages import Event, Model
+from istmo_eventlog.state import State
+from istmo_market.calendar import Date, Hour, Month
 from istmo_market.parameters import Parameter
 from istmo_market.quantities import EnergyPrice, Mw
 from istmo_market.results import Calculation
@@ -98,3 +101,34 @@ class InterruptionCheck(Model):
 
 INTERRUPTIONS = Calculation("interruptions", InterruptionCheck, "month", "dispatch-price", "InterruptionsChecked")
 """Settling a month that has orders runs it too."""
+
+
+class InterruptibilityWithdrawn(Event):
+    """The consumers whose repeated breaches came to the limit in a month (RC 9.4.1.8). It replaces the month's last."""
+
+    service = "dispatch-price"
+    month: Month
+    last_days: dict[str, Date] = Field(description="by participant: the day of the breach that reached the limit")
+
+    def subject(self) -> tuple[object, ...]:
+        return (self.month,)
+
+
+def authorisations(state: State, day: dt.date) -> dict[str, InterruptibleConsumer]:
+    """Each consumer's latest authorisation that holds on the day, whatever its breaches."""
+    return {row.participant: row for row in INTERRUPTIBLE_CONSUMERS.rows(state) if row.holds_on(day)}
+
+
+def interruptible_on(state: State, day: dt.date) -> dict[str, InterruptibleConsumer]:
+    """A withdrawal ends an authorisation from the day after the breach. Only one that starts later holds again."""
+    granted = authorisations(state, day)
+    for event in {event.month: event for event in state.events(InterruptibilityWithdrawn)}.values():
+        for who, last in event.last_days.items():
+            if who in granted and (granted[who].from_ or last) <= last < day:
+                del granted[who]
+    return granted
+
+
+def blocks_in(blocks: Sequence[InterruptibleOffer], hour: int) -> list[InterruptibleOffer]:
+    """Of one consumer's blocks for a day. Those for one hour override those for the whole day."""
+    return [block for block in blocks if block.hour == hour] or [block for block in blocks if block.hour is None]

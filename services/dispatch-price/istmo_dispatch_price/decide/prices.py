@@ -1,93 +1,178 @@
-"""Prices a month or a day after the fact, and finds its forced generation (RC 9.5.1.3, 9.6.1.3)."""
+"""Prices a month or a day after the fact, and finds its forced generation (RC 9.5.1.3, 9.5.3, 9.6.1.3)."""
 
 import datetime as dt
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from istmo_dispatch_price.decide.interruptions import check_month
 from istmo_dispatch_price.rules.imports import import_offers
-from istmo_dispatch_price.rules.price import Stack, failure_units, marginal_offers
-from istmo_eventlog.messages import Event, Refusal
+from istmo_dispatch_price.rules.price import Stack, failure_on, prices_of
+from istmo_dispatch_price.rules.sub_hours import check_conditions, split_hour
+from istmo_eventlog.messages import Event, Model, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_market.arrays import Array, zeros
-from istmo_market.calendar import days_of, hours_of, month_of
+from istmo_market.calendar import Date, Hour, days_of, hours_of, month_of
 from istmo_market.energy import MonthEnergy
-from istmo_market.intake import takes
+from istmo_market.intake import each, refuse, takes
 from istmo_market.messages.prices import (
     DAY_PRICES,
-    FAILURE_COSTS,
-    FAILURE_LEVELS,
     RESTRICTIONS,
+    SUB_HOUR_DECLARATIONS,
+    SUB_HOURS,
     SYSTEM,
     GenerationForced,
     HourPrice,
     MonthPriced,
     PriceMonth,
+    SubHour,
+    SubHourDeclaration,
+    responsible_hours,
 )
-from istmo_market.parameters import require
-from istmo_market.quantities import e4, fixed
+from istmo_market.quantities import USD_PER_WH_E4, fixed, rounded
 from istmo_market.results import Report
 
 
-class Prices(NamedTuple):
+class Dispatch(NamedTuple):
     price_e4: Array
     set_by: tuple[str, ...]
     demand_wh: Array
+    highest_e4: Array
+    """The dearest price within each hour."""
 
 
-def dispatch(energy: MonthEnergy, days: list[dt.date]) -> Prices:
+def dispatch(energy: MonthEnergy, days: list[dt.date]) -> Dispatch:
     """Only the hours of `days` mean anything."""
-    levels_e4, costs_e4 = zeros(4, energy.hours), zeros(4, energy.hours)
-    for day in days:
-        require(energy.state, day, *FAILURE_COSTS)
-        for parameters, hourly in ((FAILURE_LEVELS, levels_e4), (FAILURE_COSTS, costs_e4)):
-            values = [e4(parameter.on(energy.state, day)) for parameter in parameters]
-            if values != sorted(values):
-                names = f"{parameters[0].name} to {parameters[-1].name}"
-                raise Refusal(f"{names} must not fall, and do on {day}", parameters[0].article)
-            hourly[:, hours_of(day)] = np.array(values)[:, None]
-    demand_w = energy.injection_wh.sum(axis=0) + energy.system["rationing_mw"]
-    requirement_w = demand_w + energy.system["reserve_mw"]
-    stack = Stack(list(energy.units), energy.declared["available_mw"], energy.declared["cost"])
-    stack += import_offers(energy) + failure_units(demand_w, requirement_w, levels_e4, costs_e4)
-    marginal = marginal_offers(stack, requirement_w)
-    return Prices(stack.cost_e4[marginal, np.arange(energy.hours)], tuple(stack.names[i] for i in marginal), demand_w)
+    reserve_w, rationing_w = energy.system["reserve_mw"], energy.system["rationing_mw"]
+    demand_w = energy.injection_wh.sum(axis=0) + rationing_w
+    offers = Stack(list(energy.units), energy.declared["available_mw"], energy.declared["cost"]) + import_offers(energy)
+    failures = {day: failure_on(energy.state, day) for day in days}
+    price_e4, set_by = zeros(energy.hours), [""] * energy.hours
+    for day, failure in failures.items():
+        span = hours_of(day)
+        price_e4[span], set_by[span] = prices_of(offers.during(span), failure, demand_w[span], reserve_w[span], day)
+    highest_e4, changes = price_e4.copy(), SUB_HOUR_DECLARATIONS.rows(energy.state, energy.month)
+    for (day, hour), conditions in sorted(SUB_HOURS.keyed(energy.state, energy.month).items()):
+        if day in failures:
+            at, within = hours_of(day, hour).start, [row for row in changes if (row.date, row.hour) == (day, hour)]
+            for row in within:
+                if not energy.declared.given[energy.unit_row[row.unit], at]:
+                    raise Refusal(f"{row.unit} changes within {day} hour {hour} and has no cost there", "RC 9.5.3.2")
+            price_e4[at], set_by[at], highest_e4[at] = split_hour(
+                offers.during([at]), failures[day], int(reserve_w[at]), int(rationing_w[at]), conditions, within
+            )
+    return Dispatch(price_e4, tuple(set_by), demand_w, highest_e4)
+
+
+def forced_generation(energy: MonthEnergy, prices: Dispatch) -> Iterator[GenerationForced]:
+    """Energy whose cost is above the price (RC 9.6.1.3); at the price exactly it is not forced.
+
+    It is forced for demand where the price of part of the hour reached its cost (RC 9.6.1.6).
+    """
+    for unit, at in energy.unit_row.items():
+        cost_e4 = energy.declared["cost"][at]
+        hours = np.flatnonzero((cost_e4 > prices.price_e4) & (energy.generation_wh[at] > 0))
+        yield GenerationForced(
+            month=energy.month,
+            unit=unit,
+            hours=hours,
+            energy_wh=energy.generation_wh[at, hours],
+            excess_e4=(cost_e4 - prices.price_e4)[hours],
+            for_demand=tuple(hours[cost_e4[hours] <= prices.highest_e4[hours]].tolist()),
+        )
 
 
 def price_month(state: State, command: PriceMonth) -> Iterator[Event]:
     """Records only what differs from the last run."""
     month, energy = command.month, MonthEnergy(state, command.month)
     prices = dispatch(energy, days_of(month))
-    excess_e4 = energy.declared["cost"] - prices.price_e4
-    for unit, at in energy.unit_row.items():
-        hours = np.flatnonzero((excess_e4[at] > 0) & (energy.generation_wh[at] > 0))
-        forced = GenerationForced(
-            month=month,
-            unit=unit,
-            hours=hours,
-            energy_wh=energy.generation_wh[at, hours],
-            excess_e4=excess_e4[at, hours],
-        )
-        earlier = state.latest(GenerationForced, month, unit)
-        if earlier.to_json() != forced.to_json() if earlier else hours.size:
+    for forced in forced_generation(energy, prices):
+        earlier = state.latest(GenerationForced, month, forced.unit)
+        if earlier.to_json() != forced.to_json() if earlier else forced.hours.size:
             yield forced
-    priced, last = (
-        MonthPriced(month=month, basis=energy.basis, **prices._asdict()),
-        state.latest(MonthPriced, month),
+    yield from check_month(energy)
+    priced = MonthPriced(
+        month=month, price_e4=prices.price_e4, set_by=prices.set_by, demand_wh=prices.demand_wh, basis=energy.basis
     )
+    last = state.latest(MonthPriced, month)
     if last is None or last.to_json() != priced.to_json():
         yield priced
 
 
-def price_day(state: State, period: str) -> Iterator[HourPrice]:
+def _day(state: State, period: str) -> tuple[dt.date, MonthEnergy, Dispatch]:
     day = dt.date.fromisoformat(period)
-    span = hours_of(day)
-    prices = dispatch(MonthEnergy(state, month_of(day), span), [day])
-    for hour, (price_e4, set_by) in enumerate(zip(prices.price_e4[span], prices.set_by[span], strict=True), 1):
-        yield HourPrice(date=day, hour=hour, price=fixed(int(price_e4), 4), set_by=set_by)
+    energy = MonthEnergy(state, month_of(day), hours_of(day))
+    return day, energy, dispatch(energy, [day])
 
 
-HANDLERS = [SYSTEM.handler(), takes(RESTRICTIONS), on(PriceMonth, price_month), DAY_PRICES.handler(price_day)]
-REPORTS: list[Report[Any]] = []
+def price_day(state: State, period: str) -> Iterator[HourPrice]:
+    day, _, prices = _day(state, period)
+    for at in range(hours_of(day).start, hours_of(day).stop):
+        yield HourPrice(date=day, hour=at % 24 + 1, price=fixed(int(prices.price_e4[at]), 4), set_by=prices.set_by[at])
+
+
+class UnitHour(Model):
+    """A past day's offers and prices, and the restrictions that forced units to run (RC 9.5.3.1, 9.6.1.7)."""
+
+    date: Date
+    hour: Hour
+    unit: str
+    available_mw: Decimal
+    cost: Decimal
+    price: Decimal
+    generated_mwh: Decimal
+    extra_cost: Decimal
+    paid_by: str
+
+
+def operation(state: State, period: str) -> Iterator[UnitHour]:
+    day, energy, prices = _day(state, period)
+    payers, declared = responsible_hours(state, energy.month), energy.declared
+    forced = {event.unit: event for event in forced_generation(energy, prices)}
+    for at in range(hours_of(day).start, hours_of(day).stop):
+        for unit, row in energy.unit_row.items():
+            generated_wh, cost_e4 = int(energy.generation_wh[row, at]), int(declared["cost"][row, at])
+            extra = generated_wh * max(cost_e4 - int(prices.price_e4[at]), 0)
+            named = payers[unit][at] if unit in payers and at not in forced[unit].for_demand else ""
+            if declared.given[row, at] or generated_wh:
+                yield UnitHour(
+                    date=day,
+                    hour=at % 24 + 1,
+                    unit=unit,
+                    available_mw=fixed(int(declared["available_mw"][row, at]), 6),
+                    cost=fixed(cost_e4, 4),
+                    price=fixed(int(prices.price_e4[at]), 4),
+                    generated_mwh=fixed(generated_wh, 6),
+                    extra_cost=rounded(extra * USD_PER_WH_E4, 2),
+                    paid_by=(named or "consumers") if extra else "",
+                )
+
+
+def review_conditions(state: State, rows: list[SubHour]) -> Iterator[SubHour | Event]:
+    for group in SUB_HOURS.grouped(rows).values():
+        try:
+            check_conditions(group)
+        except Refusal as refusal:
+            yield refuse(SUB_HOURS, group[0], refusal)
+        else:
+            yield from group
+
+
+def check_change(state: State, row: SubHourDeclaration) -> None:
+    conditions = SUB_HOURS.keyed(state, month_of(row.date)).get((row.date, row.hour), ())
+    if row.minute not in [condition.minute for condition in conditions]:
+        raise Refusal(f"no row of sub_hours begins at minute {row.minute} of that hour", "RC 9.5.3.2")
+
+
+HANDLERS = [
+    SYSTEM.handler(),
+    takes(RESTRICTIONS),
+    takes(SUB_HOURS, review_conditions),
+    takes(SUB_HOUR_DECLARATIONS, each(SUB_HOUR_DECLARATIONS, check_change)),
+    on(PriceMonth, price_month),
+    DAY_PRICES.handler(price_day),
+]
+REPORTS: list[Report[Any]] = [Report("operation", UnitHour, "date", operation)]

@@ -1,9 +1,54 @@
-"""Interruptible demand (RC 9.4)."""
+"""Who may offer interruptible demand, and its offers (RC 9.4.1.1 to 9.4.1.3)."""
 
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from typing import Any
 
-from istmo_eventlog.service import Handler
+from istmo_eventlog.messages import Event, Refusal
+from istmo_eventlog.state import State
+from istmo_market.intake import each, refuse, takes
+from istmo_market.messages.interruptible import (
+    INTERRUPTIBLE_CONSUMERS,
+    INTERRUPTIBLE_OFFERS,
+    InterruptibleConsumer,
+    InterruptibleOffer,
+    blocks_in,
+    interruptible_on,
+)
+from istmo_market.messages.registry import CONSUMERS, PARTICIPANTS
 from istmo_market.results import Report
 
-HANDLERS: list[Handler] = []
+
+def check_consumer(state: State, row: InterruptibleConsumer) -> None:
+    (participant,) = PARTICIPANTS.keyed(state)[row.participant,]
+    if participant.kind not in CONSUMERS:
+        raise Refusal(f"{row.participant} is a {participant.kind}, not a consumer", "RC 9.4.1.1")
+
+
+def check_blocks(blocks: Sequence[InterruptibleOffer], granted: InterruptibleConsumer | None) -> None:
+    """A day's blocks stand or fall together. They must be in before the day begins."""
+    if granted is None:
+        raise Refusal("it is not authorised as an interruptible consumer on that day", "RC 9.4.1.2")
+    if any(block.received and block.received.date() >= block.date for block in blocks):
+        raise Refusal("it came after the day had begun", "RC 9.4.1.4")
+    for hour in range(1, 25):
+        if (mw := sum(block.mw for block in blocks_in(blocks, hour))) > granted.mw:
+            raise Refusal(f"it offers {mw} MW in hour {hour}, and is authorised for {granted.mw}", "RC 9.4.1.2")
+
+
+def review_offers(state: State, rows: list[InterruptibleOffer]) -> Iterator[InterruptibleOffer | Event]:
+    granted = cache(partial(interruptible_on, state))
+    for (who, day), blocks in INTERRUPTIBLE_OFFERS.grouped(rows).items():
+        try:
+            check_blocks(blocks, granted(day).get(who))
+        except Refusal as refusal:
+            yield refuse(INTERRUPTIBLE_OFFERS, blocks[0], refusal)
+        else:
+            yield from blocks
+
+
+HANDLERS = [
+    takes(INTERRUPTIBLE_CONSUMERS, each(INTERRUPTIBLE_CONSUMERS, check_consumer)),
+    takes(INTERRUPTIBLE_OFFERS, review_offers),
+]
 REPORTS: list[Report[Any]] = []

@@ -4,14 +4,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from istmo_market.arrays import dot
+from istmo_market.arrays import Array, dot
 from istmo_market.calendar import first_day
-from istmo_market.messages.offers import DECLARATIONS
+from istmo_market.messages.interruptible import INTERRUPTIBLE_OFFERS, INTERRUPTION_ORDERS
+from istmo_market.messages.offers import DECLARATIONS, SERVICE_BREACHES, breached_hours
 from istmo_market.messages.prices import SYSTEM
 from istmo_market.messages.registry import UNITS
 from istmo_market.messages.statements import ANCILLARY_PERCENT
 from istmo_market.parameters import PARAMETER_VALUES
 from istmo_market.quantities import USD_PER_WH_E4, micro, share
+from istmo_settlement.rules.interruption import interruptible_reserve_w
 from istmo_settlement.state import MarketMonth
 from istmo_settlement.terms import HOURLY_POWER, Term, dollars, mega, rate_for
 
@@ -20,6 +22,14 @@ def ceiling_usd(month: MarketMonth) -> Fraction:
     """The percentage of consumers' energy at the hourly price (RC 10.2.1.1)."""
     value = dot(month.consumption_wh.sum(axis=0)[None], month.price_e4)[0] * USD_PER_WH_E4
     return value * share(ANCILLARY_PERCENT.on(month.state, first_day(month.name)))
+
+
+def _without_breaches(month: MarketMonth, by_unit_w: Array, service: str) -> Array:
+    """A unit gives nothing to a service in an hour in which it breached it (RC 10.3.1.3, 10.4.1.3)."""
+    counted_w = by_unit_w.copy()
+    for unit, hours in breached_hours(month.state, month.name, service).items():
+        counted_w[month.energy.unit_row[unit], hours] = 0
+    return month.by_owner(counted_w)
 
 
 def system_services(month: MarketMonth, half: Fraction) -> Term:
@@ -35,17 +45,19 @@ def system_services(month: MarketMonth, half: Fraction) -> Term:
         "Σ hours available MW × half the ceiling / all effective MW-hours",
         month.participants,
         month.hour_labels,
-        month.by_owner(np.minimum(energy.declared["available_mw"], effective_w)),
+        _without_breaches(month, np.minimum(energy.declared["available_mw"], effective_w), "system"),
         [rate_for(half, total) if total else 0] * energy.hours,
         HOURLY_POWER,
         {"half the ceiling": dollars(half), "all effective MW-hours": mega(total, "MW·h")},
-        [DECLARATIONS, UNITS, PARAMETER_VALUES],
+        [DECLARATIONS, SERVICE_BREACHES, UNITS, PARAMETER_VALUES],
     )
 
 
 def short_term_reserve(month: MarketMonth, half: Fraction) -> Term:
-    """Paid per MW delivered; delivery above an hour's requirement is scaled down to it (RC 10.4.1.2, 10.4.1.3)."""
-    delivered_w = month.by_owner(month.energy.declared["reserve_mw"])
+    """Paid per MW delivered; delivery above an hour's requirement is scaled down to it (RC 10.4.1.2 to 10.4.1.4)."""
+    delivered_w = _without_breaches(month, month.energy.declared["reserve_mw"], "reserve")
+    for who, called_w in interruptible_reserve_w(month).items():
+        delivered_w[month.energy.participant_row[who]] += called_w
     required_w = month.energy.system["reserve_mw"].tolist()
     total = sum(required_w)
     rate = rate_for(half, total) if total else Fraction()
@@ -61,7 +73,7 @@ def short_term_reserve(month: MarketMonth, half: Fraction) -> Term:
         [rate * Fraction(required, delivered) if delivered > required else rate for required, delivered in hours],
         HOURLY_POWER,
         {"half the ceiling": dollars(half), "all required MW-hours": mega(total, "MW·h")},
-        [DECLARATIONS, SYSTEM, PARAMETER_VALUES],
+        [DECLARATIONS, SERVICE_BREACHES, INTERRUPTIBLE_OFFERS, INTERRUPTION_ORDERS, SYSTEM, PARAMETER_VALUES],
     )
 
 

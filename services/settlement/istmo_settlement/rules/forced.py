@@ -7,10 +7,10 @@ import numpy as np
 
 from istmo_eventlog.messages import Refusal
 from istmo_market.arrays import Array
-from istmo_market.calendar import hour_spans, hours_of
+from istmo_market.calendar import hour_spans
 from istmo_market.messages.contracts import CONTRACTS
 from istmo_market.messages.offers import DECLARATIONS
-from istmo_market.messages.prices import RESTRICTIONS, GenerationForced
+from istmo_market.messages.prices import RESTRICTIONS, GenerationForced, responsible_hours
 from istmo_settlement.rules.contracts import backing_units
 from istmo_settlement.state import MarketMonth
 from istmo_settlement.terms import Term
@@ -18,28 +18,19 @@ from istmo_settlement.terms import Term
 
 def terms(month: MarketMonth) -> list[Term]:
     latest = {forced.unit: forced for forced in month.state.events(GenerationForced, month.name)}
-    responsible, moved = _responsible(month), _moved(month)
+    responsible, moved = responsible_hours(month.state, month.name), _moved(month)
     unclaimed = np.zeros(month.energy.hours, object)
     result: list[Term] = []
     for unit, forced in sorted(latest.items()):
         result += _earned(month, forced, moved.get(unit, []))
         payers = responsible[unit][forced.hours] if unit in responsible else np.full(len(forced.hours), "")
+        payers[np.isin(forced.hours, forced.for_demand)] = ""  # RC 9.6.1.6
         for payer in sorted(set(payers.tolist()) - {""}):
             formula = "− Σ hours under its restriction, unit's energy × (cost − price)"
             rates = (-forced.excess_e4 * (payers == payer)).tolist()
             result.append(_term(month, forced, f"Restriction on {unit}", "RC 9.6.1.8", formula, {payer: 1}, rates))
         unclaimed[forced.hours] += forced.energy_wh.astype(object) * forced.excess_e4 * (payers == "")
     return result + _paid_by_consumers(month, unclaimed)
-
-
-def _responsible(month: MarketMonth) -> dict[str, np.typing.NDArray[np.object_]]:
-    """By unit and hour. Rows come sorted with the whole day's first, so an hour's row overrides it."""
-    units: dict[str, np.typing.NDArray[np.object_]] = {}
-    for row in RESTRICTIONS.rows(month.state, month.name):
-        if row.unit not in units:
-            units[row.unit] = np.full(month.energy.hours, "", object)
-        units[row.unit][hours_of(row.date, row.hour)] = row.responsible
-    return units
 
 
 def _moved(month: MarketMonth) -> dict[str, list[tuple[str, str, Array, Array]]]:

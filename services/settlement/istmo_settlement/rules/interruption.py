@@ -1,8 +1,64 @@
-"""Penalties of interruptible demand (RC 9.4.1.7)."""
+"""Interruptible demand: what counts as reserve, and the penalty for energy not withdrawn (RC 9.4.1.6, 9.4.1.7)."""
 
+from fractions import Fraction
+
+from istmo_market.arrays import Array, zeros
+from istmo_market.calendar import hours_of
+from istmo_market.messages.interruptible import INTERRUPTION_ORDERS, INTERRUPTIONS, InterruptionCheck
+from istmo_market.messages.predispatch import calls_in
+from istmo_market.quantities import micro
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import Term
+from istmo_settlement.terms import Term, dollars, mega, rate_for
+
+
+def breaches(month: MarketMonth) -> list[InterruptionCheck]:
+    span = month.energy.span
+    checks = INTERRUPTIONS.rows(month.state, month.name) or ()
+    return [c for c in checks if c.not_withdrawn_mwh and span.start <= hours_of(c.date, c.hour).start < span.stop]
+
+
+def interruptible_reserve_w(month: MarketMonth) -> dict[str, Array]:
+    """What the predispatch called is reserve, ordered off or not (RC 9.4.1.4). One breach forfeits the whole day."""
+    forfeited = {(check.participant, check.date) for check in breaches(month)}
+    span, reserve_w = month.energy.span, dict[str, Array]()
+    for day, call in calls_in(month.state, month.name):
+        if (call.participant, day) not in forfeited and span.start <= hours_of(day).start < span.stop:
+            reserve_w.setdefault(call.participant, zeros(month.energy.hours))[hours_of(day)] = call.called_w
+    return reserve_w
 
 
 def terms(month: MarketMonth) -> list[Term]:
-    return []
+    """Penalties lower what consumers pay for reserve, by their month's consumption (RC 9.4.1.7, 10.5.1.1)."""
+    checks = breaches(month)
+    if not checks:
+        return []
+    rows = {who: row for row, who in enumerate(sorted({check.participant for check in checks}))}
+    kept_wh = zeros(len(rows), month.energy.hours)
+    for check in checks:
+        kept_wh[rows[check.participant], hours_of(check.date, check.hour)] = micro(check.not_withdrawn_mwh)
+    penalty = Term(
+        "interruption",
+        "Energy not withdrawn",
+        "RC 9.4.1.7",
+        "− Σ hours energy not withdrawn × price",
+        list(rows),
+        month.hour_labels,
+        kept_wh,
+        [-price for price in month.price_e4],
+        tables=[INTERRUPTION_ORDERS],
+    )
+    collected = -sum((usd for _, usd in penalty.amounts()), Fraction())
+    consumed_wh = month.consumption_wh.sum(axis=1)
+    total_wh = int(consumed_wh.sum())
+    credit = Term(
+        "interruption",
+        "Penalties returned to consumers",
+        "RC 10.5.1.1",
+        "consumption × all penalties / all consumption",
+        month.participants,
+        [month.name],
+        consumed_wh[:, None],
+        [rate_for(collected, total_wh)],
+        values={"all penalties": dollars(collected), "all consumption": mega(total_wh, "MWh")},
+    )
+    return [penalty, credit]

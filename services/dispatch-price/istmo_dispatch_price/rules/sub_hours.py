@@ -1,0 +1,57 @@
+"""The price of an hour whose conditions changed within it (RC 9.5.3.2)."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from istmo_dispatch_price.rules.price import Failure, Stack, prices_of
+from istmo_eventlog.messages import Refusal
+from istmo_market.messages.prices import SubHour, SubHourDeclaration
+from istmo_market.quantities import half_up, micro
+
+
+class SplitHour(NamedTuple):
+    price_e4: int
+    set_by: str
+    """The offer that set the dearest of its prices."""
+    highest_e4: int
+
+
+def split_hour(
+    offers: Stack,
+    failure: Failure | None,
+    reserve_w: int,
+    rationing_w: int,
+    conditions: Sequence[SubHour],
+    changes: Sequence[SubHourDeclaration],
+) -> SplitHour:
+    """The mean of each condition's price, weighted by the energy supplied in it, rounded half up to four decimals.
+
+    `offers`, `reserve_w` and `rationing_w` are the hour's. Rationing counts in a price, and not in its weight.
+    """
+    conditions = sorted(conditions, key=lambda row: row.minute)
+    minutes, first = [row.minute for row in conditions], conditions[0]
+    stack = offers.during([0] * len(conditions))
+    for change in sorted(changes, key=lambda row: row.minute):
+        if change.minute not in minutes:
+            where = f"{change.unit} changes in minute {change.minute} of {first.date} hour {first.hour}"
+            raise Refusal(f"{where}, at which no row of sub_hours begins", "RC 9.5.3.2")
+        stack.available_w[stack.names.index(change.unit), minutes.index(change.minute) :] = micro(change.available_mw)
+    supplied_w = np.array([micro(row.demand_mw) for row in conditions])
+    rationed_w = np.array([rationing_w if r.rationing_mw is None else micro(r.rationing_mw) for r in conditions])
+    reserved_w = np.array([reserve_w if r.reserve_mw is None else micro(r.reserve_mw) for r in conditions])
+    prices = prices_of(stack, failure, supplied_w + rationed_w, reserved_w, first.date)
+    energy = (supplied_w * np.diff([*minutes, 60])).tolist()
+    value = sum(price * weight for price, weight in zip(prices.price_e4.tolist(), energy, strict=True))
+    dearest = int(prices.price_e4.argmax())
+    return SplitHour(half_up(Fraction(value, sum(energy))), prices.set_by[dearest], int(prices.price_e4[dearest]))
+
+
+def check_conditions(conditions: Sequence[SubHour]) -> None:
+    minutes = sorted(row.minute for row in conditions)
+    if minutes[0] != 0 or len(set(minutes)) < len(minutes):
+        raise Refusal("an hour's conditions must begin at minute 0, and each at a minute of its own", "RC 9.5.3.2")
+    if not any(row.demand_mw for row in conditions):
+        raise Refusal("no energy was supplied in any of the hour's conditions, so none has a weight", "RC 9.5.3.2")

@@ -1,0 +1,30 @@
+"""The paper market, cut down to what a test needs."""
+
+from decimal import Decimal
+
+from tests.support import paper_market
+
+DAY = "2025-06-10"
+
+
+def registry(*more):
+    """RIO has 150 MW at 30 USD/MWh, GAS 100 MW at 100, and OIL 50 MW at 180."""
+    market = paper_market()
+    return {name: market[name] for name in ("participants", "units", "meters", "parameters", *more)}
+
+
+def table(header, *rows):
+    return "\n".join([header, *rows])
+
+
+def on_day(header, *rows, day=DAY):
+    return table(f"date,{header}", *(f"{day},{row}" for row in rows))
+
+
+def column(rows, name, **where):
+    return [Decimal(row[name]) for row in rows if all(row[key] == str(value) for key, value in where.items())]
+
+
+def said(run):
+    """What a command told its user, without the terminal's line breaks."""
+    return " ".join((run.out + run.err).split())
