@@ -1,11 +1,18 @@
 """What this service takes, what it reads, and what it reports."""
 
-from istmo_contracts.decide import access, contracts, registry, yearly
+from istmo_contracts.decide import access, contracts, obligation, projections, registry, yearly
 from istmo_eventlog.service import Service
 
 SERVICE = Service(
     "contracts",
     reads=[],
-    handlers=[*access.HANDLERS, *contracts.HANDLERS, *registry.HANDLERS, *yearly.HANDLERS],
+    handlers=[
+        *access.HANDLERS,
+        *contracts.HANDLERS,
+        *registry.HANDLERS,
+        *projections.HANDLERS,
+        *yearly.HANDLERS,
+        *obligation.HANDLERS,
+    ],
 )
 REPORTS = [*contracts.REPORTS, *registry.REPORTS, *yearly.REPORTS]

@@ -1,7 +1,16 @@
 """What this service takes, what it reads, and what it reports."""
 
 from istmo_eventlog.service import Service
-from istmo_offers.decide import daily, exchange, interruptible, long_term_reserve, regional
+from istmo_offers.decide import (
+    breaches,
+    daily,
+    exchange,
+    firm_capacity,
+    interruptible,
+    long_term_reserve,
+    regional,
+    yearly_requests,
+)
 
 SERVICE = Service(
     "offers",
@@ -11,6 +20,9 @@ SERVICE = Service(
         *exchange.HANDLERS,
         *interruptible.HANDLERS,
         *long_term_reserve.HANDLERS,
+        *firm_capacity.HANDLERS,
+        *breaches.HANDLERS,
+        *yearly_requests.HANDLERS,
         *regional.HANDLERS,
     ],
 )
@@ -19,5 +31,7 @@ REPORTS = [
     *exchange.REPORTS,
     *interruptible.REPORTS,
     *long_term_reserve.REPORTS,
+    *firm_capacity.REPORTS,
+    *yearly_requests.REPORTS,
     *regional.REPORTS,
 ]

@@ -1,13 +1,30 @@
 """Long-term reserve: its offers, and each month's assignment (RC 5.5)."""
 
+from collections.abc import Iterable
 from decimal import Decimal
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
 
 from istmo_eventlog.messages import Model
-from istmo_market.calendar import Month
+from istmo_eventlog.state import State
+from istmo_market.calendar import Month, Year, month_of
+from istmo_market.messages.firm_capacity import REPEATED_BREACHES, CapacityBreach, breaches_in
+from istmo_market.parameters import Parameter
 from istmo_market.quantities import CapacityPrice, Mw
 from istmo_market.results import Calculation
-from istmo_market.rows import ParticipantId, Row
+from istmo_market.rows import Dated, ParticipantId, Row, Text
 from istmo_market.tables import Table
+
+CONTRACT_LEAD = Parameter(
+    "reserve_lead_days",
+    "days",
+    "RC 5.5.1.4",
+    "days before a year from which a new contract no longer lowers a consumer's long-term reserve in it",
+    default=31,
+    most=3660,
+    places=0,
+)
 
 
 class ReserveOffer(Row):
@@ -17,6 +34,29 @@ class ReserveOffer(Row):
     participant: ParticipantId
     mw: Mw
     price: CapacityPrice
+
+
+class ReserveChoice(Row):
+    """The option that a large client takes for a year, after 24 months in the market (RC 5.5.1.8)."""
+
+    year: Year
+    participant: ParticipantId
+    choice: Literal["none", "up_to_price", "any_price"]
+    max_price: CapacityPrice | None = Field(default=None, description="for `up_to_price`")
+
+    @model_validator(mode="after")
+    def _priced_if_limited(self) -> Self:
+        if (self.choice == "up_to_price") != (self.max_price is not None):
+            raise ValueError("`max_price` goes with the choice up_to_price, and only with it")
+        return self
+
+
+class ReserveProvider(Dated):
+    """The operator's authorisation for a consumer to offer long withdrawals of demand as reserve (RC 5.5.2.4)."""
+
+    participant: ParticipantId
+    mw: Mw = Field(description="the most that it may offer")
+    method: Text = Field(description="how it will withdraw, and how the operator can verify it")
 
 
 class ReserveAssignment(Model):
@@ -46,4 +86,45 @@ RESERVE_OFFERS = Table(
     private=True,
     stage=60,
 )
+RESERVE_CHOICES = Table(
+    "reserve_choices",
+    ReserveChoice,
+    "offers",
+    "ReserveChosen",
+    key=("year", "participant"),
+    by=("year",),
+    spanish="opciones de reserva",
+    submitters=("operator", "participant"),
+    owners=("participant",),
+    private=True,
+)
+RESERVE_PROVIDERS = Table(
+    "reserve_providers",
+    ReserveProvider,
+    "offers",
+    "ReserveProvidersAuthorized",
+    key=("participant", "from_"),
+    spanish="proveedores de reserva",
+)
 LONG_TERM_RESERVE = Calculation("long-term-reserve", ReserveAssignment, "year", "offers", "LongTermReserveAssigned")
+
+
+def repeated(state: State, breaches: Iterable[CapacityBreach]) -> dict[str, str]:
+    """From one year's breaches: who breached its reserve repeatedly, with the month in which that became so."""
+    months: dict[str, set[str]] = {}
+    barred: dict[str, str] = {}
+    for breach in sorted(breaches, key=lambda breach: breach.date):
+        if breach.commitment == "long_term_reserve" and breach.mw:
+            months.setdefault(breach.participant, set()).add(month_of(breach.date))
+            if len(months[breach.participant]) >= REPEATED_BREACHES.on(state, breach.date.replace(month=1, day=1)):
+                barred.setdefault(breach.participant, month_of(breach.date))
+    return barred
+
+
+def disqualified(state: State, month: str) -> dict[str, str]:
+    """Who may not provide reserve in a month, each with the month of the breach that barred it (RC 5.5.5.2).
+
+    The bar runs from the month after that one through the end of the next year.
+    """
+    years = (int(month[:4]), int(month[:4]) - 1)
+    return {who: m for year in years for who, m in repeated(state, breaches_in(state, year)).items() if m < month}

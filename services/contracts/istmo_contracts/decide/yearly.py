@@ -1,12 +1,133 @@
-"""The yearly cycle (RC 5, 6)."""
+"""Forecasts, the indicative demand report, and approved firm capacity (RC 5.1 to 5.3)."""
 
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
-from istmo_eventlog.service import Handler
-from istmo_market.intake import takes
-from istmo_market.messages.firm_capacity import FIRM_CAPACITY
-from istmo_market.messages.forecasts import FORECASTS, PRICE_FORECAST
+from istmo_eventlog.messages import Event, Flagged, Model, Refusal
+from istmo_eventlog.state import State
+from istmo_market.calendar import Month, first_day, months_of
+from istmo_market.demand import demand_in_force, forecast_demand, serves_in
+from istmo_market.intake import each, takes
+from istmo_market.messages.firm_capacity import FIRM_CAPACITY, FirmCapacity
+from istmo_market.messages.forecasts import (
+    CONTRACT_FORECASTS,
+    DEMAND_APPROVALS,
+    DEMAND_REPORT,
+    DEMAND_SCENARIOS,
+    FORECASTS,
+    PRICE_FORECAST,
+    GenerationDemand,
+)
+from istmo_market.messages.projections import PLANNING_DEMAND, PLANNING_GAP
+from istmo_market.messages.registry import PARTICIPANTS, UNITS
+from istmo_market.quantities import fixed, micro, plain, rounded, share
 from istmo_market.results import Report
+from istmo_market.yearly_results import listed, takes_approvals
 
-HANDLERS: list[Handler] = [takes(FORECASTS), takes(PRICE_FORECAST), takes(FIRM_CAPACITY)]
-REPORTS: list[Report[Any]] = []
+_FIGURES = [name for name in GenerationDemand.model_fields if name.endswith(("_mw", "_mwh"))]
+
+
+def system_demand(rows: Iterable[GenerationDemand]) -> GenerationDemand:
+    """The sum of a month's consumers. A figure that none of them has stays blank."""
+    consumers = list(rows)
+    given = {name: [value for row in consumers if (value := getattr(row, name)) is not None] for name in _FIGURES}
+    totals = {name: sum(values) if values else None for name, values in given.items()}
+    return consumers[0].model_copy(update={"participant": None, **totals})
+
+
+def demand_report(state: State, year: str) -> Iterator[GenerationDemand | Event]:
+    months = {month: rows for month in months_of(year) if (rows := forecast_demand(state, month))}
+    if not months:
+        raise Refusal(f"forecasts has no consumer's demand in {year}", "RC 5.1.1.2")
+    for rows in months.values():
+        system = system_demand(rows)
+        yield system
+        yield from rows
+        yield from _against_planning(state, system)
+    consumers = [row for row in PARTICIPANTS.rows(state) if row.kind in ("distributor", "large_client")]
+    lacking = {
+        row.participant
+        for month in months_of(year)
+        for whole in [{d.participant for d in months.get(month, []) if None not in (d.peak_mw, d.consumption_mwh)}]
+        for row in consumers
+        if serves_in(row, month) and row.participant not in whole
+    }
+    if lacking:
+        reason = f"the totals lack the peak or the consumption, in some month, of {listed(lacking)}"
+        yield Flagged(topic="demand", what=f"demand report {year}", reason=reason, article="RC 5.1.1.9")
+
+
+def _against_planning(state: State, system: GenerationDemand) -> Iterator[Flagged]:
+    """A gap of exactly the parameter is not flagged (RC 5.1.1.5)."""
+    for planned in PLANNING_DEMAND.rows(state, system.month):
+        gap = PLANNING_GAP.on(state, first_day(system.month))
+        for name in ("peak_mw", "consumption_mwh"):
+            ours, theirs = getattr(system, name), getattr(planned, name)
+            if ours is not None and abs(micro(ours) - micro(theirs)) > micro(theirs) * share(gap):
+                reason = f"{name} is {plain(ours)}, over {gap}% from the transmission company's {plain(theirs)}"
+                yield Flagged(topic="demand", what=f"demand report {system.month}", reason=reason, article="RC 5.1.1.5")
+
+
+class ScenarioMonth(Model):
+    """The system's demand in each scenario of growth, and in the transmission company's studies (RC 5.1.1.6)."""
+
+    month: Month
+    scenario: str
+    consumption_mwh: Decimal | None
+    peak_mw: Decimal | None
+    generation_demand_mw: Decimal | None
+    assumptions: str | None
+
+
+def scenarios(state: State, year: str) -> Iterator[ScenarioMonth]:
+    growth = [("forecast", Fraction(1), None)] + [
+        (row.scenario, share(row.percent), row.assumptions) for row in DEMAND_SCENARIOS.rows(state) if row.year == year
+    ]
+    months = [system_demand(rows.values()) for month in months_of(year) if (rows := demand_in_force(state, month))]
+    if not months:
+        raise Refusal(f"forecasts has no consumer's demand in {year}", "RC 5.1.1.2")
+    for system in months:
+        for name, factor, assumptions in growth:
+            energy, peak, demand = (
+                None if value is None else rounded(Fraction(value) * factor, 6)
+                for value in (system.consumption_mwh, system.peak_mw, system.generation_demand_mw)
+            )
+            yield ScenarioMonth(
+                month=system.month,
+                scenario=name,
+                consumption_mwh=energy,
+                peak_mw=peak,
+                generation_demand_mw=demand,
+                assumptions=assumptions,
+            )
+        for planned in PLANNING_DEMAND.rows(state, system.month):
+            yield ScenarioMonth(
+                month=system.month,
+                scenario="transmission planning",
+                consumption_mwh=fixed(micro(planned.consumption_mwh), 6),
+                peak_mw=fixed(micro(planned.peak_mw), 6),
+                generation_demand_mw=None,
+                assumptions=None,
+            )
+
+
+def check_firm_capacity(state: State, row: FirmCapacity) -> Iterator[Event]:
+    unit = UNITS.keyed(state)[row.unit,][0]
+    if row.mw > unit.effective_mw:
+        reason = f"{plain(row.mw)} MW is more than its effective {plain(unit.effective_mw)} MW"
+        what = FIRM_CAPACITY.label(row)
+        yield Flagged(topic="firm-capacity", what=what, reason=reason, article="RC 5.3.1.5", party=unit.participant)
+
+
+HANDLERS = [
+    takes(FORECASTS),
+    takes(PRICE_FORECAST),
+    takes(CONTRACT_FORECASTS),
+    takes(DEMAND_SCENARIOS),
+    takes(FIRM_CAPACITY, each(FIRM_CAPACITY, check_firm_capacity)),
+    takes_approvals(DEMAND_APPROVALS, DEMAND_REPORT, "RC 5.2.1.3"),
+    DEMAND_REPORT.handler(demand_report),
+]
+REPORTS: list[Report[Any]] = [Report("demand-scenarios", ScenarioMonth, "year", scenarios)]

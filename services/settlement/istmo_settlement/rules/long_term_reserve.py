@@ -1,13 +1,109 @@
-"""Long-term reserve (RC 10.6)."""
+"""Long-term reserve on the statement (RC 5.5.4.3, 5.5.5, 10.6)."""
 
+import datetime as dt
+from collections import Counter
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from istmo_eventlog.messages import Refusal
+from istmo_market.calendar import days_of
+from istmo_market.messages.firm_capacity import CAPACITY_BREACHES
+from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE, RESERVE_OFFERS, disqualified
+from istmo_market.messages.prices import FAILURE_COSTS
+from istmo_market.messages.registry import PRODUCERS
+from istmo_market.parameters import PARAMETER_VALUES
+from istmo_market.quantities import e4, micro
+from istmo_market.tables import Table
+from istmo_market.yearly_results import listed, month_rows
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import Term
+from istmo_settlement.terms import CAPACITY, HOURLY_POWER, Term, dollars, mega, rate_for
 
-
-def terms(month: MarketMonth) -> list[Term]:
-    return []
+CONCEPT = "long_term_reserve"
 
 
 def net_bought_w(month: MarketMonth) -> dict[str, int]:
     """Bought less sold, for the daily capacity balance (RC 7.4.1.1, 7.5.1.2)."""
-    return {}
+    rows = month_rows(LONG_TERM_RESERVE, month.state, month.name)
+    return {row.participant: micro(row.bought_mw) - micro(row.sold_mw) for row in rows}
+
+
+def unsupplied_w(month: MarketMonth, sold_w: Mapping[str, int]) -> dict[str, int]:
+    """Each provider's worst day of recorded breaches, at most what it sold (RC 5.5.5.1)."""
+    daily_w = Counter[tuple[str, dt.date]]()
+    for breach in CAPACITY_BREACHES.rows(month.state, month.name):
+        if breach.commitment == CONCEPT and breach.mw and breach.participant in sold_w:
+            daily_w[breach.participant, breach.date] += micro(breach.mw)
+    worst_w: dict[str, int] = {}
+    for (who, _), watts in daily_w.items():
+        worst_w[who] = max(worst_w.get(who, 0), min(watts, sold_w[who]))
+    return worst_w
+
+
+def compensation(month: MarketMonth, sold_w: Mapping[str, int]) -> Term:
+    """Producers pay the price's excess over the first failure unit; at exactly its cost, nothing (RC 5.5.4.3 b)."""
+    producers = [who for who in sold_w if month.energy.participants[who].kind in PRODUCERS]
+    costs = [FAILURE_COSTS[0].find(month.state, day) for day in days_of(month.name)]
+    excess_e4 = [
+        0 if (cost := costs[hour // 24]) is None else max(price - e4(cost), 0)
+        for hour, price in enumerate(month.price_e4)
+    ]
+    return Term(
+        CONCEPT,
+        "Compensation above the first failure unit",
+        "RC 5.5.4.3 b",
+        "− Σ hours MW sold × (price − cost of the first failure unit), where that is positive",
+        producers,
+        month.hour_labels,
+        np.array([sold_w[who] for who in producers], np.int64)[:, None].repeat(month.energy.hours, axis=1),
+        [-excess for excess in excess_e4],
+        HOURLY_POWER,
+        tables=[PARAMETER_VALUES],
+    )
+
+
+def terms(month: MarketMonth) -> list[Term]:
+    """Buyers share the providers' net result by MW bought. If it is negative, they receive it (RC 10.6.1.2)."""
+    rows = month_rows(LONG_TERM_RESERVE, month.state, month.name)
+    if not rows:
+        return []
+    sold_w = {row.participant: micro(row.sold_mw) for row in rows if row.sold_mw}
+    bought_w = {row.participant: micro(row.bought_mw) for row in rows if row.bought_mw}
+    if barred := sold_w.keys() & disqualified(month.state, month.name).keys():
+        redo = f"run `istmo calculate {LONG_TERM_RESERVE.name} {month.name[:4]}` again"
+        raise Refusal(
+            f"the reserve of {month.name} is assigned to {listed(barred)}, disqualified: {redo}", "RC 5.5.5.2"
+        )
+    price_e4, failed_w = e4(rows[0].price), unsupplied_w(month, sold_w)
+    source = {"assignment": f"{month.name[:4]}, version {LONG_TERM_RESERVE.version(month.state, month.name[:4])}"}
+
+    def monthly(
+        title: str, article: str, formula: str, watts: Mapping[str, int], rate: int | Fraction, **more: str
+    ) -> Term:
+        quantities = np.array(list(watts.values()), np.int64).reshape(-1, 1)
+        tables: list[Table[Any]] = [RESERVE_OFFERS, CAPACITY_BREACHES]
+        values = source | {name.replace("_", " "): value for name, value in more.items()}
+        return Term(
+            CONCEPT, title, article, formula, list(watts), [month.name], quantities, [rate], CAPACITY, values, tables
+        )
+
+    forfeited_w = {who: sold_w[who] for who in failed_w}
+    providers = [
+        monthly("Remuneration", "RC 10.6.1.1", "MW sold × 1,000 × the month's price", sold_w, price_e4),
+        monthly("Remuneration lost by breach", "RC 5.5.5.1", "− MW sold × 1,000 × the price", forfeited_w, -price_e4),
+        monthly("Penalty for breach", "RC 5.5.5.1", "− MW not supplied × 1,000 × the price", failed_w, -price_e4),
+        compensation(month, sold_w),
+    ]
+    cost, total_w = sum((usd for term in providers for _, usd in term.amounts()), Fraction()), sum(bought_w.values())
+    charge = monthly(
+        "Share of the service's cost",
+        "RC 10.6.1.3",
+        "− MW bought × net cost / all MW bought",
+        bought_w,
+        -rate_for(cost, total_w, CAPACITY),
+        net_cost=dollars(cost),
+        all_MW_bought=mega(total_w, "MW"),
+    )
+    return [*providers, charge]

@@ -1,0 +1,107 @@
+"""How far firm capacity and contracts cover each participant in a month (RC 5.5.1, 6.2)."""
+
+import datetime as dt
+from collections import Counter
+from dataclasses import dataclass
+
+from istmo_eventlog.state import Fold, State
+from istmo_market.calendar import DAY, first_day
+from istmo_market.contract_terms import contracts_on
+from istmo_market.demand import demand_in_force, serves_in
+from istmo_market.messages.contracts import CONTRACTS, Contract
+from istmo_market.messages.firm_capacity import FIRM_CAPACITY
+from istmo_market.messages.forecasts import FORECASTS
+from istmo_market.messages.long_term_reserve import CONTRACT_LEAD
+from istmo_market.messages.registry import PARTICIPANTS, PRODUCERS, UNITS
+from istmo_market.quantities import micro
+from istmo_market.tables import Recorded
+
+
+@dataclass(frozen=True)
+class Cover:
+    """One participant's month, with contracts as they stand on its first day."""
+
+    kind: str
+    demand_w: int | None
+    """A consumer's maximum generation demand; None where it has no forecast."""
+    firm_w: int
+    """A producer's own, plus reserve contracts bought, less those sold (RC 5.5.1.9); a distributor's own."""
+    supply_w: int
+    """Sold by a producer, or bought by a consumer, under supply contracts."""
+    late_w: int = 0
+    """The part that a consumer bought without the notice of RC 5.5.1.4."""
+
+    @property
+    def produces(self) -> bool:
+        return self.kind in PRODUCERS
+
+    @property
+    def uncovered_w(self) -> int:
+        """RC 5.5.1.10 for a producer; RC 5.5.1.6, 5.5.1.7 and 5.5.1.11 for a consumer."""
+        if self.produces:
+            return max(self.supply_w - self.firm_w, 0)
+        return max((self.demand_w or 0) - self.firm_w - (self.supply_w - self.late_w), 0)
+
+    @property
+    def uncommitted_w(self) -> int:
+        """The firm capacity that a producer may offer (RC 5.5.2.2)."""
+        return max(self.firm_w - self.supply_w, 0) if self.produces else 0
+
+
+def covers(state: State, month: str) -> dict[str, Cover]:
+    """By national participant in the market that month. A self-generator counts as a producer only."""
+    day, demands, units = first_day(month), demand_in_force(state, month), UNITS.index(state)
+    firm_w, sold_w, bought_w, late_w = Counter[str](), Counter[str](), Counter[str](), Counter[str]()
+    for approved in FIRM_CAPACITY.rows(state, month):
+        if serves_in(units[approved.unit], month):
+            firm_w[units[approved.unit].participant] += micro(approved.mw)
+    committed = {row.participant: row.own_firm_mw for row in FORECASTS.rows(state, month)}
+    new_year = day.replace(month=1)
+    cutoff = new_year - int(CONTRACT_LEAD.on(state, new_year)) * DAY
+    for contract in contracts_on(state, day):
+        if contract.kind == "reserve":
+            firm_w[contract.buyer] += contract.capacity_w
+            firm_w[contract.seller] -= contract.capacity_w
+        elif watts := contract.capacity_w:
+            sold_w[contract.seller] += watts
+            bought_w[contract.buyer] += watts
+            late_w[contract.buyer] += _late_w(state, contract, cutoff)
+    result = {}
+    for who, participant in PARTICIPANTS.index(state).items():
+        if participant.kind == "foreign" or not serves_in(participant, month):
+            continue
+        if participant.kind in PRODUCERS:
+            result[who] = Cover(participant.kind, None, firm_w[who], sold_w[who])
+            continue
+        own_w = firm_w[who] if participant.kind == "distributor" else 0
+        if (declared := committed.get(who)) is not None:
+            own_w = min(own_w, micro(declared))
+        demand = demands[who].generation_demand_mw if who in demands else None
+        result[who] = Cover(
+            participant.kind, None if demand is None else micro(demand), own_w, bought_w[who], late_w[who]
+        )
+    return result
+
+
+Versions = dict[tuple[str, str], list[Contract]]
+
+
+def _evolve(versions: Versions, event: Recorded) -> Versions:
+    for row in event.rows:
+        versions.setdefault((row.contract, row.buyer), []).append(row)
+    return versions
+
+
+_VERSIONS: Fold[Versions] = Fold((CONTRACTS.event,), dict, _evolve)
+
+
+def _late_w(state: State, contract: Contract, cutoff: dt.date) -> int:
+    """An amendment from the cutoff on is late only for the MW that it adds."""
+
+    def timely(row: Contract) -> bool:
+        return row.received is None or row.received.date() < cutoff
+
+    if timely(contract):
+        return 0
+    earlier = [row for row in state.fold(_VERSIONS).get((contract.contract, contract.buyer), []) if timely(row)]
+    return max(contract.capacity_w - (earlier[-1].capacity_w if earlier else 0), 0)

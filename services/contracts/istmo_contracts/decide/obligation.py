@@ -1,0 +1,76 @@
+"""Each distributor's obligation to contract, and its shortfall (RC 6.1 to 6.4)."""
+
+from collections.abc import Iterator
+
+from istmo_eventlog.messages import Event, Flagged, Refusal
+from istmo_eventlog.state import State
+from istmo_market.calendar import first_day, months_of
+from istmo_market.cover import Cover, covers
+from istmo_market.demand import contract_energies, demand_in_force, shown
+from istmo_market.intake import each, takes
+from istmo_market.messages.forecasts import FORECASTS, GenerationDemand
+from istmo_market.messages.obligation import OBLIGATION, OBLIGATION_RULINGS, Obligation, ObligationRuling
+from istmo_market.messages.registry import PARTICIPANTS
+from istmo_market.quantities import fixed, micro
+from istmo_market.yearly_results import listed
+
+
+def check_ruling(state: State, row: ObligationRuling) -> None:
+    if PARTICIPANTS.keyed(state)[row.participant,][0].kind != "distributor":
+        raise Refusal("only a distributor has an obligation to contract", "RC 6.1.1.1")
+
+
+def _assess(state: State, who: str, demand: GenerationDemand, cover: Cover) -> Obligation:
+    """Its contracts serve its regulated clients first (RC 6.1.1.3). Covering exactly all of it is enough."""
+    month, obligation_w = demand.month, micro(demand.regulated_demand_mw or fixed(0, 6))
+    shortfall_w = max(obligation_w - cover.firm_w - cover.supply_w, 0)
+    own_wh = contracted_wh = shortfall_wh = None
+    if demand.regulated_mwh is not None:
+        own = [row.generation_mwh for row in FORECASTS.keyed(state, month).get((month, who), ())]
+        own_wh = sum(micro(mwh) for mwh in own if mwh)
+        contracted_wh = sum(wh for _, wh in contract_energies(state, who, demand))
+        shortfall_wh = max(micro(demand.regulated_mwh) - own_wh - contracted_wh, 0)
+    short = bool(shortfall_w or shortfall_wh)
+    rulings = [r for r in OBLIGATION_RULINGS.rows(state) if r.participant == who and r.holds_on(first_day(month))]
+    ruling = rulings[-1] if short and rulings else None
+    return Obligation(
+        month=month,
+        participant=who,
+        obligation_mw=fixed(obligation_w, 6),
+        own_mw=fixed(cover.firm_w, 6),
+        contracted_mw=fixed(cover.supply_w, 6),
+        shortfall_mw=fixed(shortfall_w, 6),
+        obligation_mwh=demand.regulated_mwh,
+        own_mwh=shown(own_wh),
+        contracted_mwh=shown(contracted_wh),
+        shortfall_mwh=shown(shortfall_wh),
+        status=("excused" if ruling.justified else "ordered") if ruling else "short" if short else "met",
+        contract_by=ruling.to if ruling else None,
+    )
+
+
+def assess(state: State, year: str) -> Iterator[Obligation | Event]:
+    rows: list[Obligation] = []
+    unknown = set()
+    for month in months_of(year):
+        demands = demand_in_force(state, month)
+        for who, cover in covers(state, month).items():
+            if cover.kind == "distributor" and cover.demand_w is None:
+                unknown.add(who)
+            elif cover.kind == "distributor":
+                rows.append(_assess(state, who, demands[who], cover))
+    if not rows:
+        raise Refusal(f"forecasts has no distributor's `peak_mw` in {year}", "RC 5.2.1.4")
+    yield from rows
+    for who in sorted({row.participant for row in rows if row.status == "short"}):
+        months = [row.month for row in rows if row.participant == who and row.status == "short"]
+        reason = f"it has not covered its regulated clients in {listed(months)}"
+        yield Flagged(
+            topic="obligation", what=f"obligation {year} {who}", reason=reason, article="RC 6.4.1.1", party=who
+        )
+    if unknown:
+        reason = f"no forecast peak in some month, so no assessment there, for {listed(unknown)}"
+        yield Flagged(topic="obligation", what=f"obligation {year}", reason=reason, article="RC 5.2.1.4")
+
+
+HANDLERS = [takes(OBLIGATION_RULINGS, each(OBLIGATION_RULINGS, check_ruling)), OBLIGATION.handler(assess)]

@@ -1,0 +1,99 @@
+"""Checks participants' projections, and proposes the year's forecasts from them (RC 5.1.1.2 to 5.1.1.9)."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+from decimal import Decimal
+from fractions import Fraction
+
+from istmo_eventlog.messages import Event, Flagged, Refusal
+from istmo_eventlog.state import State
+from istmo_market.calendar import hour_count, months_of
+from istmo_market.demand import serves_in
+from istmo_market.intake import takes
+from istmo_market.messages.projections import (
+    LOAD_CURVES,
+    PLANNING_DEMAND,
+    PROJECTIONS,
+    PROPOSED_FORECASTS,
+    Projection,
+    ProposedForecast,
+)
+from istmo_market.messages.registry import PARTICIPANTS
+from istmo_market.quantities import micro, rounded, scaled
+from istmo_market.yearly_results import listed
+
+DETAILED_YEARS, ALL_YEARS = 5, 10
+_WHOLE = 100 * 10**6
+"""100 percent, in the millionths that curves are kept to."""
+
+
+def review(state: State, rows: list[Projection]) -> Iterator[Projection | Event]:
+    """A late or incoherent projection is still information, so it is recorded and flagged."""
+    faults: dict[tuple[str, str, str], list[str]] = defaultdict(list)
+    for row in rows:
+        yield row
+        if row.received and row.received.date() >= dt.date(int(row.month[:4]) - 1, 10, 10):
+            faults[row.participant, "it was due before 10 October of the year before", "RC 5.1.1.3"].append(row.month)
+        if row.max_mw is not None and (row.consumption_mwh or 0) > row.max_mw * hour_count(row.month):
+            faults[row.participant, "its energy is more than its highest demand in every hour", "RC 5.1.1.5"] += [
+                row.month
+            ]
+    for (who, fault, article), months in sorted(faults.items()):
+        reason = f"{fault}: {listed(months)}"
+        yield Flagged(topic="demand", what=f"projections {who}", reason=reason, article=article, party=who)
+
+
+def _curves(state: State, year: str) -> dict[str, list[int]]:
+    """A row for one hour overrides the whole day's, which sorts before it."""
+    curves: dict[str, list[int]] = defaultdict(lambda: [_WHOLE] * 24)
+    for row in LOAD_CURVES.rows(state, year):
+        for hour in range(24) if row.hour is None else [row.hour - 1]:
+            curves[row.participant][hour] = scaled(row.percent, 6)
+    return curves
+
+
+def _times(figure: Decimal | None, factor: Fraction | int = 1) -> Decimal | None:
+    return None if figure is None else rounded(Fraction(figure) * factor, 6)
+
+
+def propose(state: State, year: str) -> Iterator[ProposedForecast | Event]:
+    curves, participants = _curves(state, year), PARTICIPANTS.index(state)
+    months = {
+        month: [row for row in PROJECTIONS.rows(state, month) if participants[row.participant].kind != "generator"]
+        for month in months_of(year)
+    }
+    if not any(months.values()):
+        raise Refusal(f"projections has no consumer's demand in {year}", "RC 5.1.1.3")
+    for rows in months.values():
+        loads = [(micro(row.max_mw), curves[row.participant]) for row in rows if row.max_mw]
+        peak_hour = max(range(24), key=lambda hour: sum(watts * curve[hour] for watts, curve in loads))
+        for row in rows:
+            coincident = Fraction(curves[row.participant][peak_hour], _WHOLE)
+            yield ProposedForecast(
+                month=row.month,
+                participant=row.participant,
+                consumption_mwh=_times(row.consumption_mwh),
+                import_mwh=_times(row.import_mwh),
+                peak_mw=_times(row.max_mw, coincident),
+                regulated_mwh=_times(row.regulated_mwh),
+                regulated_peak_mw=_times(row.regulated_max_mw, coincident),
+            )
+    if lacking := _incomplete(state, int(year)):
+        reason = f"five years by month and five more are not complete for {listed(lacking)}"
+        yield Flagged(topic="demand", what=f"projections {year}", reason=reason, article="RC 5.1.1.3")
+
+
+def _incomplete(state: State, first: int) -> set[str]:
+    """The distributors and large clients that have not projected all ten years."""
+    consumers = [row for row in PARTICIPANTS.rows(state) if row.kind in ("distributor", "large_client")]
+    periods = [[month] for year in range(first, first + DETAILED_YEARS) for month in months_of(year)]
+    periods += [months_of(year) for year in range(first + DETAILED_YEARS, first + ALL_YEARS)]
+    lacking = set()
+    for months in periods:
+        given = {who for month in months for _, who in PROJECTIONS.keyed(state, month)}
+        lacking |= {c.participant for c in consumers if c.participant not in given and serves_in(c, months[0])}
+    return lacking
+
+
+HANDLERS = [takes(PROJECTIONS, review), takes(LOAD_CURVES), takes(PLANNING_DEMAND), PROPOSED_FORECASTS.handler(propose)]

@@ -1,0 +1,47 @@
+"""Records breaches of committed capacity (RC 5.3.1.6, 5.5.5)."""
+
+from collections.abc import Iterator
+
+from istmo_eventlog.messages import Event, Flagged, Refusal
+from istmo_eventlog.state import State
+from istmo_market.calendar import month_of
+from istmo_market.contract_terms import contracts_on
+from istmo_market.intake import each, takes
+from istmo_market.messages.firm_capacity import CAPACITY_BREACHES, CapacityBreach, breaches_in
+from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE, repeated
+from istmo_market.messages.registry import UNITS
+from istmo_market.yearly_results import month_rows
+
+
+def check_breach(state: State, row: CapacityBreach) -> None:
+    """Only what was committed can be breached. A breach can always be taken back."""
+    who, month = row.participant, month_of(row.date)
+    if not row.mw:
+        return
+    if row.unit and UNITS.keyed(state)[row.unit,][0].participant != who:
+        raise Refusal(f"the unit {row.unit} does not belong to {who}", "RC 5.3.1.6")
+    if row.commitment == "contract":
+        if not any(c.seller == who and c.capacity_mw for c in contracts_on(state, row.date)):
+            raise Refusal(f"{who} has sold no capacity by contract on {row.date}", "RC 5.3.1.6")
+    elif not any(r.participant == who and r.sold_mw for r in month_rows(LONG_TERM_RESERVE, state, month)):
+        raise Refusal(f"{who} provides no long-term reserve in {month}", "RC 5.5.5.1")
+
+
+def review(state: State, rows: list[CapacityBreach]) -> Iterator[CapacityBreach | Event]:
+    """Flags a provider whose breaches, with these, become repeated (RC 5.5.5.2)."""
+    judged = list(each(CAPACITY_BREACHES, check_breach)(state, rows))
+    yield from judged
+    accepted = {CAPACITY_BREACHES.key_of(row): row for row in judged if isinstance(row, CapacityBreach)}
+    for year in sorted({row.date.year for row in accepted.values()}):
+        before = {CAPACITY_BREACHES.key_of(row): row for row in breaches_in(state, year)}
+        was, now = (
+            repeated(state, (r for r in some.values() if r.date.year == year)) for some in (before, before | accepted)
+        )
+        for who in sorted(now.keys() - was.keys()):
+            reason = f"it is disqualified after {now[who]} through {year + 1}; assign the reserve again"
+            yield Flagged(
+                topic="long-term-reserve", what=f"reserve {year} {who}", reason=reason, article="RC 5.5.5.2", party=who
+            )
+
+
+HANDLERS = [takes(CAPACITY_BREACHES, review)]

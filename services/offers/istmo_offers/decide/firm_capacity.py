@@ -1,0 +1,130 @@
+"""Proposes each unit's firm capacity for a year (RC 5.3.1.2 to 5.3.1.9)."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, Literal
+
+from istmo_eventlog.messages import Event, Flagged, Model, Refusal
+from istmo_eventlog.state import State
+from istmo_market.calendar import Month, first_day, months_of
+from istmo_market.demand import serves_in
+from istmo_market.intake import each, takes
+from istmo_market.messages.firm_capacity import (
+    COMMITTED_AVAILABILITY,
+    EXCEEDANCE,
+    PEAK_OUTPUT,
+    PROPOSED_FIRM_CAPACITY,
+    CommittedAvailability,
+    PeakOutput,
+    ProposedFirmCapacity,
+)
+from istmo_market.messages.registry import UNITS, Unit
+from istmo_market.quantities import fixed, half_up, micro, plain, rounded, share
+from istmo_market.results import Report
+from istmo_market.yearly_results import listed
+from istmo_offers.rules.firm_capacity import exceeded_w, repeat_offenders, verified_availability
+
+CAPPED_YEARS = 2
+
+
+class Basis(Model):
+    """How each unit's proposed firm capacity comes about, from today's inputs (RC 5.3.1.2 to 5.3.1.8).
+
+    `mw` is blank where an input is lacking, and `note` names it.
+    """
+
+    month: Month
+    unit: str
+    participant: str
+    method: Literal["exceedance", "commitment", "cap"]
+    effective_mw: Decimal
+    percent: Decimal | None = None
+    years: int | None = None
+    mw: Decimal | None = None
+    note: str = ""
+
+
+def check_output(state: State, row: PeakOutput) -> None:
+    if UNITS.keyed(state)[row.unit,][0].technology == "thermal":
+        raise Refusal("a thermal unit's firm capacity comes from committed_availability", "RC 5.3.1.5")
+
+
+def check_commitment(state: State, row: CommittedAvailability) -> None:
+    if UNITS.keyed(state)[row.unit,][0].technology != "thermal":
+        raise Refusal("only a thermal unit commits availability; the others' comes from peak_output", "RC 5.3.1.2")
+
+
+def _from_series(state: State, unit: Unit, months: list[str]) -> Iterator[dict[str, Any]]:
+    """Each calendar month is judged on its own, and never above the effective capacity."""
+    series_w: dict[str, list[int]] = defaultdict(list)
+    for row in PEAK_OUTPUT.rows(state, unit.unit):
+        series_w[row.month[5:]].append(min(micro(row.mw), micro(unit.effective_mw)))
+    for month in months:
+        percent, years_w = EXCEEDANCE.on(state, first_day(month)), series_w[month[5:]]
+        found = {"method": "exceedance", "percent": rounded(Fraction(percent), 4), "years": len(years_w)}
+        if not years_w:
+            yield found | {"note": "no rows in peak_output"}
+            continue
+        brief = percent < 100 and len(years_w) * (1 - share(percent)) < 1
+        note = f"too few years to tell {plain(percent)}% from the lowest" if brief else ""
+        yield found | {"mw": fixed(exceeded_w(years_w, share(percent)), 6), "note": note}
+
+
+def _from_commitment(state: State, unit: Unit, months: list[str], breached: list[int]) -> Iterator[dict[str, Any]]:
+    """After repeated breaches, the availability verified in their year caps the next two (RC 5.3.1.8)."""
+    verified = {year: verified_availability(state, unit, year) for year in breached}
+    unknown = [year for year, availability in verified.items() if availability is None]
+    cap = min(((part, year) for year, part in verified.items() if part is not None), default=None)
+    for month in months:
+        committed = COMMITTED_AVAILABILITY.keyed(state, month).get((month, unit.unit))
+        if unknown:
+            yield {"method": "cap", "note": f"no declarations to verify its availability in {unknown[0]}"}
+        elif committed is None:
+            yield {"method": "commitment", "note": "no row in committed_availability"}
+        else:
+            part, found = share(committed[0].percent), {"method": "commitment"}
+            if cap and cap[0] < part:
+                part, found = cap[0], {"method": "cap", "note": f"capped by its repeated breaches of {cap[1]}"}
+            yield found | {"percent": rounded(part * 100, 4), "mw": fixed(half_up(micro(unit.effective_mw) * part), 6)}
+
+
+def bases(state: State, year: str) -> list[Basis]:
+    """Solar plants, which the text does not name, are treated as wind."""
+    offenders = {past: repeat_offenders(state, past) for past in range(int(year) - CAPPED_YEARS, int(year))}
+    rows = []
+    for unit in UNITS.rows(state):
+        months = [month for month in months_of(year) if serves_in(unit, month)]
+        if unit.technology == "thermal":
+            found = _from_commitment(state, unit, months, [y for y, units in offenders.items() if unit.unit in units])
+        else:
+            found = _from_series(state, unit, months)
+        known = {"unit": unit.unit, "participant": unit.participant, "effective_mw": fixed(micro(unit.effective_mw), 6)}
+        rows += [Basis.model_validate(known | {"month": m} | more) for m, more in zip(months, found, strict=True)]
+    return sorted(rows, key=lambda row: (row.month, row.unit))
+
+
+def propose(state: State, year: str) -> Iterator[ProposedFirmCapacity | Event]:
+    """A unit that lacks its input gets no figure, and a flag."""
+    rows = bases(state, year)
+    if all(row.mw is None for row in rows):
+        needed = "peak_output for hydro, wind and solar plants, and committed_availability for thermal units"
+        raise Refusal(f"no unit has the inputs for {year}: load {needed}", "RC 5.3.1.4")
+    yield from (ProposedFirmCapacity(month=row.month, unit=row.unit, mw=row.mw) for row in rows if row.mw is not None)
+    notes: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for row in rows:
+        if row.note:
+            article = {"exceedance": "RC 5.3.1.4", "commitment": "RC 5.3.1.5", "cap": "RC 5.3.1.8"}[row.method]
+            notes[row.note, article].append(row.unit)
+    for (note, article), units in sorted(notes.items()):
+        reason = f"{note}, in some month: {listed(units)}"
+        yield Flagged(topic="firm-capacity", what=f"firm capacity {year}", reason=reason, article=article)
+
+
+HANDLERS = [
+    takes(PEAK_OUTPUT, each(PEAK_OUTPUT, check_output)),
+    takes(COMMITTED_AVAILABILITY, each(COMMITTED_AVAILABILITY, check_commitment)),
+    PROPOSED_FIRM_CAPACITY.handler(propose),
+]
+REPORTS: list[Report[Any]] = [Report("firm-capacity-basis", Basis, "year", bases)]
