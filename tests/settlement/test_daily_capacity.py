@@ -3,6 +3,8 @@
 AGUA and FUEGO each have 150 MW, and the maximum price is 9 USD/kW-month.
 """
 
+from decimal import Decimal
+
 from tests.support import daily, paper_market
 
 MONTH = "2025-06"
@@ -64,3 +66,24 @@ def test_contracts_move_capacity_and_the_dearest_pass_through_one_caps_the_price
     lines = capacity(desk)  # LUZ lacks 15 MW; FUEGO has 90 to spare and MINA 5
     assert lines["LUZ"] == -15 * 8000 and "AGUA" not in lines
     assert [str(lines[who]) for who in ("FUEGO", "MINA")] == ["113684.21", "6315.79"]
+
+
+def test_a_days_balances_are_published_before_the_month_is_whole(desk):
+    """Only 1 June is metered. LUZ has 100 of its 165 MW by contract, so 120 MW are bought."""
+    first_day = {"gas": lambda day, hour: None if day.day > 1 else 70}
+    desk.load(
+        **paper_market(**first_day),
+        capacity_offers=offers("2025-06-01,AGUA,150,2", "2025-06-01,FUEGO,150,5"),
+        contracts="""contract,kind,seller,buyer,from,to,capacity_mw,node
+        A,supply,AGUA,LUZ,2025-01-01,2025-12-31,100,CITY""",
+    )
+    rows = [list(row.values()) for row in desk.run("report", "capacity", "2025-06-01").rows]
+    assert [[who, *map(Decimal, figures)] for _, who, *figures in rows] == [
+        ["AGUA", 150, -100, 0, 50, 50, 0, 5],
+        ["FUEGO", 150, 0, 0, 150, 70, 0, 5],
+        ["LUZ", 0, 100, 165, -65, 0, 65, 5],
+        ["MINA", 0, 0, 55, -55, 0, 55, 5],
+    ]
+    units = desk.run("report", "commercial-capacity", "2025-06-01").rows
+    assert {row["unit"]: Decimal(row["mw"]) for row in units} == {"RIO": 150, "GAS": 100, "OIL": 50}
+    assert "meter gas in 2025-06-02" in desk.run("report", "capacity", "2025-06-02", status=1).err

@@ -49,6 +49,8 @@ def test_each_period_is_split_by_the_factors_of_the_nodes_that_consumed(desk):
         WEST,0.4,7,24""",
     )
     assert of(desk.settle(MONTH), "losses") == {"LUZ": -36000 - 144000, "MINA": -36000 - 72000}
+    prices = {row["participant"]: row["price"] for row in desk.run("report", "losses", MONTH).rows}
+    assert prices == {"LUZ": "1.7007", "MINA": "3.0612"}  # over 105,840 and 35,280 MWh
 
 
 def test_consumers_at_one_node_split_its_share_by_their_energy(desk):

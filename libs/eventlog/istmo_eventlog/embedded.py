@@ -18,6 +18,7 @@ class EmbeddedLog:
     def __init__(self, file: SqliteStore, services: Sequence[Service], base: Store | None = None) -> None:
         self._file = file
         self._runtime = Runtime(Overlay(base, file) if base else file, services)
+        self._triggers = {name for service in services for name in service.triggers}
 
     @classmethod
     def open(cls, folder: Path, services: Sequence[Service], create: bool = True) -> "EmbeddedLog":
@@ -64,7 +65,8 @@ class EmbeddedLog:
         # Nothing is delivered twice here, so a command that says nothing new need leave no trace.
         if remember or not all(map(self._is_repeated_refusal, decision[1:-1])):
             self._file.append(decision)
-            self._answer_events()
+            if any(entry.name in self._triggers for entry in decision):
+                self._answer_events()
         return Outcome.of(decision)
 
     def _is_repeated_refusal(self, entry: Entry) -> bool:

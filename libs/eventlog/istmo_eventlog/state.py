@@ -39,6 +39,7 @@ class State:
     rules: int = 0
     """The version of the deciding service's rules: the current one, or in a replay the recorded one."""
     memo: Memo = field(default_factory=Memo)
+    _cuts: dict[str, Cut] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def fold(self, fold: Fold[S], *subject: object) -> S:
         """The fold of the events at or under `subject`."""
@@ -85,10 +86,12 @@ class State:
         return replace(self, cut=cut, rules=rules, memo=Memo())
 
     def _cut_of(self, kind: type[Event]) -> Cut:
-        cut = {s: seq for s, seq in self.cut.items() if kind.service in (service_of(s), EVERY_SERVICE)}
-        if not cut:
-            raise LookupError(f"{kind.__name__} belongs to {kind.service}, which is not read here")
-        return cut
+        if kind.service not in self._cuts:
+            cut = {s: seq for s, seq in self.cut.items() if kind.service in (service_of(s), EVERY_SERVICE)}
+            if not cut:
+                raise LookupError(f"{kind.__name__} belongs to {kind.service}, which is not read here")
+            self._cuts[kind.service] = cut
+        return self._cuts[kind.service]
 
     def _find(self, kinds: tuple[type[Event], ...], path: str) -> list[Place]:
         cut = self._cut_of(kinds[0])

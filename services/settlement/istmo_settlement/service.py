@@ -1,7 +1,7 @@
 """What this service takes, what it reads, and what it reports."""
 
 from istmo_eventlog.service import Service
-from istmo_settlement.decide import claims, day_ahead, market_reports, regional, statements
+from istmo_settlement.decide import balances, claims, day_ahead, market_reports, regional, statements
 
 SERVICE = Service(
     "settlement",
@@ -15,6 +15,7 @@ SERVICE = Service(
     ],
 )
 REPORTS = [
+    *balances.REPORTS,
     *claims.REPORTS,
     *day_ahead.REPORTS,
     *market_reports.REPORTS,

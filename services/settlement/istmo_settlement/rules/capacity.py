@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from istmo_market.arrays import Array, portion, zeros
-from istmo_market.calendar import days_of
+from istmo_market.calendar import day_count, days_of
 from istmo_market.contract_terms import max_capacity_price_e4
 from istmo_market.merit_order import Clearing, Offer, clear
 from istmo_market.messages.contracts import CONTRACTS
@@ -26,17 +26,23 @@ _INPUTS: list[Table[Any]] = [CONTRACTS, DECLARATIONS, CAPACITY_OFFERS, PARAMETER
 
 
 def peak_hours(month: MarketMonth) -> Array:
-    """Each day's hour of highest injection, the earliest of equals (RC 7.2.1.1)."""
-    by_day = month.energy.injection_wh.sum(axis=0).reshape(-1, 24)
-    peaks: Array = by_day.argmax(axis=1) + 24 * np.arange(len(by_day))
+    """The hour of highest injection, the earliest of equals, of each day in the month's span (RC 7.2.1.1)."""
+    span = month.energy.span
+    by_day = month.energy.injection_wh[:, span].sum(axis=0).reshape(-1, 24)
+    peaks: Array = by_day.argmax(axis=1) + np.arange(span.start, span.stop, 24)
     return peaks
+
+
+def _days(month: MarketMonth, peaks: Array) -> list[dt.date]:
+    days = days_of(month.name)
+    return [days[hour // 24] for hour in peaks.tolist()]
 
 
 def daily_requirement_w(month: MarketMonth, peaks: Array) -> Array:
     """Each consumer's share of the day's peak generation, plus the reliability reserve (RC 7.2.1.2)."""
     energy, required_w = month.energy, zeros(len(month.participants), len(peaks))
     obliged = np.array([row.kind in ("distributor", "large_client") for row in energy.participants.values()])
-    for at, (day, hour) in enumerate(zip(days_of(month.name), peaks, strict=True)):
+    for at, (day, hour) in enumerate(zip(_days(month, peaks), peaks, strict=True)):
         reserve = share(RELIABILITY_RESERVE.on(month.state, day))
         if withdrawn := int(energy.withdrawal_wh[:, hour].sum()):
             per_wh = Fraction(int(energy.injection_wh[:, hour].sum()), withdrawn) * (1 + reserve)
@@ -50,8 +56,9 @@ def daily_balance_w(month: MarketMonth, peaks: Array) -> Array:
     balance_w = month.by_owner(month.energy.declared["available_mw"][:, peaks]) - daily_requirement_w(month, peaks)
     for delivery in month.deliveries:
         if watts := delivery.contract.capacity_w:
-            balance_w[row[delivery.contract.buyer]] += watts * delivery.days
-            balance_w[row[delivery.contract.seller]] -= watts * delivery.days
+            in_force_w = watts * delivery.days[peaks // 24]
+            balance_w[row[delivery.contract.buyer]] += in_force_w
+            balance_w[row[delivery.contract.seller]] -= in_force_w
     for participant, watts in net_bought_w(month).items():
         balance_w[row[participant]] += watts
     return balance_w
@@ -66,14 +73,14 @@ def surplus_offers(who: str, surplus_w: int, blocks: list[CapacityOffer], cap_e4
     yield Offer(who, surplus_w, cap_e4)
 
 
-def daily_clearings(month: MarketMonth, balance_w: Array) -> Iterator[Clearing[str]]:
+def daily_clearings(month: MarketMonth, peaks: Array, balance_w: Array) -> Iterator[Clearing[str]]:
     """All accepted MW get the last accepted price (RC 7.6.3)."""
     made: dict[dt.date, dict[str, list[CapacityOffer]]] = {}
     for block in capacity_offers_around(month.state, month.name):
         made.setdefault(block.date, {}).setdefault(block.participant, []).append(block)
     standing: dict[str, list[CapacityOffer]] = {}
     priced = [d for d in month.deliveries if d.contract.pass_through]
-    for at, day in enumerate(days_of(month.name)):
+    for at, day in enumerate(_days(month, peaks)):
         for date in sorted(date for date in made if date <= day):
             standing |= made.pop(date)
         cap_e4 = max_capacity_price_e4(month.state, day, (delivery.contract for delivery in priced))
@@ -96,14 +103,14 @@ def terms(month: MarketMonth) -> list[Term]:
     """A day costs the monthly price over the days in the month. Scarce surplus goes by shortfall."""
     peaks = peak_hours(month)
     balance_w = daily_balance_w(month, peaks)
-    shortfall_w, clearings = np.maximum(-balance_w, 0), list(daily_clearings(month, balance_w))
+    shortfall_w, clearings = np.maximum(-balance_w, 0), list(daily_clearings(month, peaks, balance_w))
     steps = [month.hour_labels[hour] for hour in peaks]
-    daily_e4 = [Fraction(clearing.price or 0, len(peaks)) for clearing in clearings]
+    daily_e4 = [Fraction(clearing.price or 0, day_count(month.name)) for clearing in clearings]
     covered = [
         Fraction(c.quantity, max(short, 1))
         for c, short in zip(clearings, shortfall_w.sum(axis=0).tolist(), strict=True)
     ]
-    values = {"days in the month": str(len(peaks))}
+    values = {"days in the month": str(day_count(month.name))}
     bought = Term(
         "capacity",
         "Shortfall bought",
