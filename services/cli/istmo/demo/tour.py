@@ -1,13 +1,24 @@
 """The end of the demo: its audit, and where to look."""
 
+import os
 import shlex
+import sys
+from shutil import which
 
-from istmo.demo.stage import MONTHS
+from istmo.demo.stage import ACTOR, MONTHS
 from istmo.market import Market
 from istmo.terminal import show
 from istmo.views import show_summary
 from istmo_eventlog.messages import Refusal
+from istmo_gateway.tokens import one_for_each_role
 from istmo_market.messages.statements import settled, statements
+
+PARTICIPANT = "DIS-CENTRO"
+LOOKS = (
+    f"explain {MONTHS[-1]} {PARTICIPANT}",
+    f"settle {MONTHS[-1]} --out results",
+    "audit",
+)
 
 
 def show_tour(market: Market, log: str) -> None:
@@ -17,5 +28,10 @@ def show_tour(market: Market, log: str) -> None:
     show()
     show_summary(settled(state, month), statements(state, month))
     show(f"\nThe audit replayed all {verdict.events:,} events and got the same. Where to look:\n")
-    for command in (f"explain {month} DIS-CENTRO", f"settle {month} --out results", "audit"):
-        show(f"  istmo {command} --log {shlex.quote(log)}")
+    program = shlex.quote(os.path.relpath(sys.argv[0])) if os.sep in sys.argv[0] and not which("istmo") else "istmo"
+    for command in LOOKS:
+        show(f"  {program} {command} --log {shlex.quote(log)}")
+    show(f"\nTo open the portal, run\n\n  {program} serve --log {shlex.quote(log)}\n")
+    show(f"then go to http://127.0.0.1:8000 and sign in with one of these tokens. The participant is {PARTICIPANT}.\n")
+    for role, token in one_for_each_role(market, PARTICIPANT, ACTOR).items():
+        show(f"  {role:<12} {token}")
