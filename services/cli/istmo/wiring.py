@@ -12,18 +12,28 @@ import istmo_offers.service as offers
 import istmo_settlement.service as settlement
 from istmo_eventlog.embedded import EmbeddedLog
 from istmo_eventlog.log import Log, Unavailable
+from istmo_eventlog.service import Service
 from istmo_market.catalogue import CALCULATIONS
 from istmo_market.results import Report
 
 _MODULES = (contracts, metering, offers, dispatch_price, settlement, collections, guarantees)
 
-SERVICES = [module.SERVICE for module in _MODULES]
+SERVICES: list[Service] = [module.SERVICE for module in _MODULES]
 REPORTS: dict[str, Report[Any]] = {name: calculation.report for name, calculation in CALCULATIONS.items()} | {
     report.name: report for module in _MODULES for report in module.REPORTS
 }
 
 
+def is_kafka(address: str) -> bool:
+    return address.startswith("kafka:")
+
+
 def open_log(address: str, create: bool = False) -> Log:
+    if is_kafka(address):
+        from istmo_eventlog.kafka.client import KafkaLog
+        from istmo_eventlog.kafka.settings import Address, Settings
+
+        return KafkaLog(Address.parse(address), SERVICES, Settings.load(), create)
     if "://" in address:
         raise Unavailable(f"{address} is neither a folder nor kafka://HOST:PORT/MARKET")
     return EmbeddedLog.open(Path(address), SERVICES, create)
