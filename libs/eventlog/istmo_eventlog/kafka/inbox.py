@@ -62,7 +62,7 @@ class Inbox:
         broker = KafkaBroker(
             self._link.address.servers.split(","),
             request_timeout_ms=REQUEST_MS,
-            security=_security(self._link.settings),
+            security=security(self._link.settings),
             consumer_only=True,
             graceful_timeout=0,
             apply_types=False,
@@ -102,11 +102,11 @@ async def _record_of(message: StreamMessage[Any]) -> Any:
     return message.raw_message
 
 
-def _security(settings: Settings) -> BaseSecurity:
+def security(settings: Settings) -> BaseSecurity:
     tls = settings.tls()
     if not settings.kafka_sasl:
         return BaseSecurity(ssl_context=tls)
     kinds: dict[str, Any] = {"PLAIN": SASLPlaintext, "SCRAM-SHA-256": SASLScram256, "SCRAM-SHA-512": SASLScram512}
     account = (settings.kafka_username, settings.kafka_password.get_secret_value())
-    security: BaseSecurity = kinds[settings.kafka_sasl](*account, ssl_context=tls, use_ssl=tls is not None)
-    return security
+    chosen: BaseSecurity = kinds[settings.kafka_sasl](*account, ssl_context=tls, use_ssl=tls is not None)
+    return chosen
