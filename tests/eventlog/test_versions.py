@@ -13,7 +13,7 @@ from istmo_eventlog.service import Service, on
 
 @pytest.fixture(autouse=True)
 def own_catalogue():
-    with patch.dict(CATALOGUE):
+    with patch.dict(CATALOGUE.makers), patch.dict(CATALOGUE.made):
         yield
 
 
@@ -31,7 +31,8 @@ def first_release():
 
 def second_release(weigh):
     """It renames a field, and rounds where the first one cut."""
-    del CATALOGUE["Weighed"]
+    del CATALOGUE.makers["Weighed"]
+    CATALOGUE.made.pop("Weighed", None)
 
     class Weighed(Event):
         service = "scales"

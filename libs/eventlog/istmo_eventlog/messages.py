@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from threading import RLock
 from typing import Any, ClassVar
 from urllib.parse import quote
 
@@ -33,8 +34,8 @@ class Message(Model):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
-        if "service" in cls.__dict__ and CATALOGUE.setdefault(cls.__name__, cls) is not cls:
-            raise TypeError(f"two messages are named {cls.__name__}")
+        if "service" in cls.__dict__:
+            CATALOGUE.declare(cls.__name__, lambda: cls)
 
     @classmethod
     def wire_type(cls) -> str:
@@ -55,7 +56,34 @@ class Event(Message):
         return ()
 
 
-CATALOGUE: dict[str, type[Message]] = {}
+class Catalogue(Mapping[str, type[Message]]):
+    """Message classes by name, each made when first asked for: most commands use few of the hundreds."""
+
+    def __init__(self) -> None:
+        self.makers: dict[str, Callable[[], type[Message]]] = {}
+        self.made: dict[str, type[Message]] = {}
+        self._lock = RLock()
+        self._making = ""
+
+    def declare(self, name: str, make: Callable[[], type[Message]]) -> None:
+        if name != self._making and self.makers.setdefault(name, make) is not make:
+            raise TypeError(f"two messages are named {name}")
+
+    def __getitem__(self, name: str) -> type[Message]:
+        if name not in self.made:
+            with self._lock:
+                make, self._making = self.makers[name], name
+                self.made[name], self._making = self.made.get(name) or make(), ""
+        return self.made[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.makers)
+
+    def __len__(self) -> int:
+        return len(self.makers)
+
+
+CATALOGUE = Catalogue()
 EVERY_SERVICE = "*"
 
 

@@ -12,13 +12,15 @@ M = TypeVar("M", bound=Message)
 
 
 class Handler(NamedTuple):
-    takes: type[Message]
+    takes: str
+    """The name of a message."""
     decide: Callable[[State, Any], Iterable[Event]]
+    answers_event: bool = False
 
 
 def on(takes: type[M], decide: Callable[[State, M], Iterable[Event]]) -> Handler:
     """`takes` is a command of this service, or an event of a service that it reads."""
-    return Handler(takes, decide)
+    return Handler(takes.__name__, decide, issubclass(takes, Event))
 
 
 @dataclass(frozen=True)
@@ -36,11 +38,11 @@ class Service:
 
     @property
     def triggers(self) -> list[str]:
-        return sorted({handler.takes.__name__ for handler in self.handlers if issubclass(handler.takes, Event)})
+        return sorted({handler.takes for handler in self.handlers if handler.answers_event})
 
     def decide(self, state: State, cause: Message) -> list[Event]:
         """Pure. A handler that raises `Refusal` leaves that refusal and none of its other events."""
-        handlers = [handler for handler in self.handlers if handler.takes is type(cause)]
+        handlers = [handler for handler in self.handlers if handler.takes == type(cause).__name__]
         if not handlers:
             raise LookupError(f"{self.name} does not take {type(cause).__name__}")
         events: list[Event] = []

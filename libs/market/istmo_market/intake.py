@@ -40,7 +40,7 @@ def takes(table: Table[R], review: Review[R] | None = None) -> Handler:
         yield from table.record(item for item in reviewed if not isinstance(item, Event))
         yield from (item for item in reviewed if isinstance(item, Event))
 
-    return Handler(table.command, decide)
+    return Handler(table.command_name, decide)
 
 
 def each(table: Table[R], check: Callable[[State, R], Iterable[Event] | None]) -> Review[R]:

@@ -112,7 +112,7 @@ class Calculation(Generic[R]):
             events = list(self.publish(state, period, (item for item in items if not isinstance(item, Event))))
             return events and events + [item for item in items if isinstance(item, Event)]
 
-        return Handler(self.command, decide)
+        return Handler(self.command.__name__, decide)
 
     @property
     def report(self) -> Report[R]:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import create_model, model_validator
 
-from istmo_eventlog.messages import Command, Event, Model, Refusal
+from istmo_eventlog.messages import Command, Event, Message, Model, Refusal
 from istmo_eventlog.service import Handler
 from istmo_eventlog.state import Fold, State
 from istmo_market.arrays import MISSING, Array, Ints, Mask, peak
@@ -74,12 +74,10 @@ Slots = dict[tuple[str, str | None], Array]
 class SeriesTable(Table[R]):
     """Its key is `date, hour` and at most one id. Its other columns are numbers, required or 0 by default."""
 
-    def _messages(self) -> tuple[type[Command], type[Event]]:
-        doc, space = f"Blocks of `{self.name}`. {self.row.__doc__}", {"service": self.service}
-        return (
-            create_model(self.command_name, __base__=SubmitBlocks, __doc__=doc, __namespace__=space),
-            create_model(self.fact, __base__=BlockRecorded, __doc__=doc, __namespace__=space),
-        )
+    def _message(self, name: str) -> type[Message]:
+        base = BlockRecorded if name == self.fact else SubmitBlocks
+        doc = f"Blocks of `{self.name}`. {self.row.__doc__}"
+        return create_model(name, __base__=base, __doc__=doc, __namespace__={"service": self.service})
 
     @cached_property
     def id_column(self) -> Column | None:
@@ -167,7 +165,7 @@ class SeriesTable(Table[R]):
                 elif changed := self._changes(state, block):
                     yield self.event.model_construct(block=changed)
 
-        return Handler(self.command, decide)
+        return Handler(self.command_name, decide)
 
     def _changes(self, state: State, block: Block) -> Block | None:
         old = state.fold(self._slots, block.month, *([block.id] if block.id else [])).get((block.month, block.id))

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Generic, Literal, TypeVar
+from functools import cached_property, partial
+from typing import Any, Generic, Literal, TypeVar, cast
 
 from pydantic import create_model
 
-from istmo_eventlog.messages import Command, Event, Message, Model
+from istmo_eventlog.messages import CATALOGUE, Command, Event, Message, Model
 from istmo_eventlog.state import Fold, State
 from istmo_market.calendar import month_of
 from istmo_market.rows import Column, Row, columns_of
@@ -89,14 +89,20 @@ class Table(Generic[R]):
     def __post_init__(self) -> None:
         if TABLES.setdefault(self.name, self) is not self:
             raise TypeError(f"two tables are named {self.name}")
-        self.command, self.event = self._messages()
+        for name in (self.command_name, self.fact):
+            CATALOGUE.declare(name, partial(self._message, name))
 
-    def _messages(self) -> tuple[type[Command], type[Event]]:
-        doc = f"Rows of `{self.name}`. {self.row.__doc__}"
-        return (
-            message_of_rows(self.command_name, Submit, self.service, self.row, doc),
-            message_of_rows(self.fact, Recorded, self.service, self.row, doc),
-        )
+    def _message(self, name: str) -> type[Message]:
+        base: type[Message] = Recorded if name == self.fact else Submit
+        return message_of_rows(name, base, self.service, self.row, f"Rows of `{self.name}`. {self.row.__doc__}")
+
+    @property
+    def command(self) -> type[Command]:
+        return cast(type[Command], CATALOGUE[self.command_name])
+
+    @property
+    def event(self) -> type[Event]:
+        return cast(type[Event], CATALOGUE[self.fact])
 
     @property
     def command_name(self) -> str:

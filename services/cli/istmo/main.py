@@ -1,5 +1,6 @@
 """The `istmo` program."""
 
+import atexit
 import gc
 import os
 import sys
@@ -21,6 +22,7 @@ for group in (trying, loading, month, money, history, documents, portal, cluster
 def run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no float arithmetic is done, so its threads only cost
     gc.set_threshold(200_000, 20, 20)  # a month is many small objects and almost no cycles
+    atexit.register(gc.freeze)  # nor is there any worth collecting on the way out
     try:
         app(prog_name="istmo")
     except Exception as error:
