@@ -35,7 +35,8 @@ class Outcome(NamedTuple):
 
     @classmethod
     def of(cls, decision: Sequence[Entry]) -> "Outcome":
-        events = [entry for entry in decision[:-1] if entry.attributes["id"] != entry.attributes["cause"]]
+        opening = decision[0].attributes
+        events = decision[1:-1] if opening["id"] == opening["cause"] else decision[:-1]
         notices = [entry.message() for entry in events if entry.name in ("Refused", "Flagged", "SetAside")]
         refusals = [notice for notice in notices if isinstance(notice, Refused)]
         refusals += [Refused(what=n.place, reason=n.reason) for n in notices if isinstance(n, SetAside)]

@@ -1,6 +1,5 @@
 """Integer arrays: how they travel, and products that cannot overflow."""
 
-import binascii
 from collections.abc import Sequence
 from fractions import Fraction
 from math import lcm
@@ -8,6 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pybase64 import b64decode, b64encode_as_string
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
 Array = NDArray[np.int64]
@@ -28,14 +28,14 @@ def peak(values: Array) -> int:
 def pack(values: Array) -> str:
     size = peak(values)
     width = "i1" if size < 2**7 else "i2" if size < 2**15 else "i4" if size < 2**31 else "i8"
-    return f"{width}:{binascii.b2a_base64(values.astype(_WIDTHS[width]).tobytes(), newline=False).decode()}"
+    return f"{width}:{b64encode_as_string(values.astype(_WIDTHS[width]).tobytes())}"
 
 
 def unpack(value: object) -> Array:
     if isinstance(value, np.ndarray) and value.dtype.kind == "i" and value.ndim == 1:
         return value.astype(np.int64, copy=False)
     if isinstance(value, str) and value[:2] in _WIDTHS and value[2:3] == ":":
-        return np.frombuffer(binascii.a2b_base64(value[3:], strict_mode=True), _WIDTHS[value[:2]]).astype(np.int64)
+        return np.frombuffer(b64decode(value[3:], validate=True), _WIDTHS[value[:2]]).astype(np.int64)
     if isinstance(value, list) and all(type(item) is int and abs(item) <= _INT64 for item in value):
         return np.array(value, np.int64)
     raise ValueError("must be a list of 64-bit integers, or their packed form")
