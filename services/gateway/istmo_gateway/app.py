@@ -15,6 +15,7 @@ from istmo_gateway.api.description import describe
 from istmo_gateway.api.requests import Anyone
 from istmo_gateway.gateway import Gateway, TheGateway
 from istmo_gateway.guard import API, PUBLIC, Guard
+from istmo_gateway.inbox import Inbox
 from istmo_gateway.logs import logger
 from istmo_gateway.market import Market
 from istmo_gateway.portal.routes import router as portal
@@ -38,7 +39,7 @@ def create_app(settings: Settings, open_market: Callable[[], Market]) -> FastAPI
         description="Submissions to Panama's wholesale electricity market, its results, and its log.",
         openapi_url=None,
         redirect_slashes=False,
-        lifespan=lambda _: gateway.running(),
+        lifespan=lambda _: gateway.running(*([Inbox(gateway).follow()] if settings.on_kafka else [])),
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.gateway = gateway
@@ -64,8 +65,9 @@ def create_app(settings: Settings, open_market: Callable[[], Market]) -> FastAPI
 async def health(gateway: TheGateway, response: Response) -> Health:
     """503 only without the log: with no database or no Redis, a gateway still takes submissions."""
     parts = {"log": gateway.news.log_answers, "database": gateway.database.trouble is None}
-    if gateway.settings.on_kafka and gateway.settings.redis:
-        parts["redis"] = await gateway.shared.reachable()
+    if gateway.settings.on_kafka:
+        parts["inbox"] = gateway.inbox_is_read
+        parts |= {"redis": await gateway.shared.reachable()} if gateway.settings.redis else {}
     response.status_code = 200 if parts["log"] else 503
     return Health(status="ok" if all(parts.values()) else "degraded" if parts["log"] else "down", parts=parts)
 

@@ -1,7 +1,8 @@
 """One running gateway: its ways into the market, its door and its database."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Mapping
+import datetime as dt
+from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Annotated, Any
 
@@ -24,6 +25,8 @@ class Gateway:
         """For look-ups that take milliseconds."""
         self.work = Lane("work", open_market, threads=2)
         """For what may take seconds: settling, calculating, explaining, reporting."""
+        self.pages = Lane("pages", open_market, threads=2)
+        """For the portal, so that a settlement holds up no page."""
         self.replay = Lane("replay", open_market)
         """For what reads the whole log, and may take minutes."""
         self.write = Lane("write", open_market)
@@ -37,23 +40,26 @@ class Gateway:
         self.database = Database(settings, self._project)
         self.open_data: dict[tuple[str, int], list[Mapping[str, Any]]] = {}
         """The public hours of the versions asked for lately, by month and version."""
+        self.inbox_is_read = False
 
-    async def submit(self, caller: Caller, table: str, given: Rows | Upload, key: str = "") -> Receipt:
+    async def submit(
+        self, caller: Caller, table: str, given: Rows | Upload, key: str = "", received: dt.datetime | None = None
+    ) -> Receipt:
         """Raises `Denied` or `BadInput`, and then nothing is recorded."""
-        received = None if self.settings.market_time else now()
+        received = None if self.settings.market_time else received or now()
         receipt = await self.write(lambda market: submit(market, caller, table, given, key, received))
         await self.news.announce()
         return receipt
 
     @asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
+    async def running(self, *jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
-            for lane in (self.read, self.work, self.replay, self.write, self._watch, self._project):
+            for lane in (self.read, self.work, self.pages, self.replay, self.write, self._watch, self._project):
                 stack.callback(lane.close)
             stack.push_async_callback(self.shared.close)
             stack.push_async_callback(self.database.aclose)
-            tasks = [asyncio.create_task(job) for job in (self.news.follow(), self.database.follow())]
-            tasks.append(asyncio.create_task(self.shared.listen(self.news.hurry)))
+            own = (self.news.follow(), self.database.follow(), self.shared.listen(self.news.hurry))
+            tasks = [asyncio.create_task(job) for job in (*own, *jobs)]
             try:
                 yield
             finally:

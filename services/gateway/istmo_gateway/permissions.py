@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
+from starlette.exceptions import HTTPException
+
 from istmo_eventlog.envelope import Entry
 from istmo_eventlog.messages import CATALOGUE, Command, Flagged, Message, Model, Refused
 from istmo_eventlog.state import State
@@ -45,6 +47,12 @@ def submitters(table: str) -> tuple[Role, ...]:
 
 def may_submit(caller: Caller, table: str) -> bool:
     return (table == READINGS or table in TABLES) and caller.role in submitters(table)
+
+
+def check_submitter(caller: Caller, table: str) -> None:
+    if table != READINGS and table not in TABLES:
+        raise HTTPException(404, f"{table!r} is not a table that takes submissions")
+    require(caller, *submitters(table))
 
 
 def sees_all_of(caller: Caller, table: Table[Any]) -> bool:

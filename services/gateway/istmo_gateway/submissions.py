@@ -17,7 +17,7 @@ from istmo_eventlog.requests import requests
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
 from istmo_gateway.market import Market
-from istmo_gateway.permissions import Permissions, require, submitters
+from istmo_gateway.permissions import Permissions, check_submitter
 from istmo_market.calendar import DAY, PANAMA
 from istmo_market.catalogue import TABLES
 from istmo_market.messages.access import Caller
@@ -79,29 +79,34 @@ def submit(
     market: Market, caller: Caller, table: str, given: Rows | Upload, key: str, received: dt.datetime | None
 ) -> Receipt:
     """The operator's rows keep their own `received`, as in an import. With None, the market's clock gives it."""
-    require(caller, *submitters(table))
+    check_submitter(caller, table)
     state = market.state()
     batch = _read(state, table, given)
     if batch.readings:
-        require(caller, *submitters(READINGS))
+        check_submitter(caller, READINGS)
     permissions = Permissions(state, caller)
     permissions.check_meters(batch.meters)
     for name, rows in batch.rows.items():
-        require(caller, *submitters(name))
+        check_submitter(caller, name)
         permissions.check_submission(TABLES[name], rows)
     if caller.role != "operator":
         batch = batch.stamped(received or market_now(state))
     if caller.participant:
         batch = replace(batch, rows={name: _signed(rows, name, caller) for name, rows in batch.rows.items()})
     commands = list(batch.commands())
-    earlier = sent_before(state, caller, key, commands) if key and commands else []
+    earlier = _sent_before(state, caller, key, commands) if key and commands else []
     if earlier and list(map(_unstamped, earlier)) != list(map(_unstamped, commands[: len(earlier)])):
         raise HTTPException(422, "this idempotency key was used for another submission; nothing was recorded")
     receipt = Receipt.of(market.send(commands, caller.actor, key))
     return receipt.model_copy(update={"notices": batch.notices, "repeated": bool(earlier)})
 
 
-def sent_before(state: State, caller: Caller, key: str, commands: Sequence[Command]) -> list[Command]:
+def is_spent(state: State, caller: Caller, key: str) -> bool:
+    """Whether anything was sent under that key. The id of a key's first command does not depend on the command."""
+    return bool(state.places(Decided, "command", next(requests([Command()], caller.actor, key)).id))
+
+
+def _sent_before(state: State, caller: Caller, key: str, commands: Sequence[Command]) -> list[Command]:
     """What the log holds under the ids that these commands would get, and under the one after them."""
     found: list[Command] = []
     for request in requests([*commands, commands[-1]], caller.actor, key):

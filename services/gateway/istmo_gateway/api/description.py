@@ -12,7 +12,6 @@ from pydantic.json_schema import models_json_schema
 
 from istmo_eventlog.messages import Model
 from istmo_gateway.api.filters import adapter, filters_of
-from istmo_gateway.api.tables import SUBMITTED
 from istmo_gateway.database.relations import Field
 from istmo_gateway.database.schema import SERVED, fields_of
 from istmo_gateway.guard import API, PUBLIC
@@ -24,6 +23,7 @@ from istmo_market.catalogue import CALCULATIONS, TABLES
 from istmo_market.messages.metering import SOURCES
 from istmo_market.results import Period, Report
 from istmo_market.rows import Id
+from istmo_tables.batch import READINGS
 from istmo_tables.options import Options
 
 Json = dict[str, Any]
@@ -96,7 +96,7 @@ def _spell_out_tables(paths: Json, schemas: Json) -> None:
         reading["parameters"] += [{"name": n, "in": "query", "schema": adapter(t).json_schema()} for n, t in filters]
         reading["responses"]["200"]["content"] = _page(relation.fields)
         paths[f"{API}/tables/{name}"] = {"get": reading}
-        if name in SUBMITTED:
+        if name in TABLES or name == READINGS:
             sending = _for_one(
                 generic["post"], "submit", name, f"{relation.note}\n\nBy: {', '.join(submitters(name))}."
             )

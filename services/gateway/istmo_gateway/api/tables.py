@@ -21,16 +21,14 @@ from istmo_gateway.database.relations import Relation
 from istmo_gateway.database.sql import Columns, Test
 from istmo_gateway.gateway import Gateway, TheGateway
 from istmo_gateway.market import Market
-from istmo_gateway.permissions import READERS, Permissions, may_submit, require, sees_all_of, submitters
+from istmo_gateway.permissions import READERS, Permissions, check_submitter, may_submit, require, sees_all_of
 from istmo_gateway.submissions import Rows, Upload, rows_of
 from istmo_market.catalogue import TABLES
 from istmo_market.messages.access import Caller
-from istmo_tables.batch import READINGS
 from istmo_tables.options import options_from
 
 router = APIRouter(tags=["tables"])
 
-SUBMITTED = (*TABLES, READINGS)
 _NOTICES = (schema.REFUSALS, schema.FLAGS)
 _OF_A_FEED = (schema.READINGS, schema.METER_HOURS, schema.OF_TABLE["meters"], *_NOTICES)
 
@@ -97,9 +95,7 @@ async def read_table(
 
 @router.post("/tables/{table}")
 async def submit(table: str, request: Request, caller: Anyone, gateway: TheGateway, key: Key = "") -> Response:
-    if table not in SUBMITTED:
-        raise HTTPException(404, f"{table!r} is not a table that takes submissions")
-    require(caller, *submitters(table))
+    check_submitter(caller, table)
     return answers.answer(await gateway.submit(caller, table, await _given(request, table), key))
 
 

@@ -73,7 +73,8 @@ class Sqlite:
                 rows = self._own.db.execute(sql, values).fetchall()
             return rows
         except sqlite3.DatabaseError as error:
-            raise Unavailable(f"cannot use the commercial database {self._path}: {error}") from error
+            remedy = "" if "locked" in str(error) else "; `istmo database --rebuild` makes it again"
+            raise Unavailable(f"cannot use the commercial database {self._path}: {error}{remedy}") from error
 
     def _connect(self) -> sqlite3.Connection:
         """A commit that a power cut undoes takes its position with it, so none need wait for the disk."""
