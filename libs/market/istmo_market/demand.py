@@ -87,6 +87,12 @@ def demand_in_force(state: State, month: str) -> dict[str, GenerationDemand]:
     return {row.participant: row for row in rows if row.participant}
 
 
+def own_generation_wh(state: State, month: str, distributor: str) -> int:
+    """What a distributor has said that it will generate itself (RC 6.3.1.1)."""
+    rows = FORECASTS.keyed(state, month).get((month, distributor), ())
+    return sum(micro(row.generation_mwh) for row in rows if row.generation_mwh)
+
+
 def hours_in_force(contract: Contract, month: str) -> int:
     hours = hours_within(month, contract.from_, contract.to)
     return int(hours.stop - hours.start)

@@ -1,7 +1,19 @@
 """What this service takes, what it reads, and what it reports."""
 
 from istmo_eventlog.service import Service
-from istmo_settlement.decide import balances, claims, day_ahead, market_reports, regional, statements
+from istmo_settlement.decide import (
+    availability,
+    balances,
+    claims,
+    day_ahead,
+    market_power,
+    market_reports,
+    outliers,
+    oversight,
+    regional,
+    statements,
+    wholesale_costs,
+)
 
 SERVICE = Service(
     "settlement",
@@ -9,7 +21,8 @@ SERVICE = Service(
     handlers=[
         *claims.HANDLERS,
         *day_ahead.HANDLERS,
-        *market_reports.HANDLERS,
+        *oversight.HANDLERS,
+        *wholesale_costs.HANDLERS,
         *regional.HANDLERS,
         *statements.HANDLERS,
     ],
@@ -19,6 +32,11 @@ REPORTS = [
     *claims.REPORTS,
     *day_ahead.REPORTS,
     *market_reports.REPORTS,
+    *availability.REPORTS,
+    *market_power.REPORTS,
+    *outliers.REPORTS,
+    *oversight.REPORTS,
+    *wholesale_costs.REPORTS,
     *regional.REPORTS,
     *statements.REPORTS,
 ]

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from istmo.demo.stage import Stage, Step
-from istmo.sample.world import World
+from istmo.sample.world import DISTRIBUTORS, World
 from istmo_market.calendar import first_day, hour_count, months_of
 from istmo_market.contract_terms import contracts_on
 from istmo_market.cover import covers
@@ -25,9 +25,11 @@ from istmo_market.messages.forecasts import (
     FORECASTS,
     PRICE_FORECAST,
 )
-from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE, RESERVE_CHOICES, RESERVE_OFFERS
+from istmo_market.messages.long_term_reserve import RESERVE_CHOICES, RESERVE_OFFERS
 from istmo_market.messages.obligation import OBLIGATION_RULINGS
+from istmo_market.messages.oversight import REGULATION_NOTES
 from istmo_market.messages.projections import LOAD_CURVES, PROJECTIONS, PROPOSED_FORECASTS
+from istmo_market.messages.wholesale_costs import COST_APPROVALS, OPERATING_PLAN, TRANSMISSION_FORECAST
 from istmo_market.messages.yearly_requests import YEARLY_ANSWERS, YEARLY_REQUESTS
 from istmo_market.quantities import fixed, micro
 from istmo_market.yearly_results import month_rows
@@ -137,7 +139,7 @@ def propose_firm_capacity(stage: Stage) -> None:
 def approve(stage: Stage) -> None:
     stage.submit(DEMAND_APPROVALS, [{"year": YEAR, "version": 1}])
     stage.submit(FIRM_CAPACITY, [row.model_dump() for row in PROPOSED_FIRM_CAPACITY.rows(stage.state, YEAR) or []])
-    ruling = {"participant": "DIS-OESTE", "from": "2026-01-01", "to": "2026-06-30", "justified": True}
+    ruling = {"participant": "DIS-NORTE", "from": "2026-01-01", "to": "2026-06-30", "justified": True}
     stage.submit(OBLIGATION_RULINGS, [ruling | {"reason": "Its tender drew no offers; it calls a new one by June."}])
     stage.calculate("obligation", YEAR)
 
@@ -166,12 +168,22 @@ def assign_reserve(stage: Stage) -> None:
     stage.calculate("long-term-reserve", YEAR)
 
 
+def forecast_costs(stage: Stage) -> None:
+    plan = {"forced_cost": "0.12", "losses_percent": 3, "capacity_price": 4}
+    stage.submit(OPERATING_PLAN, [{"month": month, **plan} for month in MONTHS])
+    tariffs = [{"month": month, "participant": who, "amount": 90_000} for month in MONTHS for who in DISTRIBUTORS]
+    stage.submit(TRANSMISSION_FORECAST, tariffs)
+    stage.calculate("cost-forecast", YEAR)
+    stage.submit(COST_APPROVALS, [{"year": YEAR, "version": 1}])
+
+
 def record_breach(stage: Stage) -> None:
-    smallest = min(
-        (r for r in month_rows(LONG_TERM_RESERVE, stage.state, MONTHS[0]) if r.sold_mw), key=lambda r: r.sold_mw
-    )
-    breach = {"date": "2026-01-20", "participant": smallest.participant, "commitment": "long_term_reserve"}
-    stage.submit(CAPACITY_BREACHES, [breach | {"mw": min(smallest.sold_mw, Decimal(10))}])
+    """The operator confirms the first day on which a provider's reserve was not there."""
+    found = stage.market.reports["commitment-shortfalls"].read(stage.state, MONTHS[0])
+    first = next(row for row in found if row.commitment == "long_term_reserve")
+    stage.submit(CAPACITY_BREACHES, [first.model_dump(exclude={"short_mw", "recorded_mw"}) | {"mw": first.short_mw}])
+    note = {"date": "2026-02-02", "note": "N-1", "kind": "criterion", "article": "RC 5.5.5.1"}
+    stage.submit(REGULATION_NOTES, [note | {"text": "A month's penalty is on the worst day's unsupplied MW."}])
 
 
 STEPS = [
@@ -180,5 +192,6 @@ STEPS = [
     Step(dt.date(2025, 11, 4), "Propose each unit's firm capacity", propose_firm_capacity),
     Step(dt.date(2025, 11, 28), "Approve demand and firm capacity; assess the obligation to contract", approve),
     Step(dt.date(2025, 12, 10), "Take offers, and assign the long-term reserve of 2026", assign_reserve),
-    Step(dt.date(2026, 1, 21), "Record a breach of long-term reserve", record_breach),
+    Step(dt.date(2025, 12, 10), "Forecast the distributors' wholesale costs", forecast_costs),
+    Step(dt.date(2026, 2, 2), "Record a breach of long-term reserve", record_breach),
 ]

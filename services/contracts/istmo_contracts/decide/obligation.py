@@ -6,9 +6,9 @@ from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
 from istmo_market.calendar import first_day, months_of
 from istmo_market.cover import Cover, covers
-from istmo_market.demand import contract_energies, demand_in_force, shown
+from istmo_market.demand import contract_energies, demand_in_force, own_generation_wh, shown
 from istmo_market.intake import each, takes
-from istmo_market.messages.forecasts import FORECASTS, GenerationDemand
+from istmo_market.messages.forecasts import GenerationDemand
 from istmo_market.messages.obligation import OBLIGATION, OBLIGATION_RULINGS, Obligation, ObligationRuling
 from istmo_market.messages.registry import PARTICIPANTS
 from istmo_market.quantities import fixed, micro
@@ -26,8 +26,7 @@ def _assess(state: State, who: str, demand: GenerationDemand, cover: Cover) -> O
     shortfall_w = max(obligation_w - cover.firm_w - cover.supply_w, 0)
     own_wh = contracted_wh = shortfall_wh = None
     if demand.regulated_mwh is not None:
-        own = [row.generation_mwh for row in FORECASTS.keyed(state, month).get((month, who), ())]
-        own_wh = sum(micro(mwh) for mwh in own if mwh)
+        own_wh = own_generation_wh(state, month, who)
         contracted_wh = sum(wh for _, wh in contract_energies(state, who, demand))
         shortfall_wh = max(micro(demand.regulated_mwh) - own_wh - contracted_wh, 0)
     short = bool(shortfall_w or shortfall_wh)
