@@ -45,3 +45,19 @@ class Explanation(Model):
     amount: Decimal
     parts: tuple[Part, ...]
     events: tuple[Evidence, ...]
+
+
+class RankedOffer(Model):
+    name: str
+    available_w: int
+    cost_e4: int
+
+
+class MeritOrder(Model):
+    """An hour's offers, cheapest first, and the price that it was settled at (RC 9.5.1.4)."""
+
+    offers: tuple[RankedOffer, ...]
+    demand_w: int
+    requirement_w: int
+    set_by: str
+    price_e4: int

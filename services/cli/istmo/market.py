@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from istmo.wiring import REPORTS, SERVICES, open_log
+from istmo_dispatch_price.explain import PricedMonth
 from istmo_eventlog import archive
 from istmo_eventlog.audit import Verdict, audit
 from istmo_eventlog.embedded import EmbeddedLog
@@ -14,7 +15,7 @@ from istmo_eventlog.messages import Command
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
 from istmo_market.catalogue import CALCULATIONS
-from istmo_market.explanation import Explanation
+from istmo_market.explanation import Explanation, MeritOrder
 from istmo_market.messages.prices import PriceMonth
 from istmo_market.messages.registry import AdvanceClock
 from istmo_market.messages.statements import SettleMonth, settled
@@ -28,6 +29,7 @@ class Market:
     def __init__(self, log: Log) -> None:
         self.log = log
         self._explained: SettledMonth | None = None
+        self._priced: PricedMonth | None = None
 
     @classmethod
     def open(cls, address: str, create: bool = False) -> Self:
@@ -79,6 +81,14 @@ class Market:
         if kept is None or (kept.month.name, kept.version) != (month, version):
             kept = self._explained = SettledMonth(state, month, version)
         return kept.explain(participant, concept)
+
+    def merit_order(self, month: str, hour: int, version: int | None = None) -> MeritOrder:
+        """Of an hour counted from 0. The last month asked for is kept."""
+        state, kept = self.state(), self._priced
+        version = settled(state, month, version).version
+        if kept is None or (kept.closing.month, kept.closing.version) != (month, version):
+            kept = self._priced = PricedMonth(state, month, version)
+        return kept.merit_order(hour)
 
     def audit(self, advance: Callable[[int], None] | None = None) -> Verdict:
         return audit(self.state().store, SERVICES, advance)

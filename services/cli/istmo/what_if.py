@@ -5,12 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from istmo.terminal import show, show_table
-from istmo_eventlog.messages import Event
 from istmo_eventlog.state import State
-from istmo_market.catalogue import CALCULATIONS, TABLES
 from istmo_market.concepts import CONCEPTS
-from istmo_market.messages.metering import HoursAccepted
-from istmo_market.messages.statements import MonthSettled, statements
+from istmo_market.messages.statements import statements
 from istmo_market.quantities import fixed
 
 BILATERAL = "contracts"
@@ -25,18 +22,6 @@ class Change(NamedTuple):
     concept: str
     before: int
     after: int
-
-
-def is_current(state: State, month: str) -> bool:
-    """Whether the month has a version after which none of its inputs was recorded. It reads the index alone."""
-    versions = state.places(MonthSettled, month)
-    if not versions:
-        return False
-    cut = state.decision(versions[-1]).cut
-    inputs: list[tuple[type[Event], list[str]]] = [(HoursAccepted, [month])]
-    inputs += [(table.event, [month] if table.by[:1] == ("month",) else []) for table in TABLES.values()]
-    inputs += [(calculation.event, []) for calculation in CALCULATIONS.values() if calculation.period != "date"]
-    return all(at.seq <= cut.get(at.stream, at.seq) for kind, scope in inputs for at in state.places(kind, *scope))
 
 
 def amounts(state: State, month: str) -> Amounts:

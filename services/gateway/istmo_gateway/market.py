@@ -11,7 +11,7 @@ from istmo_eventlog.audit import Verdict
 from istmo_eventlog.messages import Command
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
-from istmo_market.explanation import Explanation
+from istmo_market.explanation import Explanation, MeritOrder
 from istmo_market.results import Report
 
 T = TypeVar("T")
@@ -36,6 +36,8 @@ class Market(Protocol):
     def explain(
         self, month: str, participant: str, concept: str | None = ..., version: int | None = ...
     ) -> list[Explanation]: ...
+
+    def merit_order(self, month: str, hour: int, version: int | None = ...) -> MeritOrder: ...
 
     def audit(self, advance: Callable[[int], None] | None = ...) -> Verdict: ...
 

@@ -104,7 +104,8 @@ def what_if(
     """Settle a month again with other tables, record nothing, and show each participant's difference."""
     from istmo.market import Market
     from istmo.terminal import conclude, progress, say
-    from istmo.what_if import amounts, changes, is_current, show_changes
+    from istmo.what_if import amounts, changes, show_changes
+    from istmo_gateway.pending import is_current
     from istmo_market.messages.statements import settled
     from istmo_market.quantities import fixed
     from istmo_tables.importing import read_paths

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from istmo_eventlog.state import State
+from istmo_gateway.documents.note import note_of, note_paper
 from istmo_gateway.documents.pdf import pdf
 from istmo_gateway.documents.statement import IssuedMonth
 from istmo_gateway.documents.workbook import workbook
@@ -36,7 +37,12 @@ def statement_file(
 
 
 def note_file(state: State, issued: IssuedMonth, who: str, key: Ed25519PrivateKey) -> File | None:
-    return None
+    """None where that version gave the participant no note."""
+    found = note_of(state, issued.month, issued.version, who)
+    if found is None:
+        return None
+    kind = "ND" if found[1].kind == "debit" else "NC"
+    return File(_name(kind, issued, who, "pdf"), pdf(note_paper(state, issued, *found, key)))
 
 
 def _name(kind: str, issued: IssuedMonth, who: str, form: str) -> str:

@@ -70,7 +70,7 @@ class IssuedMonth:
         entry = state.entry(state.places(StatementIssued, self.month, self.version, who)[-1])
         net = statement.net_cents
         standing = "Saldo acreedor" if net > 0 else "Saldo deudor" if net else "Sin saldo"
-        sections = [_lines(statement), self._debts(who), annexes.contracts(self.contracts.get(who, []))]
+        sections = [_lines(statement), self.debts_section(who), annexes.contracts(self.contracts.get(who, []))]
         if hours:
             sections[1:1] = [annexes.hours(statement, self.closing), annexes.terms(lines), annexes.steps(lines)]
             sections += [annexes.substituted_hours(statement), annexes.events(lines)]
@@ -92,7 +92,7 @@ class IssuedMonth:
             signer=Signer.of(entry, self._heads, key),
         )
 
-    def _debts(self, who: str) -> Section:
+    def debts_section(self, who: str) -> Section:
         debtor, owed = self.statements[who].net_cents < 0, self.debts[who]
         return Section(
             "Deudas con los acreedores" if debtor else "Créditos con los deudores",

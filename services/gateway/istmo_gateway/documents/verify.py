@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from istmo_eventlog.envelope import Entry
 from istmo_gateway.documents.seal import NotGenuine, Seal
+from istmo_market.messages.payments import NotesIssued
 from istmo_market.messages.statements import StatementIssued
 from istmo_market.quantities import fixed
 
@@ -34,4 +35,6 @@ def described(entry: Entry) -> str:
         lines = ", ".join(f"{concept} {fixed(cents, 2):,}" for concept, cents in event.lines_cents.items())
         what = f"the statement of {event.participant} for {event.month}, version {event.version}"
         return f"{what}, at {entry.ref}: net {fixed(event.net_cents, 2):,} USD ({lines})"
+    if isinstance(event, NotesIssued):
+        return f"a note issued on {event.date} for {event.month}, version {event.version}, at {entry.ref}"
     return f"{entry.name} at {entry.ref}"

@@ -1,0 +1,134 @@
+"""An entry form for any table, from its declaration."""
+
+import datetime as dt
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Field
+
+from istmo_gateway.language import Language
+from istmo_gateway.portal.grid import label, shown
+from istmo_gateway.portal.visit import Visit
+from istmo_market.calendar import Moment
+from istmo_market.catalogue import PARAMETERS, TABLES
+from istmo_market.intake import known_ids
+from istmo_market.messages.metering import Minutes, Source
+from istmo_market.quantities import Number
+from istmo_market.rows import Column, MeterId, Row, columns_of
+from istmo_tables.batch import READINGS
+from istmo_tables.options import Options, options_from
+
+BLOCKS_OFFERED, IDS_OFFERED = 5, 300
+FILE_OPTIONS = [
+    columns_of(Options)[name]
+    for name in ("date_order", "decimal", "meter", "source", "minutes", "stamp", "unit", "values")
+]
+
+
+class Reading(Row):
+    """A meter's energy in one interval (RC 14.2.1.1)."""
+
+    meter: MeterId
+    end: Annotated[Moment, Field(description="the interval's end; midnight is 00:00 of the next day")]
+    kwh: Number
+    source: Source = "smec"
+    minutes: Annotated[Minutes | None, Field(description="by default, the meter's")] = None
+
+
+def row_of(table: str) -> type[Row]:
+    return Reading if table == READINGS else TABLES[table].row
+
+
+def title_of(language: Language, table: str) -> str:
+    spanish = language("Readings") if table == READINGS else TABLES[table].spanish
+    return label(language, spanish if language.code == "es" else table)
+
+
+def about(language: Language, model: type) -> str:
+    """The first paragraph of its docstring."""
+    return language.declared((model.__doc__ or "").strip().split("\n\n")[0])
+
+
+class Input(NamedTuple):
+    name: str
+    label: str
+    kind: str
+    """An input's type, `decimal`, `select` or `textarea`."""
+    value: str
+    required: bool
+    hint: str
+    options: list[tuple[str, object]]
+    fixed: bool
+
+
+class Form:
+    """A table whose rows replace each other as a set gets its key once, and several lines for the rest."""
+
+    def __init__(self, visit: Visit, table: str, given: Mapping[str, Any]) -> None:
+        self._visit, self._table, self._given = visit, TABLES.get(table), given
+        stamped = () if visit.caller.role == "operator" else ("received", "sent_by")
+        self.columns = [column for column in columns_of(row_of(table)).values() if column.name not in stamped]
+        key = (*self._table.key, "received") if self._table and self._table.blocks else None
+        self._repeated = [column for column in self.columns if key and column.field not in key]
+        self._options = [c for c in FILE_OPTIONS if table == READINGS or c.name in ("date_order", "decimal")]
+        self._once = [column for column in self.columns if column not in self._repeated]
+
+    @property
+    def inputs(self) -> list[Input]:
+        return [self._input(column, column.name, column.required) for column in self._once]
+
+    @property
+    def blocks(self) -> list[list[Input]]:
+        lines = range(BLOCKS_OFFERED if self._repeated else 0)
+        return [[self._input(c, f"{c.name}.{n}", c.required and n == 0) for c in self._repeated] for n in lines]
+
+    @property
+    def file_options(self) -> list[Input]:
+        return [self._input(column, f"file.{column.name}", False) for column in self._options]
+
+    def options(self) -> Options:
+        return options_from({column.name: self._value(f"file.{column.name}") for column in self._options})
+
+    def rows(self) -> list[dict[str, str]]:
+        shared = {column.name: self._value(column.name) for column in self._once}
+        lines = [{c.name: self._value(f"{c.name}.{n}") for c in self._repeated} for n in range(BLOCKS_OFFERED)]
+        return [shared | line for line in lines if any(line.values())] or [shared]
+
+    def _value(self, name: str) -> str:
+        value = self._given.get(name, "")
+        return value.strip().replace("\r\n", "\n") if isinstance(value, str) else ""
+
+    def _input(self, column: Column, name: str, required: bool) -> Input:
+        _, own = self._visit.language, self._visit.caller.participant
+        fixed = bool(
+            own and self._table and self._table.owners == (column.field,) and column.refers_to == "participants"
+        )
+        options = [(str(choice), shown(_, column, choice)) for choice in column.choices]
+        if column.type is bool:
+            options = [("yes", _("Yes")), ("no", _("No"))]
+        unit = _.declared(column.measure.unit) if column.measure else ""
+        return Input(
+            name=name,
+            label=label(_, column.name) + (f" ({unit})" if unit and unit.lower() != column.name else ""),
+            kind="select" if options else _kind(column),
+            value=own if own and fixed else self._value(name),
+            required=required,
+            hint=_.declared(column.description).replace("`", ""),
+            options=options or ([] if fixed else [(id_, id_) for id_ in self._ids(column)]),
+            fixed=fixed,
+        )
+
+    def _ids(self, column: Column) -> list[str]:
+        """To suggest, where they are few enough to be of help."""
+        if self._table and (self._table.name, column.name) == ("parameters", "name"):
+            return sorted(PARAMETERS)
+        if column.refers_to is None or TABLES[column.refers_to].private:
+            return []
+        ids = self._visit.caller.meters or known_ids(self._visit.state, column.refers_to)
+        return sorted(ids) if len(ids) <= IDS_OFFERED else []
+
+
+def _kind(column: Column) -> str:
+    kinds = {dt.date: "date", dt.datetime: "datetime-local", int: "number", Decimal: "decimal"}
+    return "month" if column.is_month else "textarea" if column.name == "reason" else kinds.get(column.type, "text")

@@ -1,0 +1,124 @@
+"""What every page passes through: its language, its sign-in, the check of its form, its headers and its errors."""
+
+import hashlib
+import hmac
+import secrets
+from collections.abc import Awaitable, Callable, Coroutine
+from functools import wraps
+from typing import Any
+from urllib.parse import urlsplit
+
+from fastapi import APIRouter, Request
+from fastapi.routing import APIRoute
+from starlette.responses import Response
+
+from istmo_gateway.language import LANGUAGES, Language
+from istmo_gateway.permissions import READERS, require
+from istmo_gateway.portal.visit import Visit
+from istmo_gateway.problems import EXPECTED, Denied, problem_of
+from istmo_market.tables import Role
+
+SESSION, VISITOR, LANGUAGE = "istmo_session", "istmo_visitor", "istmo_language"
+EVERYONE: tuple[Role, ...] = (*READERS, "feed")
+
+_OPEN = ("/", "/sign-in")
+_YEAR_S = 365 * 86_400
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; "
+    "frame-ancestors 'none'; base-uri 'none'",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+class PageRoute(APIRoute):
+    """A page is closed unless it is one of the two that sign people in, whether or not its author remembered."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handler = super().get_route_handler()
+
+        async def framed(request: Request) -> Response:
+            visitor = request.cookies.get(VISITOR) or secrets.token_urlsafe(24)
+            token = hashlib.sha256(f"form {visitor} {request.cookies.get(SESSION)}".encode()).hexdigest()
+            visit = request.state.visit = Visit(request, request.app.state.gateway, _language_of(request), token)
+            try:
+                response = await _answer(visit, handler)
+            except EXPECTED as error:
+                problem = problem_of(error)
+                response = visit.show("problem", problem.status, problem=problem)
+                response.headers.update(getattr(error, "headers", None) or {})
+            finally:
+                await request.close()
+            if VISITOR not in request.cookies:
+                set_cookie(request, response, VISITOR, visitor)
+            if "lang" in request.query_params:
+                set_cookie(request, response, LANGUAGE, visit.language.code, _YEAR_S)
+            response.headers.update(_HEADERS)
+            return response
+
+        return framed
+
+
+async def _answer(visit: Visit, handler: Callable[[Request], Awaitable[Response]]) -> Response:
+    request = visit.request
+    if session := request.cookies.get(SESSION):
+        visit.holder = await visit.gateway.door.signed_in(session)
+    if visit.holder is None and request.url.path not in _OPEN:
+        return sign_in_form(visit, 401, visit.here() if request.method == "GET" else "/")
+    if request.method == "POST":
+        visit.form = dict(await request.form(max_files=1))
+        token = str(visit.form.get("form_token", "")).encode(errors="replace")
+        if _is_cross_site(request) or not hmac.compare_digest(token, visit.form_token.encode()):
+            raise Denied(visit.language("This form has expired, or came from another site. Open its page again."))
+    return await handler(request)
+
+
+def sign_in_form(visit: Visit, status: int, onward: str, wrong: bool = False) -> Response:
+    response = visit.show("sign_in", status, onward=onward, wrong=wrong)
+    if status == 401:
+        response.headers["WWW-Authenticate"] = "Cookie"
+    return response
+
+
+def _is_cross_site(request: Request) -> bool:
+    """By what the browser says. The form's token, which only this browser's cookies give, is needed as well."""
+    if site := request.headers.get("sec-fetch-site"):
+        return site not in ("same-origin", "none")
+    origin = request.headers.get("origin")
+    return origin is not None and origin.partition("://")[2] != request.headers.get("host")
+
+
+def is_local(url: str) -> bool:
+    plain = url.isascii() and url.isprintable() and "\\" not in url
+    return plain and url.startswith("/") and not url.startswith("//") and not urlsplit(url).netloc
+
+
+def _language_of(request: Request) -> Language:
+    accepted = [choice.strip()[:2] for choice in request.headers.get("accept-language", "").split(",")]
+    wishes = (request.query_params.get("lang"), request.cookies.get(LANGUAGE), *accepted, "es")
+    return next(LANGUAGES[code] for code in wishes if code in LANGUAGES)
+
+
+def set_cookie(request: Request, response: Response, name: str, value: str, seconds: int | None = None) -> None:
+    response.set_cookie(name, value, seconds, httponly=True, samesite="lax", secure=request.url.scheme == "https")
+
+
+class Pages(APIRouter):
+    def __init__(self) -> None:
+        super().__init__(route_class=PageRoute)
+
+    def page(
+        self, path: str, roles: tuple[Role, ...] = READERS, method: str = "GET"
+    ) -> Callable[[Callable[..., Response]], Callable[..., Response]]:
+        """Serves a function of `visit` and the query's values. It runs in a lane, where it may read the market."""
+
+        def register(page: Callable[..., Response]) -> Callable[..., Response]:
+            @wraps(page)
+            async def endpoint(visit: Visit, **query: object) -> Response:
+                require(visit.caller, *roles)
+                return await visit.in_lane(lambda: page(visit, **query))
+
+            self.add_api_route(path, endpoint, methods=[method])
+            return page
+
+        return register

@@ -1,0 +1,112 @@
+"""A table on a page: its cells, its search and its pages."""
+
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Literal, NamedTuple, TypeVar
+
+from istmo_eventlog.messages import Model
+from istmo_gateway.language import Language
+from istmo_gateway.portal.visit import Visit
+from istmo_market.concepts import CONCEPTS
+from istmo_market.rows import Column, columns_of
+
+T = TypeVar("T")
+
+PAGE = 50
+_SERVICES_WORDS = ("reason", "what", "article", "set_by", "detail")
+
+
+class Link(NamedTuple):
+    text: object
+    href: str
+
+
+class Badge(NamedTuple):
+    text: str
+    tone: Literal["good", "warn", "bad", "plain"]
+
+
+class Paging(NamedTuple):
+    page: int
+    first: int
+    last: int
+    total: int | None
+    """None where counting would mean reading the whole log."""
+    more: bool
+
+
+@dataclass
+class Grid:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    total: Sequence[object] = ()
+    paging: Paging | None = None
+
+    @property
+    def numeric(self) -> list[bool]:
+        def is_number(cell: object) -> bool:
+            return isinstance(cell.text if isinstance(cell, Link) else cell, int | Decimal)
+
+        return [any(is_number(row[at]) for row in self.rows) for at in range(len(self.header))]
+
+
+def page_asked(visit: Visit) -> int:
+    text = visit.request.query_params.get("page", "")
+    return max(int(text), 1) if text.isdecimal() and len(text) < 8 else 1
+
+
+def paged(visit: Visit, items: Sequence[T], size: int = PAGE) -> tuple[Sequence[T], Paging]:
+    """A page past the end is the last one."""
+    page = min(page_asked(visit), max(-(-len(items) // size), 1))
+    start, stop = (page - 1) * size, min(page * size, len(items))
+    return items[start:stop], Paging(page, start + 1, stop, len(items), stop < len(items))
+
+
+def _folded(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
+
+
+def searched(visit: Visit, items: Iterable[T], text_of: Callable[[T], str]) -> list[T]:
+    """Those that have every word of the search, whatever its case and accents."""
+    words = _folded(visit.request.query_params.get("q", "")).split()
+    return [item for item in items if not words or all(map(_folded(text_of(item)).__contains__, words))]
+
+
+def label(language: Language, name: str) -> str:
+    """The heading of a column, table or report."""
+    words = language.declared(name).replace("_", " ").replace("-", " ").split()
+    text = " ".join({"mw": "MW", "mwh": "MWh", "kwh": "kWh", "mer": "MER"}.get(word, word) for word in words)
+    return text if text.startswith("kWh") else text[:1].upper() + text[1:]
+
+
+def shown(language: Language, column: Column, value: Any) -> object:
+    if isinstance(value, bool):
+        return language("Yes") if value else language("No")
+    if column.name == "concept" and value in CONCEPTS:
+        return language.concept(value)
+    if isinstance(value, str) and column.choices:
+        return language.declared(value).replace("_", " ")
+    if isinstance(value, str) and column.name in _SERVICES_WORDS:
+        return language.recorded(value)
+    return value
+
+
+def models(visit: Visit, title: str, rows: Sequence[Model], without: Sequence[str] = ()) -> Grid:
+    """Rows of a table or report, under the columns that they declare. A column that is all blank is left out."""
+    columns = [
+        column
+        for column in (columns_of(type(rows[0])).values() if rows else ())
+        if column.name not in without and any(getattr(row, column.field) not in (None, "") for row in rows)
+    ]
+    cells = [[shown(visit.language, column, getattr(row, column.field)) for column in columns] for row in rows]
+    return Grid(title, [label(visit.language, column.name) for column in columns], cells)
+
+
+def paged_models(visit: Visit, title: str, rows: Iterable[Model]) -> Grid:
+    some, paging = paged(visit, searched(visit, rows, lambda row: " ".join(map(str, vars(row).values()))))
+    grid = models(visit, title, some)
+    grid.paging = paging
+    return grid

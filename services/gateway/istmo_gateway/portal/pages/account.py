@@ -1,0 +1,72 @@
+"""A participant's front page: what it owes or is owed, its cover, what falls due, and its statements."""
+
+from decimal import Decimal
+
+from starlette.responses import Response
+
+from istmo_eventlog.messages import Refusal
+from istmo_gateway.portal.frame import Pages
+from istmo_gateway.portal.grid import Grid, Link, models, paged
+from istmo_gateway.portal.months import versions
+from istmo_gateway.portal.pages.statements import standing
+from istmo_gateway.portal.reporting import reported, running_day
+from istmo_gateway.portal.visit import TheVisit, Visit
+from istmo_gateway.problems import Denied
+from istmo_market.messages.registry import PARTICIPANTS
+from istmo_market.messages.statements import StatementIssued
+from istmo_market.quantities import fixed
+
+pages = Pages()
+
+MONTHS_SHOWN, DEADLINES_SHOWN = 12, 8
+_NOTHING = Decimal("0.00")
+
+
+@pages.page("/account")
+def account(visit: TheVisit, participant: str | None = None) -> Response:
+    _, own = visit.language, visit.caller.participant
+    if own and participant not in (None, own):
+        raise Denied(_("An account is private to its participant."))
+    who = participant or own
+    if who is None:
+        raise Refusal(_("Choose a participant from its statement."))
+    parties = PARTICIPANTS.keyed(visit.state)
+    if (who,) not in parties:
+        raise Refusal(_("{who} is not a participant.", who=who))
+    day, months = running_day(visit), list(versions(visit.state).items())[: -MONTHS_SHOWN - 1 : -1]
+    balances, arrears, cover = (reported(visit, name, day, who) for name in ("balances", "arrears", "cover"))
+    claims = [claim for month, _version in months for claim in reported(visit, "claims", month, who)]
+    deadlines = [row for row in reported(visit, "deadlines", day, who) if row.actor == "participant"]
+    moves, paging = paged(visit, reported(visit, "account", who)[::-1], 12)
+    movements = models(visit, _("Payments and movements"), moves, ["participant"])
+    movements.paging = paging
+    return visit.show(
+        "account",
+        party=parties[who,][0],
+        day=day,
+        figures=[
+            (_("To pay"), sum((row.to_pay + row.refill for row in balances), _NOTHING), "USD"),
+            (_("To receive"), sum((row.to_receive for row in balances), _NOTHING), "USD"),
+            (_("Guarantee cover"), sum((row.cover for row in cover), _NOTHING), "USD"),
+            (_("Cover lacking"), sum((row.short for row in cover), _NOTHING), "USD"),
+        ],
+        arrears=models(visit, _("In arrears"), arrears, ["participant"]),
+        statements=_statements(visit, who, months),
+        deadlines=models(visit, _("Coming deadlines"), deadlines[:DEADLINES_SHOWN], ["participant", "actor"]),
+        tables=[
+            models(visit, _("Open balances"), balances, ["participant"]),
+            models(visit, _("Guarantees"), cover, ["participant"]),
+            models(visit, _("Exposure"), reported(visit, "exposure", day, who), ["participant"]),
+            models(visit, _("Claims"), claims, ["participant"]),
+            movements,
+        ],
+    )
+
+
+def _statements(visit: Visit, who: str, months: list[tuple[str, int]]) -> Grid:
+    _, rows = visit.language, []
+    for month, version in months:
+        if statement := visit.state.latest(StatementIssued, month, version, who):
+            link = Link(_.month(month), visit.url("/statement", participant=who, month=month))
+            rows.append([link, fixed(statement.net_cents, 2), standing(visit, statement.net_cents), version])
+    return Grid(_("Statements"), [_("Month"), _("Net result, USD"), _("Standing"), _("Version")], rows)

@@ -1,0 +1,161 @@
+"""The operator's close of a month, as a checklist with its actions."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from istmo_gateway.pending import is_current
+from istmo_gateway.permissions import OVERSEERS, may_submit
+from istmo_gateway.portal.frame import Pages
+from istmo_gateway.portal.grid import Grid, Link, models
+from istmo_gateway.portal.months import versions
+from istmo_gateway.portal.pages.history import notices_grid, notices_since
+from istmo_gateway.portal.readings_map import meter_days
+from istmo_gateway.portal.reporting import reported, running_day
+from istmo_gateway.portal.visit import TheVisit, Visit
+from istmo_gateway.submissions import Receipt, now
+from istmo_market.arrays import Mask
+from istmo_market.calendar import Month, add_months, first_day, month_of
+from istmo_market.energy import MonthEnergy
+from istmo_market.messages.metering import HoursAccepted
+from istmo_market.messages.payments import CALENDAR
+from istmo_market.results import checked_period
+
+pages = Pages()
+
+ROWS_SHOWN = 8
+
+
+class Check(NamedTuple):
+    title: str
+    tone: Literal["good", "warn", "bad"]
+    finding: str
+    actions: Sequence[Link | None] = ()
+    table: Grid | None = None
+    widget: str = ""
+
+
+@pages.page("/close", OVERSEERS)
+def checklist(visit: TheVisit, month: Month | None = None) -> Response:
+    return _checklist(visit, month)
+
+
+@pages.page("/close", ("operator",), "POST")
+def act(visit: TheVisit, month: Month) -> Response:
+    """Settles the month; or, given a day, moves the clock to its end."""
+    if "day" not in visit.form:
+        return _checklist(visit, month, Receipt.of(visit.market.settle(month, visit.caller.actor)))
+    try:
+        day = dt.date.fromisoformat(checked_period("date", str(visit.form["day"])))
+    except ValueError as error:
+        raise HTTPException(422, str(error)) from None
+    if day > now().date() and not visit.gateway.settings.market_time:
+        raise HTTPException(422, visit.language("The clock never goes back, so a page cannot move it past today."))
+    return _checklist(visit, month, Receipt.of(visit.market.advance(day, visit.caller.actor)))
+
+
+def _checklist(visit: Visit, month: str | None, receipt: Receipt | None = None) -> Response:
+    state, day = visit.state, running_day(visit)
+    settled, metered = versions(state), sorted({place.subject[1:8] for place in state.places(HoursAccepted)})
+    waiting = [name for name in metered if name > max(settled, default="") and name < month_of(day)]
+    month = month or (waiting[0] if waiting else max(settled or metered, default=add_months(month_of(day), -1)))
+    energy = MonthEnergy(state, month)
+    rows, paging = meter_days(visit, energy)
+    return visit.show(
+        "close",
+        month=month,
+        months=sorted({*metered, *settled, month}),
+        day=day,
+        receipt=receipt,
+        checks=[*_inputs(visit, energy), _statements(visit, month, settled.get(month)), *_collection(visit, month)],
+        meter_days=rows,
+        paging=paging,
+        may_act=visit.caller.role == "operator" and not visit.at,
+    )
+
+
+def _form(visit: Visit, text: str, table: str, **filled: object) -> Link | None:
+    allowed = may_submit(visit.caller, table) and not visit.at
+    return Link(text, visit.url("/form", table=table, **filled)) if allowed else None
+
+
+def _report(visit: Visit, name: str, period: object, count: int) -> Link | None:
+    more = count > ROWS_SHOWN
+    return Link(visit.language("See all"), visit.url("/report", name=name, period=period)) if more else None
+
+
+def _inputs(visit: Visit, energy: MonthEnergy) -> Iterator[Check]:
+    _, month = visit.language, energy.month
+
+    def counted(mask: Mask, some: str, none: str) -> str:
+        return some.format(hours=f"{mask.sum():,}", count=f"{mask.any(axis=1).sum():,}") if mask.any() else none
+
+    gaps, stand_ins = energy.uncovered, energy.sources > 0
+    whole = _("Every hour of every meter has a source.") if energy.meters else _("No meter is registered.")
+    finding = counted(gaps, _("Hours missing: {hours}. Meters: {count}. The month cannot be settled."), whole)
+    tone: Literal["good", "bad"] = "bad" if gaps.any() or not energy.meters else "good"
+    yield Check(_("Readings"), tone, finding, [_form(visit, _("Upload readings"), "readings")], widget="map")
+    some = _("Hours from a source other than SMEC: {hours}. Meters: {count}. The statements list them.")
+    yield Check(_("Substitutions"), "warn" if stand_ins.any() else "good", counted(stand_ins, some, _("None.")))
+    odd = reported(visit, "plausibility", month)
+    table = models(visit, _("Implausible readings"), odd[:ROWS_SHOWN])
+    yield _listed(visit, table, len(odd), [_report(visit, "plausibility", month, len(odd))])
+    silent = energy.units_in_service & ~energy.declared.given
+    some = _("Hours with no declaration, which count as unavailable: {hours}. Units: {count}.")
+    finding = counted(silent, some, _("Every unit has declared every hour."))
+    upload = _form(visit, _("Upload declarations"), "declarations")
+    yield Check(_("Declarations"), "warn" if silent.any() else "good", finding, [upload])
+    for kind, title in (("refusals", _("Refusals since the month began")), ("flags", _("Flags since the month began"))):
+        places = notices_since(visit, kind, first_day(month))
+        everything = Link(_("See all"), visit.url("/notices", kind=kind))
+        yield _listed(visit, notices_grid(visit, title, places[:ROWS_SHOWN]), len(places), [everything])
+
+
+def _listed(visit: Visit, table: Grid, count: int, actions: Sequence[Link | None]) -> Check:
+    _ = visit.language
+    finding = _("To look at: {count}.", count=f"{count:,}") if count else _("None.")
+    return Check(table.title, "warn" if count else "good", finding, actions, table)
+
+
+def _statements(visit: Visit, month: str, version: int | None) -> Check:
+    _ = visit.language
+    if version is None:
+        return Check(_("Statements"), "bad", _("Not issued yet."), widget="settle")
+    finding = _("Version {number} is issued.", number=version)
+    current = is_current(visit.state, month)
+    if not current:
+        finding += " " + _("Inputs have arrived since: settling again issues a version only if they change it.")
+    see = Link(_("See the statements"), visit.url("/statements", month=month))
+    return Check(_("Statements"), "good" if current else "warn", finding, [see], widget="settle")
+
+
+def _collection(visit: Visit, month: str) -> Iterator[Check]:
+    _, day = visit.language, running_day(visit)
+    dates = CALENDAR.index(visit.state).get(month)
+    finding = _("The month has no due date yet.")
+    if dates:
+        finding = _("Due on {due}; paid out on {payout}.", due=_.date(dates.due), payout=_.date(dates.payout))
+    yield Check(
+        _("Calendar"), "good" if dates else "warn", finding, [_form(visit, _("Set the dates"), "calendar", month=month)]
+    )
+    claims = [claim for claim in reported(visit, "claims", month) if claim.status in ("filed", "referred")]
+    rows = []
+    for claim in claims[:ROWS_SHOWN]:
+        key = {"month": month, "participant": claim.participant, "claim": claim.claim}
+        answer = _form(visit, _("Answer"), "claim_answers", **key)
+        action = answer if claim.status == "filed" else _form(visit, _("Decide"), "claim_decisions", **key)
+        about = [claim.participant, claim.claim, _.concept(claim.concept), claim.amount, claim.reason]
+        rows.append([*about, _.declared(claim.status), claim.answer_by, action])
+    header = [_("Participant"), _("Claim"), _("Concept"), "USD", _("Reason"), _("Status"), _("Answer by"), _("Action")]
+    yield _listed(
+        visit, Grid(_("Open claims"), header, rows), len(claims), [_report(visit, "claims", month, len(claims))]
+    )
+    arrears = reported(visit, "arrears", day)
+    actions = [
+        _form(visit, _("Record a payment"), "payments", month=month, date=day),
+        _report(visit, "arrears", day, len(arrears)),
+    ]
+    yield _listed(visit, models(visit, _("Arrears"), arrears[:ROWS_SHOWN]), len(arrears), actions)

@@ -1,0 +1,151 @@
+"""From a line of a statement down to its formula, its hours, and the event that carried each reading."""
+
+from typing import Annotated, Literal, cast
+
+from fastapi import Query
+from starlette.responses import Response
+
+from istmo_eventlog.messages import Refusal
+from istmo_eventlog.state import State
+from istmo_gateway.documents.annexes import energies_wh
+from istmo_gateway.portal.frame import Pages
+from istmo_gateway.portal.grid import Grid, Link, paged
+from istmo_gateway.portal.months import as_issued
+from istmo_gateway.portal.pages.statements import TheStatement
+from istmo_gateway.portal.sheet import Sheet
+from istmo_gateway.portal.visit import TheVisit
+from istmo_market.arrays import MISSING
+from istmo_market.calendar import Date, hour_count, hour_label, hours_of, month_of
+from istmo_market.concepts import CONCEPTS
+from istmo_market.energy import ACCEPTED_HOURS
+from istmo_market.explanation import Part, Step
+from istmo_market.messages.metering import METERS, SOURCES, ReadingsRecorded
+from istmo_market.quantities import USD_PER_WH_E4, fixed, rounded
+
+pages = Pages()
+
+STEPS_SHOWN = 6
+
+
+@pages.page("/line")
+def line(
+    visit: TheVisit,
+    which: TheStatement,
+    concept: str,
+    part: Annotated[int | None, Query(ge=0)] = None,
+    date: Date | None = None,
+    order: Literal["time", "weight"] = "time",
+) -> Response:
+    """Each term with the steps that weigh most; with `part`, one term with all of its steps."""
+    _, sheet = visit.language, Sheet(visit, which)
+    (explained,) = sheet.explain(concept)
+    month = sheet.issued.month
+    hours = {hour_label(month, index): index for index in range(hour_count(month))}
+
+    def grid(term: Part, steps: list[Step]) -> Grid:
+        whens = [
+            Link(_.recorded(s.label), sheet.hour_url(hours[s.label])) if s.label in hours else _.recorded(s.label)
+            for s in steps
+        ]
+        rows = [[when, s.quantity, s.rate, s.amount] for when, s in zip(whens, steps, strict=True)]
+        return Grid(_.recorded(term.title), [_("When"), term.quantity_unit, _.recorded(term.rate_unit), "USD"], rows)
+
+    terms = []
+    for number, term in enumerate(explained.parts):
+        heaviest = sorted(term.steps, key=lambda step: -abs(step.amount))
+        if part is None:
+            terms.append((number, term, grid(term, heaviest[:STEPS_SHOWN])))
+        elif part == number:
+            steps = heaviest if order == "weight" else term.steps
+            some, paging = paged(visit, [step for step in steps if step.label.startswith(str(date or ""))], 48)
+            terms.append((number, term, table := grid(term, list(some))))
+            table.paging = paging
+    some_events, paging = paged(visit, explained.events if part is None else ())
+    events = [[Link(e.ref, visit.url("/event", ref=e.ref)), e.name, e.subject] for e in some_events]
+    return visit.show(
+        "line",
+        sheet=sheet,
+        line=explained,
+        article=CONCEPTS[concept].article,
+        terms=terms,
+        whole=part is None,
+        order=order,
+        events=Grid(_("Source events"), [_("Position"), _("Event"), _("Subject")], events, paging=paging),
+    )
+
+
+@pages.page("/hour")
+def one_hour(visit: TheVisit, which: TheStatement, date: Date, hour: Annotated[int, Query(ge=1, le=24)]) -> Response:
+    _, sheet = visit.language, Sheet(visit, which)
+    closing, at = sheet.issued.closing, hours_of(date, hour).start
+    if month_of(date) != closing.month:
+        raise Refusal(_("That day is not in this month."))
+    energies, price_e4 = [series[at] for series in energies_wh(sheet.statement)], int(closing.price_e4[at])
+    when = hour_label(closing.month, at)
+    amounts = [
+        [
+            Link(_.recorded(term.title), sheet.url("/line", concept=line.concept)),
+            step.amount,
+            step.quantity,
+            term.quantity_unit,
+            step.rate,
+            _.recorded(term.rate_unit),
+        ]
+        for line in sheet.explain()
+        for term in line.parts
+        for step in term.steps
+        if step.label == when
+    ]
+    return visit.show(
+        "hour",
+        sheet=sheet,
+        date=date,
+        hour=hour,
+        energies=[fixed(wh, 6) for wh in energies],
+        price=fixed(price_e4, 4),
+        amount=rounded(energies[-1] * price_e4 * USD_PER_WH_E4, 4),
+        set_by=closing.set_by[at],
+        earlier=at > 0 and sheet.hour_url(at - 1),
+        later=at + 1 < hour_count(closing.month) and sheet.hour_url(at + 1),
+        tables=[
+            _readings(sheet, at),
+            Grid(
+                _("All that this hour adds"),
+                [_("Term"), "USD", _("Quantity"), _("Unit of quantity"), _("Rate"), _("Unit of rate")],
+                amounts,
+            ),
+        ],
+    )
+
+
+def _readings(sheet: Sheet, at: int) -> Grid:
+    """The participant's meters and those netted out of them, as they stood when the version was issued."""
+    visit, month, _ = sheet.visit, sheet.issued.month, sheet.visit.language
+    state = as_issued(visit.state, month, sheet.issued.version)
+    meters = METERS.index(state)
+    own = [meter for meter in meters.values() if meter.participant == sheet.who]
+    behind = [meter for meter in meters.values() if meter.behind and meters[meter.behind].participant == sheet.who]
+    some, paging = paged(visit, [*((meter, False) for meter in own), *((meter, True) for meter in behind)])
+    rows = []
+    for meter, netted in some:
+        accepted = state.fold(ACCEPTED_HOURS, month, meter.meter).get(meter.meter)
+        if accepted and accepted.sources[at] != MISSING:
+            source = SOURCES[accepted.sources[at]]
+            ref = _carrier(state, month, meter.meter, source, at)
+            role = _.declared(meter.direction) + (
+                ", " + _("netted out of {meter}", meter=meter.behind) if netted else ""
+            )
+            event = Link(ref, visit.url("/event", ref=ref))
+            rows.append([meter.meter, fixed(int(accepted.wh[at]), 6), event, _.declared(source), role])
+    header = [_("Meter"), "MWh", _("Source event"), _("Source"), _("Counts as")]
+    return Grid(_("Readings"), header, rows, paging=paging)
+
+
+def _carrier(state: State, month: str, meter: str, source: str, hour: int) -> str:
+    """The last event that gave the meter a reading from that source within that hour."""
+    for place in reversed(state.places(ReadingsRecorded, month, meter)):
+        block = cast(ReadingsRecorded, state.entry(place).message()).readings
+        start, stop = (max(edge * 60 // block.minutes - block.first, 0) for edge in (hour, hour + 1))
+        if block.source == source and (block.wh[start:stop] != MISSING).any():
+            return f"{place.stream}#{place.seq}"
+    raise LookupError(f"no event carries hour {hour} of {meter} in {month}")

@@ -1,0 +1,84 @@
+"""Every table that a role may submit, as a file to upload or a form to fill in, and the market's answer."""
+
+import secrets
+from collections.abc import Mapping
+from typing import Any
+
+from starlette.datastructures import UploadFile
+from starlette.responses import Response
+
+from istmo_gateway.permissions import may_submit
+from istmo_gateway.portal.forms import Form, about, row_of, title_of
+from istmo_gateway.portal.frame import EVERYONE, Pages
+from istmo_gateway.portal.visit import TheVisit, Visit
+from istmo_gateway.problems import EXPECTED, Denied, problem_of
+from istmo_gateway.submissions import Upload
+from istmo_market.catalogue import TABLES
+from istmo_tables.batch import READINGS
+
+pages = Pages()
+
+_FIRST = ("readings", "declarations", "capacity_offers", "contracts", "contract_hours", "claims")
+
+
+def _permit(visit: Visit, table: str) -> None:
+    if not may_submit(visit.caller, table):
+        raise Denied(visit.language("Your role cannot submit that table."))
+
+
+@pages.page("/submit", EVERYONE)
+def choose(visit: TheVisit) -> Response:
+    _ = visit.language
+    offered = [name for name in (READINGS, *TABLES) if may_submit(visit.caller, name)]
+    cards = {name: (title_of(_, name), about(_, row_of(name)), visit.url("/form", table=name)) for name in offered}
+    first = [cards.pop(name) for name in _FIRST if name in cards]
+    return visit.show("submit", first=first, others=sorted(cards.values()))
+
+
+@pages.page("/form", EVERYONE)
+def blank_form(visit: TheVisit, table: str) -> Response:
+    """The query's other values fill it in."""
+    _permit(visit, table)
+    return _form(visit, table, visit.request.query_params, 200)
+
+
+def _form(visit: Visit, table: str, given: Mapping[str, Any], status: int, **answer: object) -> Response:
+    return visit.show(
+        "form",
+        status,
+        table=table,
+        title=title_of(visit.language, table),
+        about=about(visit.language, row_of(table)),
+        form=Form(visit, table, given),
+        key=secrets.token_urlsafe(16),
+        **{"receipt": None, "problem": None} | answer,
+    )
+
+
+@pages.post("/form")
+async def send(visit: TheVisit, table: str) -> Response:
+    """The form's key makes a reload or a second click harmless. What was typed is kept unless it was accepted."""
+    _permit(visit, table)
+    file, given = visit.form.get("file"), visit.form
+    answer: dict[str, object]
+    try:
+        form = Form(visit, table, given)
+        sent = (
+            Upload(file.filename or "", await file.read(), form.options())
+            if isinstance(file, UploadFile)
+            else form.rows()
+        )
+        receipt = await visit.gateway.submit(visit.caller, table, sent, str(given.get("key", ""))[:64])
+        status, answer, given = 200, {"receipt": receipt}, {} if receipt.accepted else given
+    except EXPECTED as error:
+        problem = problem_of(error)
+        status, answer = problem.status, {"problem": problem}
+    return await visit.in_lane(lambda: _form(visit, table, given, status, **answer))
+
+
+@pages.page("/template", EVERYONE)
+def template(visit: TheVisit, table: str) -> Response:
+    _permit(visit, table)
+    header = ",".join(column.name for column in Form(visit, table, {}).columns) + "\n"
+    headers = {"Content-Disposition": f'attachment; filename="{table}.csv"'}
+    return Response(header, headers=headers, media_type="text/csv")

@@ -1,0 +1,55 @@
+"""The statement that a page is about."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Query
+
+from istmo_gateway.portal.months import issued_month
+from istmo_gateway.portal.visit import Visit
+from istmo_market.calendar import Month, days_of
+from istmo_market.explanation import Explanation
+from istmo_market.messages.claims import CLAIMS
+from istmo_market.messages.statements import StatementIssued, settled
+
+
+@dataclass
+class Which:
+    participant: str
+    month: Month
+    version: Annotated[int | None, Query(ge=1)] = None
+
+
+class Sheet:
+    """Statements are market results, open to every participant (RC 15.1.1.2)."""
+
+    def __init__(self, visit: Visit, which: Which) -> None:
+        self.visit, self.who = visit, which.participant
+        self.issued = issued_month(visit.state, which.month, which.version)
+        self.statement = self.issued.statement(self.who)
+        self.party = self.issued.participants[self.who]
+        self.last_version = settled(visit.state, which.month).version
+
+    @property
+    def ref(self) -> str:
+        place = self.visit.state.places(StatementIssued, self.issued.month, self.issued.version, self.who)[-1]
+        return f"{place.stream}#{place.seq}"
+
+    def explain(self, concept: str | None = None) -> list[Explanation]:
+        return self.visit.market.explain(self.issued.month, self.who, concept, self.issued.version)
+
+    def url(self, path: str, **query: object) -> str:
+        which = {"participant": self.who, "month": self.issued.month, "version": self.issued.version}
+        return self.visit.url(path, **which | query)
+
+    def hour_url(self, index: int) -> str:
+        return self.url("/hour", date=days_of(self.issued.month)[index // 24], hour=index % 24 + 1)
+
+    def claim_url(self, concept: str) -> str | None:
+        """A form filled in for that line, with a reference not yet used; None for whoever cannot file it."""
+        caller, month = self.visit.caller, self.issued.month
+        if self.visit.at or not (caller.role == "operator" or caller.participant == self.who):
+            return None
+        used = {key[2] for key in CLAIMS.keyed(self.visit.state, month) if key[1] == self.who}
+        claim = next(f"R-{number}" for number in range(1, len(used) + 2) if f"R-{number}" not in used)
+        return self.visit.url("/form", table="claims", month=month, participant=self.who, concept=concept, claim=claim)
