@@ -1,6 +1,7 @@
 """A month's accepted energy, netted and arranged by meter, unit and participant (RC 14.2, 14.3)."""
 
 import hashlib
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,8 @@ import numpy as np
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import Fold, State
 from istmo_market.arrays import MISSING, Array, Mask, zeros
-from istmo_market.calendar import hour_count, hour_spans, hours_within
+from istmo_market.border import Border
+from istmo_market.calendar import days_of, hour_count, hour_spans, hours_within
 from istmo_market.messages.metering import METERS, HoursAccepted, Meter
 from istmo_market.messages.offers import DECLARATIONS
 from istmo_market.messages.prices import SYSTEM
@@ -61,12 +63,14 @@ class MonthEnergy:
     def __init__(self, state: State, month: str, hours: slice | None = None) -> None:
         self.state, self.month, self.hours = state, month, hour_count(month)
         self.span = hours or slice(0, self.hours)
+        self.days = days_of(month)[self.span.start // 24 : -(-self.span.stop // 24)]
         self.participants: dict[str, Participant] = PARTICIPANTS.index(state)
         self.units: dict[str, Unit] = UNITS.index(state)
         self.meters: dict[str, Meter] = METERS.index(state)
         self.participant_row = positions(self.participants)
         self.unit_row = positions(self.units)
         self.meter_row = positions(self.meters)
+        self.border = Border(state, self.days, self.participants, self.meters)
 
     @cached_property
     def _accepted(self) -> Accepted:
@@ -126,7 +130,7 @@ class MonthEnergy:
     def _total(self, direction: str, field: str, rows: dict[str, int]) -> Array:
         metered, total = self.metered_wh, zeros(len(rows), self.hours)
         for at, meter in enumerate(self.meters.values()):
-            if meter.direction == direction:
+            if meter.direction == direction and not meter.shared:
                 total[rows[getattr(meter, field)]] += metered[at]
         return total
 
@@ -136,11 +140,33 @@ class MonthEnergy:
 
     @cached_property
     def injection_wh(self) -> Array:
-        return self._total("injection", "participant", self.participant_row)
+        """With imports."""
+        return self._with_border(self._total("injection", "participant", self.participant_row), 1)
 
     @cached_property
     def withdrawal_wh(self) -> Array:
-        return self._total("withdrawal", "participant", self.participant_row)
+        """With exports."""
+        return self._with_border(self._total("withdrawal", "participant", self.participant_row), -1)
+
+    @cached_property
+    def inadvertent_wh(self) -> Array:
+        """The shared meters' flow less the scheduled flow, over all nodes; positive where it came in (RC 13.4.1.1)."""
+        net = zeros(self.hours)
+        for meter in self.border.shared:
+            net += self.metered_wh[self.meter_row[meter.meter]] * (1 if meter.direction == "injection" else -1)
+        for trade in self.border.trades if self.border.shared else ():
+            net[trade.hour] -= trade.inward_wh
+        return net
+
+    def _with_border(self, total: Array, inward: int) -> Array:
+        """An agent has what was scheduled for it (RC 13.2.1.5), and the regional operator all the rest."""
+        operator = self.border.operator
+        for trade in self.border.trades:
+            if trade.inward_wh * inward > 0 and (who := trade.participant or operator):
+                total[self.participant_row[who], trade.hour] += trade.wh
+        if operator:
+            total[self.participant_row[operator]] += np.maximum(self.inadvertent_wh * inward, 0)
+        return total
 
     @cached_property
     def units_in_service(self) -> Mask:
@@ -165,4 +191,6 @@ class MonthEnergy:
             digest.update(values[active].astype("<i8").tobytes())
         for values in self.system.values():
             digest.update(values.astype("<i8").tobytes())
+        if self.border.trades or self.border.shared:
+            digest.update(json.dumps(self.border.trades).encode() + self.inadvertent_wh.astype("<i8").tobytes())
         return digest.hexdigest()

@@ -1,6 +1,6 @@
 """A month as the charges see it: its energy, prices and contract deliveries, folded at one cut."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,15 +63,24 @@ class MarketMonth:
 
     @cached_property
     def deliveries(self) -> list[Delivery]:
-        return deliveries(self.energy)
+        """A contract across the border has the energy that was scheduled under it, whatever its own rule."""
+        return [
+            delivery if scheduled is None else replace(delivery, energy_wh=scheduled * delivery.days.repeat(24))
+            for delivery in deliveries(self.energy)
+            for scheduled in [self.energy.border.contract_wh(delivery.contract)]
+        ]
+
+    def crosses_border(self, delivery: Delivery) -> bool:
+        return self.energy.border.contract_wh(delivery.contract) is not None
 
     @cached_property
     def bilateral_wh(self) -> Array:
-        """Bought less sold under supply and reserve contracts."""
+        """Bought less sold under supply and reserve contracts. Imports and exports are injection and withdrawal."""
         row, net = self.energy.participant_row, zeros(len(self.participants), self.energy.hours)
         for delivery in self.deliveries:
-            net[row[delivery.contract.buyer]] += delivery.energy_wh
-            net[row[delivery.contract.seller]] -= delivery.energy_wh
+            if not self.crosses_border(delivery):
+                net[row[delivery.contract.buyer]] += delivery.energy_wh
+                net[row[delivery.contract.seller]] -= delivery.energy_wh
         return net
 
     @cached_property

@@ -133,6 +133,7 @@ class AuctionAnswer(Row):
 
     auction: AuctionId
     claim: Id
+    participant: ParticipantId = Field(description="who filed it")
     upheld: bool
     reason: Text
 
@@ -221,6 +222,7 @@ AUCTION_CLAIMS = Table(
     spanish="reclamos de subasta",
     submitters=("operator", "participant"),
     owners=("participant",),
+    private=True,
     stage=60,
 )
 AUCTION_ANSWERS = Table(
@@ -231,6 +233,8 @@ AUCTION_ANSWERS = Table(
     key=("auction", "claim"),
     by=("auction",),
     spanish="respuestas de subasta",
+    owners=("participant",),
+    private=True,
     stage=65,
 )
 AUCTION_REVIEWS = Table(

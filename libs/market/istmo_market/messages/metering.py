@@ -34,11 +34,18 @@ class Meter(Dated):
     unit: UnitId | None = Field(default=None, description="needed for injection")
     behind: MeterId | None = Field(default=None, description="the withdrawal meter that also sees this flow")
     minutes: Minutes = 60
+    shared: bool = Field(
+        default=False,
+        description="whether it is the regional operator's meter of an interconnection, which all agents share "
+        "(MHI.2.1.7); it has no unit",
+    )
 
     @model_validator(mode="after")
     def _names_its_unit(self) -> Self:
-        if self.direction == "injection" and self.unit is None:
+        if self.direction == "injection" and self.unit is None and not self.shared:
             raise ValueError("`unit` is needed for an injection meter")
+        if self.shared and (self.unit or self.behind):
+            raise ValueError("`unit` and `behind` must be blank in a shared meter")
         return self
 
 

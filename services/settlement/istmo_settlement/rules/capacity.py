@@ -51,14 +51,23 @@ def daily_requirement_w(month: MarketMonth, peaks: Array) -> Array:
 
 
 def daily_balance_w(month: MarketMonth, peaks: Array) -> Array:
-    """Availability at the peak + capacity bought − capacity sold − requirement (RC 7.4, 7.5)."""
+    """Availability at the peak + capacity bought − capacity sold − requirement (RC 7.4, 7.5).
+
+    Across the border only the national party's balance moves, and an import's by no more than what was scheduled
+    at the peak (RC 13.2.1.5, MHI.2.4.3, 2.4.5).
+    """
     row = month.energy.participant_row
     balance_w = month.by_owner(month.energy.declared["available_mw"][:, peaks]) - daily_requirement_w(month, peaks)
     for delivery in month.deliveries:
         if watts := delivery.contract.capacity_w:
-            in_force_w = watts * delivery.days[peaks // 24]
-            balance_w[row[delivery.contract.buyer]] += in_force_w
-            balance_w[row[delivery.contract.seller]] -= in_force_w
+            contract, in_force_w = delivery.contract, watts * delivery.days[peaks // 24]
+            if not month.crosses_border(delivery):
+                balance_w[row[contract.buyer]] += in_force_w
+                balance_w[row[contract.seller]] -= in_force_w
+            elif month.energy.participants[contract.seller].kind == "foreign":
+                balance_w[row[contract.buyer]] += np.minimum(in_force_w, delivery.energy_wh[peaks])
+            else:
+                balance_w[row[contract.seller]] -= in_force_w
     for participant, watts in net_bought_w(month).items():
         balance_w[row[participant]] += watts
     return balance_w

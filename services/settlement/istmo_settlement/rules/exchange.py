@@ -1,8 +1,52 @@
-"""The exchange's money (BE 3.6)."""
+"""The exchange's money (BE 3.6 to 3.8)."""
 
+from collections.abc import Iterator
+from fractions import Fraction
+
+from istmo_market.messages.exchange import AUCTION_DEMAND, AUCTION_OFFERS, AUCTIONS, FUEL_PRICES
+from istmo_market.quantities import USD_PER_WH_E4, rounded
+from istmo_settlement.rules.exchange_energy import Sale, Supply, supplies
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import Term
+from istmo_settlement.terms import Term, dollars, mega, rate_for
 
 
 def terms(month: MarketMonth) -> list[Term]:
-    return []
+    return [term for supply in supplies(month.energy, month.bilateral_wh) for term in _auction(month, supply)]
+
+
+def _auction(month: MarketMonth, supply: Supply) -> Iterator[Term]:
+    """Producers get their own prices (BE 3.7), and every client pays the month's weighted mean (BE 3.8)."""
+    cost = sum((int(sale.energy_wh.sum()) * sale.price_e4 for sale in supply.sales), Fraction()) * USD_PER_WH_E4
+    total_wh = int(supply.bought_wh.sum())
+    yield Term(
+        "exchange",
+        f"Bought in auction {supply.auction.auction}",
+        "BE 3.8",
+        "− Σ hours energy supplied × all that the producers earn / all energy supplied",
+        supply.clients,
+        month.hour_labels,
+        supply.bought_wh,
+        [-rate_for(cost, total_wh)] * month.energy.hours,
+        values={"all that the producers earn": dollars(cost), "all energy supplied": mega(total_wh, "MWh")},
+        tables=[AUCTIONS, AUCTION_DEMAND, FUEL_PRICES],
+    )
+    for sale in supply.sales:
+        yield Term(
+            "exchange",
+            f"Sold in auction {supply.auction.auction}, offer {sale.offer.offer}",
+            "BE 4.1" if sale.offer.fuel else "BE 3.7",
+            "Σ hours energy supplied × the offer's price in the month",
+            [sale.offer.participant],
+            month.hour_labels,
+            sale.energy_wh[None],
+            [sale.price_e4] * month.energy.hours,
+            values=_figures(sale),
+            tables=[AUCTIONS, AUCTION_OFFERS, FUEL_PRICES],
+        )
+
+
+def _figures(sale: Sale) -> dict[str, str]:
+    offer, price = sale.offer, f"{rounded(sale.price_e4 / 10**4, 6)} USD/MWh"
+    if offer.fuel:
+        price += f" = {offer.fixed_price} + {offer.om_cost} + 1,000 × {offer.bbl_per_kwh} × the price of {offer.fuel}"
+    return {"the offer's award for the month": mega(sale.award_wh, "MWh"), "its price in the month": price}

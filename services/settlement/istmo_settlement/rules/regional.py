@@ -1,8 +1,172 @@
-"""The regional market's charges (RC 13)."""
+"""The regional market's money (RC 13.3.1.5, 13.4.1.1, MHI.3.1.6, MHI.5.1).
 
+The energy itself is in each one's spot position. Every amount here has the regional operator on its other side,
+so the market operator neither gains nor loses (MHI.3.1.2).
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from istmo_eventlog.messages import Refusal
+from istmo_market.arrays import Array, zeros
+from istmo_market.border import Trade
+from istmo_market.calendar import hours_of
+from istmo_market.messages.regional_operator import INADVERTENT_BILLS, REGIONAL_CHARGES, REGIONAL_RESULTS
+from istmo_market.quantities import USD_PER_WH_E4, cents
+from istmo_market.tables import Table
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import Term
+from istmo_settlement.terms import MONEY, Term, dollars, lump_sums, mega, rate_for
 
 
 def terms(month: MarketMonth) -> list[Term]:
+    operator = month.energy.border.operator
+    if operator:
+        return [
+            *_agents(month, operator),
+            *_own(month, operator),
+            *_inadvertent(month, operator),
+            *_other(month, operator),
+        ]
+    bills, charges = INADVERTENT_BILLS.rows(month.state, month.name), REGIONAL_CHARGES.rows(month.state, month.name)
+    if any(row.amount for row in bills) or any(row.amount for row in charges):
+        raise Refusal(f"{month.name} has regional bills, and no shared meter names the regional operator", "MHI.2.1.7")
     return []
+
+
+def _hourly(
+    month: MarketMonth,
+    who: Sequence[str],
+    what: tuple[str, str, str],
+    quantities: Array,
+    rates: Sequence[int | Fraction],
+    table: Table[Any],
+) -> Term:
+    """`what` is its title, article and formula."""
+    return Term("regional", *what, who, month.hour_labels, np.atleast_2d(quantities), rates, tables=[table])
+
+
+def _owed(month: MarketMonth, trades: list[Trade]) -> tuple[Array, list[Fraction]]:
+    """Each hour's energy, and the mean rate owed abroad: charges plus an import's price, or less an export's."""
+    energy_wh, value = zeros(month.energy.hours), [0] * month.energy.hours
+    for trade in trades:
+        energy_wh[trade.hour] += trade.wh
+        value[trade.hour] += trade.inward_wh * trade.price_e4 + trade.wh * trade.charges_e4
+    return energy_wh, [Fraction(owed, wh or 1) for owed, wh in zip(value, energy_wh.tolist(), strict=True)]
+
+
+def _agents(month: MarketMonth, operator: str) -> Iterator[Term]:
+    """An agent answers for its own trades. Under a contract only the charges are owed here (RC 13.2.1.5)."""
+    groups: dict[tuple[str, str, bool], list[Trade]] = defaultdict(list)
+    for trade in month.energy.border.trades:
+        if trade.participant:
+            groups[trade.participant, trade.direction, bool(trade.contract)].append(trade)
+    for (who, direction, by_contract), trades in sorted(groups.items()):
+        energy_wh, rates = _owed(month, trades)
+        if by_contract:
+            title, article, rate = f"Charges on {direction}s by contract", "RC 13.2.1.5", "charges"
+        else:
+            title, article = f"Opportunity and emergency {direction}s", "MHI.3.1.6"
+            rate = "(regional price + charges)" if direction == "import" else "(charges − regional price)"
+        paid = (title, article, f"− Σ hours energy × {rate}")
+        yield _hourly(month, [who], paid, energy_wh, [-rate for rate in rates], REGIONAL_RESULTS)
+        received = (f"{title} of {who}", article, f"Σ hours energy × {rate}")
+        yield _hourly(month, [operator], received, energy_wh, rates, REGIONAL_RESULTS)
+
+
+def _own(month: MarketMonth, operator: str) -> Iterator[Term]:
+    """The market operator's own trades. What they cost beyond their spot value is passed on (MHI.4.1, 6.1)."""
+    for direction, inward in (("import", 1), ("export", -1)):
+        trades = [t for t in month.energy.border.trades if t.participant is None and t.direction == direction]
+        if trades:
+            energy_wh, owed = _owed(month, trades)
+            rates = [rate - inward * spot for rate, spot in zip(owed, month.price_e4, strict=True)]
+            title = f"The market operator's {direction}s, beyond their spot value"
+            prices = "regional price − spot price" if inward > 0 else "spot price − regional price"
+            what = (title, "MHI.3.1.6", f"Σ hours energy × ({prices} + charges)")
+            yield _hourly(month, [operator], what, energy_wh, rates, REGIONAL_RESULTS)
+            beyond = {at: wh * rates[at] * USD_PER_WH_E4 for at, wh in enumerate(energy_wh.tolist()) if wh}
+            yield _passed_on(month, operator, title, inward, beyond, REGIONAL_RESULTS)
+
+
+def _inadvertent(month: MarketMonth, operator: str) -> Iterator[Term]:
+    """What is billed beyond the spot value goes to buyers if the energy came in, and to sellers if it went out.
+
+    In an hour with no inadvertent energy, buyers pay a bill and sellers get a credit.
+    """
+    billed_cents, energy_wh = zeros(month.energy.hours), zeros(month.energy.hours)
+    beyond: dict[int, dict[int, Fraction]] = {1: {}, -1: {}}
+    for bill in INADVERTENT_BILLS.rows(month.state, month.name):
+        if bill.date in month.energy.days:
+            at = hours_of(bill.date, bill.hour).start
+            wh = int(month.energy.inadvertent_wh[at])
+            billed_cents[at], energy_wh[at] = cents(bill.amount), wh
+            inward = 1 if (wh or bill.amount) > 0 else -1
+            beyond[inward][at] = Fraction(bill.amount) - wh * month.price_e4[at] * USD_PER_WH_E4
+    if not any(beyond.values()):
+        return
+    what = ("Bills for inadvertent energy", "MHI.5.2", "Σ hours the amount billed")
+    yield replace(
+        _hourly(month, [operator], what, billed_cents, [10**4] * len(energy_wh), INADVERTENT_BILLS), units=MONEY
+    )
+    what = ("Spot value of the inadvertent energy billed", "RC 13.4.1.1", "− Σ hours energy that came in × price")
+    yield _hourly(month, [operator], what, energy_wh, [-spot for spot in month.price_e4], INADVERTENT_BILLS)
+    for inward, flow in ((1, "came in"), (-1, "went out")):
+        title = f"Inadvertent energy that {flow}, beyond its spot value"
+        yield _passed_on(month, operator, title, inward, beyond[inward], INADVERTENT_BILLS)
+
+
+def _passed_on(
+    month: MarketMonth, operator: str, title: str, inward: int, beyond: dict[int, Fraction], table: Table[Any]
+) -> Term:
+    """Each hour's dollars, among its spot buyers or its spot sellers, by their energy (MHI.5.1).
+
+    An hour that has none of them goes by all the national participants' withdrawal, or injection.
+    """
+    energy, own = month.energy, month.energy.participant_row[operator]
+    shares_wh, rates = zeros(len(month.participants), energy.hours), [Fraction()] * energy.hours
+    for at, usd in ((at, usd) for at, usd in beyond.items() if usd):
+        metered_wh = energy.withdrawal_wh if inward > 0 else energy.injection_wh
+        for weights_wh in (np.maximum(-inward * month.position_wh[:, at], 0), metered_wh[:, at]):
+            shares_wh[:, at] = weights_wh
+            shares_wh[own, at] = 0
+            if total_wh := int(shares_wh[:, at].sum()):
+                rates[at] = -rate_for(usd, total_wh)
+                break
+        else:
+            raise Refusal(f"nobody can bear {dollars(usd)} of regional charges in {month.hour_labels[at]}", "MHI.5.1")
+    side = "bought" if inward > 0 else "sold"
+    formula = f"− Σ hours energy {side} on the spot market × the hour's amount / all energy {side}"
+    term = _hourly(month, month.participants, (title, "MHI.5.1", formula), shares_wh, rates, table)
+    return replace(term, values={"all the hours' amounts": dollars(sum(beyond.values(), Fraction()))})
+
+
+def _other(month: MarketMonth, operator: str) -> Iterator[Term]:
+    """A month's charge goes to the participant that it names, or else to consumers by their consumption."""
+    for row in REGIONAL_CHARGES.rows(month.state, month.name) if month.energy.border.is_whole else ():
+        if not row.amount or row.participant == operator:
+            continue
+        title, owed = f"Regional charge for {row.charge}", {operator: cents(row.amount)}
+        if row.participant:
+            owed[row.participant] = -cents(row.amount)
+        yield replace(lump_sums("regional", title, "RC 13.3.1.5", month.name, owed), tables=[REGIONAL_CHARGES])
+        if row.participant is None:
+            consumed_wh, usd = month.consumption_wh.sum(axis=1), Fraction(row.amount)
+            if not (total_wh := int(consumed_wh.sum())):
+                raise Refusal(f"no consumer can bear the regional charge for {row.charge}", "RC 13.3.1.5")
+            yield Term(
+                "regional",
+                title,
+                "RC 13.3.1.5",
+                "− consumption × the charge / all consumption",
+                month.participants,
+                [month.name],
+                consumed_wh[:, None],
+                [-rate_for(usd, total_wh)],
+                values={"the charge": dollars(usd), "all consumption": mega(total_wh, "MWh")},
+                tables=[REGIONAL_CHARGES],
+            )

@@ -1,0 +1,141 @@
+"""Clients' demand and withdrawals, struck offers, the seed, claims, and the regulator's review (BE 2.4 to 3.5)."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
+from typing import TypeVar
+
+from istmo_eventlog.messages import Event, Flagged, Refusal
+from istmo_eventlog.service import Handler
+from istmo_eventlog.state import State
+from istmo_market.business_days import business_day_after
+from istmo_market.intake import each, takes
+from istmo_market.messages.exchange import (
+    AUCTION_ANSWERS,
+    AUCTION_CLAIMS,
+    AUCTION_DEMAND,
+    AUCTION_REVIEWS,
+    AUCTION_SEEDS,
+    CLAIM_DAYS,
+    STRUCK_OFFERS,
+    Auction,
+    AuctionAnswer,
+    AuctionClaim,
+    AuctionDemand,
+    AuctionReview,
+    AuctionSeed,
+    OffersMatched,
+    StruckOffer,
+    opened,
+)
+from istmo_market.messages.registry import today
+from istmo_market.tables import Table
+from istmo_offers.decide.exchange.award import Floor, approved, called, withdrew_by
+from istmo_offers.decide.exchange.before_opening import check_kind, check_still_open
+from istmo_offers.rules.auction import digest
+
+R = TypeVar("R", AuctionDemand, StruckOffer, AuctionSeed)
+
+
+def clears_again(table: Table[R], change: Callable[[State, Floor, R], Iterable[Event] | None]) -> Handler:
+    """Takes a table whose rows `change` the floor. An opened auction is cleared again in the same decision."""
+
+    def review(state: State, rows: list[R]) -> Iterator[R | Event]:
+        floor = cache(partial(Floor.of, state))
+        judged = list(each(table, lambda _, row: change(state, floor(row.auction), row))(state, rows))
+        yield from judged
+        for name in sorted({row.auction for row in judged if not isinstance(row, Event)}):
+            if opened(state, name):
+                yield from floor(name).clear(state)
+
+    return takes(table, review)
+
+
+def last_day_to_claim(state: State, auction: Auction) -> dt.date:
+    return business_day_after(state, auction.date, int(CLAIM_DAYS.on(state, auction.date)))
+
+
+def _check_under_way(state: State, name: str, article: str) -> None:
+    if not opened(state, name):
+        raise Refusal(f"its offers are not opened yet: run `istmo calculate auction {name}`", article)
+    if approved(state, name):
+        raise Refusal("the award is final: the regulator has given its no-objection", "BE 3.5")
+
+
+def state_demand(state: State, floor: Floor, row: AuctionDemand) -> Iterator[Event]:
+    """A late withdrawal is refused. One that comes with the demand itself is flagged, since the demand stands."""
+    before, late = floor.demand.get(row.participant), row.withdrawn and not withdrew_by(row, floor.last_day)
+    too_late = f"a client may withdraw through {floor.last_day}"
+    if before and row.withdrawn and row.mwh == before.mwh:
+        if late:
+            raise Refusal(too_late, "BE 3.4.8")
+        if opened(state, row.auction):
+            _check_under_way(state, row.auction, "BE 3.4.8")
+        if floor.auction.commitment and floor.seed:
+            raise Refusal("the lottery's seed has been disclosed", "BE 3.4.9")
+    else:
+        check_kind(state, row.participant, ("large_client",), "large client", "BE 2.4")
+        gone = not before and withdrew_by(row, floor.last_day)  # then `received` may be that of the withdrawal
+        check_still_open(state, floor.auction, None if gone else row.received, "BE 2.4")
+        if late:
+            what, reason = AUCTION_DEMAND.label(row), f"{too_late}, so its demand stands"
+            yield Flagged(topic="exchange", what=what, reason=reason, article="BE 3.4.8", party=row.participant)
+    floor.demand[row.participant] = row
+
+
+def strike(state: State, floor: Floor, row: StruckOffer) -> None:
+    _check_under_way(state, row.auction, "BE 2.5")
+    if floor.offers.pop(row.offer, None) is None and (row.auction, row.offer) not in STRUCK_OFFERS.keyed(
+        state, row.auction
+    ):
+        raise Refusal(f"the auction has no offer {row.offer}", "BE 2.5")
+
+
+def disclose(state: State, floor: Floor, row: AuctionSeed) -> None:
+    """The draw follows the withdrawals, so that no client decides knowing it (BE 3.4.9)."""
+    _check_under_way(state, row.auction, "BE 3.4.9")
+    if digest(row.seed) != floor.auction.commitment:
+        raise Refusal("this is not the seed that the call committed to", "BE 3.4.9")
+    if floor.auction.closes and (today(state) or dt.date.min) < floor.last_day:
+        raise Refusal(f"clients may withdraw through {floor.last_day}, and the clock is not past it", "BE 3.4.9")
+    floor.seed = row.seed
+
+
+def check_claim(state: State, row: AuctionClaim) -> None:
+    _check_under_way(state, row.auction, "BE 3.4.8")
+    if (row.auction, row.claim) in AUCTION_CLAIMS.keyed(state, row.auction):
+        raise Refusal("a claim with this id was filed already", "BE 3.4.8")
+    last_day = last_day_to_claim(state, called(state, row.auction))
+    if row.received and row.received.date() > last_day:
+        raise Refusal(f"it was received {row.received}, and claims closed on {last_day}", "BE 3.4.8")
+
+
+def check_answer(state: State, row: AuctionAnswer) -> None:
+    filed = AUCTION_CLAIMS.keyed(state, row.auction).get((row.auction, row.claim), ())
+    if not any(claim.participant == row.participant for claim in filed):
+        raise Refusal(f"the auction has no claim {row.claim} of {row.participant}", "BE 3.4.8")
+
+
+def check_review(state: State, row: AuctionReview) -> None:
+    """The regulator may object at any time. It approves an award that nothing can change any more."""
+    _check_under_way(state, row.auction, "BE 3.5")
+    if row.decision == "objection":
+        return
+    auction, matched = called(state, row.auction), state.latest(OffersMatched, row.auction)
+    last_day = last_day_to_claim(state, auction)
+    if auction.closes and (today(state) or dt.date.min) < last_day:
+        raise Refusal(f"claims may be filed through {last_day}, and the clock is not past it", "BE 3.4.8")
+    if waiting := AUCTION_CLAIMS.keyed(state, row.auction).keys() - AUCTION_ANSWERS.keyed(state, row.auction).keys():
+        raise Refusal(f"the claim {min(waiting)[1]} has no answer yet", "BE 3.4.8")
+    if matched and matched.short and not matched.seed:
+        raise Refusal("the lottery has not been drawn", "BE 3.4.9")
+
+
+HANDLERS = [
+    clears_again(AUCTION_DEMAND, state_demand),
+    clears_again(STRUCK_OFFERS, strike),
+    clears_again(AUCTION_SEEDS, disclose),
+    takes(AUCTION_CLAIMS, each(AUCTION_CLAIMS, check_claim)),
+    takes(AUCTION_ANSWERS, each(AUCTION_ANSWERS, check_answer)),
+    takes(AUCTION_REVIEWS, each(AUCTION_REVIEWS, check_review)),
+]

@@ -1,9 +1,0 @@
-"""The regional market (MHI, RC 13)."""
-
-from typing import Any
-
-from istmo_eventlog.service import Handler
-from istmo_market.results import Report
-
-HANDLERS: list[Handler] = []
-REPORTS: list[Report[Any]] = []
