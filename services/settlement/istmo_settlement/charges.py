@@ -2,6 +2,7 @@
 
 from istmo_settlement.rules import (
     ancillary,
+    awards,
     capacity,
     carried,
     exchange,
@@ -26,6 +27,7 @@ CHARGES = (
     interruption,
     regional,
     exchange,
+    awards,
     carried,
     fees,
 )

@@ -1,11 +1,13 @@
 """What this service takes, what it reads, and what it reports."""
 
 from istmo_eventlog.service import Service
+from istmo_settlement import diff
 from istmo_settlement.decide import (
     availability,
     balances,
     claims,
     day_ahead,
+    estimates,
     market_power,
     market_reports,
     outliers,
@@ -23,6 +25,7 @@ SERVICE = Service(
         *day_ahead.HANDLERS,
         *oversight.HANDLERS,
         *wholesale_costs.HANDLERS,
+        *estimates.HANDLERS,
         *regional.HANDLERS,
         *statements.HANDLERS,
     ],
@@ -31,6 +34,7 @@ REPORTS = [
     *balances.REPORTS,
     *claims.REPORTS,
     *day_ahead.REPORTS,
+    *diff.REPORTS,
     *market_reports.REPORTS,
     *availability.REPORTS,
     *market_power.REPORTS,

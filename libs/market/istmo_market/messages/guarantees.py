@@ -8,6 +8,7 @@ from pydantic import Field
 from istmo_eventlog.messages import Event, Model
 from istmo_market.calendar import Date, Month, Year
 from istmo_market.messages.claims import ConceptName
+from istmo_market.parameters import Parameter
 from istmo_market.quantities import SignedUsd, Usd
 from istmo_market.results import Calculation
 from istmo_market.rows import Dated, ParticipantId, Row, Text
@@ -18,6 +19,14 @@ OBJECTION_DAYS = 5
 
 POSTING_DAYS = 15
 """Calendar days to post a changed guarantee (MGP.9.4), and ahead of a new period (MGP.7.7, 8.2)."""
+
+
+EXPOSURE_WARNING = Parameter(
+    "exposure_warning_percent", "%", "MGP.8.1", "share of its cover at which a participant is warned", 80, 100
+)
+EXPIRY_WARNING = Parameter(
+    "expiry_warning_days", "days", "MGP.8.2", "warning before an instrument expires", 30, most=366, places=0
+)
 
 
 class PastAmount(Row):
@@ -76,12 +85,10 @@ class GuaranteeTerms(Model):
     crie: Decimal
     eor: Decimal
     mer: Decimal
-    contracted_mwh: Decimal = Field(description="as forecast")
-    registered_mwh: Decimal = Field(description="as the registered contracts imply; a review compares with it")
 
 
 class GuaranteesWorked(Event):
-    """The terms behind the latest calculation, for the participants whose terms it changed."""
+    """The terms behind a year's guarantees, for the participants whose terms a calculation changed."""
 
     service = "guarantees"
     year: Year
@@ -96,8 +103,9 @@ class Basis(Model):
 
     energy_mwh: Decimal
     price: Decimal
-    contracted_mwh: Decimal
-    registered_mwh: Decimal
+    contracted_mwh: Decimal = Field(description="in the year's forecasts")
+    contracts_seq: int = Field(description="the forecasts are taken to include the contracts up to this event")
+    added_mwh: Decimal = Field(default=Decimal(0), description="what later contracts add to them")
 
 
 class Requirement(Model):
@@ -108,13 +116,16 @@ class Requirement(Model):
     basis: Basis
 
 
+Cause = Literal["calculation", "review", "objection", "regulator"]
+
+
 class GuaranteesNotified(Event):
     """Participants are told what to post for a year. It replaces what they were told before."""
 
     service = "guarantees"
     year: Year
     date: Date
-    cause: Literal["calculation", "review", "objection", "regulator"]
+    cause: Cause
     rows: tuple[Requirement, ...]
 
     def subject(self) -> tuple[object, ...]:
@@ -131,7 +142,20 @@ class ReviewRaised(Event):
     reason: str
     local_cents: int
     mer_cents: int
+    against: Basis = Field(description="that of the amounts under review")
     basis: Basis
+
+    def subject(self) -> tuple[object, ...]:
+        return (self.year, self.participant)
+
+
+class ObjectionMoved(Event):
+    """Where a participant's objection stands (MGP.6)."""
+
+    service = "guarantees"
+    year: Year
+    participant: str
+    status: Literal["made", "agreed", "referred", "decided"]
 
     def subject(self) -> tuple[object, ...]:
         return (self.year, self.participant)

@@ -90,10 +90,10 @@ class InstrumentExecuted(Event):
     participant: str = Field(description="the debtor, who is called on to refill it (MGP.11.4)")
     cents: int
     article: str
-    documents: tuple[str, ...]
+    action: str
 
     def subject(self) -> tuple[object, ...]:
-        return (self.month, self.instrument)
+        return (self.instrument, self.month)
 
 
 class InstrumentReleased(Event):

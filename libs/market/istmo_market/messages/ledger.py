@@ -10,6 +10,7 @@ from pydantic import Field
 from istmo_eventlog.messages import Event, Model
 from istmo_eventlog.state import Fold, State
 from istmo_market.calendar import Date, Month
+from istmo_market.messages.versions import VERSIONS
 
 Account = Literal["bank", "market", "receivable", "payable", "credit", "interest", "refill", "guarantee"]
 Kind = Literal[
@@ -68,6 +69,13 @@ class Posted(Event):
 
     def subject(self) -> tuple[object, ...]:
         return (self.month, self.date, self.kind, self.booked)
+
+
+class BooksReopened(Event):
+    """Something was learnt about a day that the books had closed, so they are run again from it."""
+
+    service = "collections"
+    since: Date
 
 
 class BooksKept(Event):
@@ -148,7 +156,14 @@ def open_months(state: State, day: dt.date = dt.date.max) -> list[str]:
     """The months in which anything can have been owed or held at the end of that day."""
     kept = state.latest(BooksKept)
     moved_since = {month for month, date, *_ in state.subjects(Posted) if date > day.isoformat()}
-    return sorted(moved_since.union(kept.open if kept else ()))
+    later = [issued for versions in state.fold(VERSIONS).values() for issued in versions if issued.date > day]
+    billed_since = {carry.month for issued in later for carry in issued.carries if carry.statement}
+    return sorted(moved_since.union(billed_since, kept.open if kept else ()))
+
+
+def kept_through(state: State) -> dt.date | None:
+    kept = state.latest(BooksKept)
+    return kept.through if kept else None
 
 
 def has_defaulted(state: State, participant: str) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from istmo_eventlog.messages import Event
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
+from istmo_market.calendar import DAY, last_day
 from istmo_market.concepts import CONCEPTS
 from istmo_market.energy import MonthEnergy
 from istmo_market.intake import takes
@@ -23,8 +24,12 @@ from istmo_market.messages.statements import (
     StatementIssued,
     Substitution,
 )
+from istmo_market.messages.versions import LinesStated, VersionIssued, current_day
 from istmo_market.results import Report
+from istmo_market.tables import in_blocks
 from istmo_settlement.charges import all_terms
+from istmo_settlement.rules.awards import awards
+from istmo_settlement.rules.carried import CARRIED, is_payable, new_carries
 from istmo_settlement.rules.contracts import annex_line
 from istmo_settlement.rules.losses import unusual_charges
 from istmo_settlement.state import MarketMonth
@@ -32,13 +37,23 @@ from istmo_settlement.terms import Term, exact_lines, rounded_lines
 
 
 def settle(state: State, command: SettleMonth) -> Iterator[Event]:
+    """Another month's adjustment waits for the next statement, and is no reason to issue one. Its own interest is."""
     month, last = MarketMonth(MonthEnergy(state, command.month)), state.latest(MonthSettled, command.month)
     version, terms = last.version + 1 if last else 1, all_terms(month)
     statements = list(_statements(month, version, terms))
     digest = _digest(month, statements)
-    if last and last.digest == digest:
+    carries = tuple(new_carries(state, month.name))
+    if last and last.digest == digest and all(carry.statement != month.name for carry in carries):
         return
     yield from unusual_charges(month.name, terms)
+    for part in in_blocks(
+        statements, lambda statement: 6 * len(statement.participant) + 40 * len(statement.lines_cents)
+    ):
+        yield LinesStated(month=month.name, version=version, lines_cents={s.participant: s.lines_cents for s in part})
+    day = current_day(state, last_day(month.name) + DAY)
+    yield VersionIssued(
+        month=month.name, version=version, date=day, payable=is_payable(state, month.name), carries=carries
+    )
     yield from statements
     yield MonthSettled(
         month=month.name,
@@ -89,8 +104,17 @@ def _substitutions(energy: MonthEnergy) -> dict[str, list[Substitution]]:
 
 def _digest(month: MarketMonth, statements: list[StatementIssued]) -> str:
     digest = hashlib.sha256(month.priced.model_dump_json(include={"price_e4", "set_by"}).encode())
+    for award in awards(month.state, month.name):
+        digest.update(award.model_dump_json(include={"participant", "concept", "award_cents", "payer"}).encode())
+    left_out: dict[str, Any] = {"version": True, "hourly_wh": True, "lines_cents": CARRIED}
     for statement in statements:
-        digest.update(statement.model_dump_json(exclude={"version", "hourly_wh"}, exclude_defaults=True).encode())
+        if (
+            statement.lines_cents.keys() - CARRIED
+            or statement.hourly_wh
+            or statement.contracts
+            or statement.substitutions
+        ):
+            digest.update(statement.model_dump_json(exclude=left_out, exclude_defaults=True).encode())
         for name, figures in statement.hourly_wh.items():
             digest.update(name.encode() + figures.astype("<i8", copy=False).tobytes())
     return digest.hexdigest()
