@@ -1,13 +1,12 @@
 """What this service takes, what it reads, and what it reports."""
 
-from typing import Any
-
+from istmo_collections.decide import books, notes, payments
+from istmo_collections.reports import accounts, arrears, movements
 from istmo_eventlog.service import Service
-from istmo_market.intake import takes
-from istmo_market.messages.payments import CONTRACT_SUSPENSIONS
-from istmo_market.results import Report
 
 SERVICE = Service(
-    "collections", reads=["contracts", "settlement", "guarantees"], handlers=[takes(CONTRACT_SUSPENSIONS)]
+    "collections",
+    reads=["contracts", "settlement", "guarantees"],
+    handlers=[*notes.HANDLERS, *books.HANDLERS, *payments.HANDLERS],
 )
-REPORTS: list[Report[Any]] = []
+REPORTS = [*accounts.REPORTS, *arrears.REPORTS, *movements.REPORTS]

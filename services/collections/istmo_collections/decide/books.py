@@ -1,0 +1,164 @@
+"""Runs the books up to the clock, and records how they differ from what was posted before.
+
+The books are a function of statements, calendar, payments and instruments, whatever the order in which those
+came. So a late or reversed payment needs no rule of its own: they are run again from its date.
+"""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from istmo_collections.rules.days import notes_day, run
+from istmo_collections.rules.interest import accrued_cents, billing_month
+from istmo_collections.state import Book, Books
+from istmo_eventlog.messages import Event, Flagged, Refusal
+from istmo_eventlog.service import on
+from istmo_eventlog.state import State
+from istmo_market.apportion import apportion
+from istmo_market.business_days import business_day_after
+from istmo_market.calendar import DAY, FIRST_YEAR
+from istmo_market.messages.instruments import GUARANTORS, INSTRUMENTS, RELEASES
+from istmo_market.messages.ledger import (
+    LEGS,
+    BooksKept,
+    BooksReopened,
+    InterestCharged,
+    Kind,
+    Posted,
+    Posting,
+    entries,
+    interest_cents,
+    kept_through,
+)
+from istmo_market.messages.payments import INTEREST_MARGIN, REFERENCE_RATE
+from istmo_market.messages.registry import HOLIDAYS, ClockAdvanced, today
+from istmo_market.messages.versions import VersionIssued
+from istmo_market.parameters import PARAMETER_VALUES
+from istmo_market.quantities import fixed
+from istmo_market.tables import in_blocks, json_size
+
+BEGINNING = dt.date(FIRST_YEAR, 1, 1)
+
+
+def keep(state: State, changed: Iterable[dt.date] = ()) -> Iterator[Event]:
+    """`changed` are the days about which something new is known."""
+    before, through = state.latest(BooksKept) or BooksKept(), today(state)
+    unposted = [before.through + DAY if before.through else BEGINNING] if through != before.through else []
+    since = min([*changed, *unposted], default=None)
+    if since is None:
+        return
+    books = Books(state, since - DAY)
+    run(books, since, through)
+    months = sorted({month for month, day, *_ in state.subjects(Posted) if day >= str(since)}.union(books.read))
+    posted = [event for month in months for event in _differences(state, books[month], since, before.through)]
+    yield from posted
+    yield from (flag for event in posted for flag in _flags(event))
+    still_open = set(before.open) - set(months)
+    for book in (books[month] for month in months):
+        try:
+            yield from _charge_interest(state, book)
+            if not book.is_clear or (through and any(book.interest_owed(who, through) for who in book.principal)):
+                still_open.add(book.month)
+        except Refusal as refusal:
+            still_open.add(book.month)
+            flag = Flagged(topic="arrears", what=f"interest {book.month}", reason=refusal.reason, article="MGP.12.1.1")
+            yield from [] if state.latest(Flagged, *flag.subject()) == flag else [flag]
+    drawn = sorted({event.month for event in posted if event.kind == "draw"})
+    if posted or (through, still_open) != (before.through, set(before.open)):
+        yield BooksKept(through=through, open=tuple(sorted(still_open)), drawn=tuple(drawn))
+
+
+def _differences(state: State, book: Book, since: dt.date, closed: dt.date | None) -> Iterator[Posted]:
+    """What falls on a closed day is booked on the first one that is still open."""
+    difference = Counter(book.added)
+    difference.subtract({entry: cents for entry, cents in entries(state, book.month) if entry.date >= since})
+    groups: dict[tuple[dt.date, Kind], list[Posting]] = defaultdict(list)
+    for entry, cents in difference.items():
+        if cents:
+            groups[entry.date, entry.kind].append(Posting(participant=entry.participant, ref=entry.ref, cents=cents))
+    for day, kind in sorted(groups, key=lambda group: (group[0], list(LEGS).index(group[1]))):
+        booked = max(day, closed + DAY) if closed else day
+        for rows in in_blocks(sorted(groups[day, kind], key=lambda row: (row.participant, row.ref)), json_size):
+            yield Posted(month=book.month, date=day, booked=booked, kind=kind, rows=tuple(rows))
+
+
+def _flags(event: Posted) -> Iterator[Flagged]:
+    """The notice of MGP.11.2, which also keeps the market informed (RC 14.9.1.5)."""
+    for row in event.rows if event.kind == "default" else ():
+        usd = f"{fixed(abs(row.cents), 2):,} USD"
+        reason = (
+            f"{usd} was unpaid at the end of {event.date}; the guarantee is drawn on the next business day"
+            if row.cents > 0
+            else f"the notice of default of {event.date} is withdrawn for {usd}"
+        )
+        what = f"default {event.month} {row.participant}"
+        yield Flagged(topic="arrears", what=what, reason=reason, article="MGP.11.2", party=row.participant)
+    if event.kind == "payout" and (taken_back := -sum(row.cents for row in event.rows if row.cents < 0)):
+        reason = (
+            f"lowered by {fixed(taken_back, 2):,} USD; `istmo report bank-orders {event.booked}` has the net orders"
+        )
+        yield Flagged(topic="payouts", what=f"payouts {event.month} {event.date}", reason=reason, article="RC 14.9.1.4")
+
+
+def _charge_interest(state: State, book: Book) -> Iterator[InterestCharged]:
+    """Creditors share it by their credits, which is how they shared the wait (MGP.12.1.7)."""
+    charges: dict[str, dict[str, int]] = defaultdict(dict)
+    for debtor, movements in sorted(book.principal.items()):
+        statement = billing_month(movements)
+        if statement and (interest := accrued_cents(book.late_spans(debtor, max(movements)))):
+            charges[statement][debtor] = -interest
+    recorded = sorted((statement, int(v)) for _, statement, v in state.subjects(InterestCharged, book.month))
+    versions, credits = dict(recorded), {who: cents for who, cents in book.notes_cents.items() if cents > 0}
+    for statement in sorted({*charges, *versions}):
+        shares = apportion(-sum(charges[statement].values()), credits)
+        amounts = {who: cents for who, cents in sorted((charges[statement] | shares).items()) if cents}
+        version = versions.get(statement, 0)
+        if amounts != interest_cents(state, book.month, statement, version):
+            for part in list(in_blocks(amounts.items(), lambda item: 6 * len(item[0]) + 20)) or [[]]:
+                yield InterestCharged(statement=statement, month=book.month, version=version + 1, cents=dict(part))
+
+
+def _closed(state: State, days: Iterable[dt.date]) -> list[dt.date]:
+    through = kept_through(state)
+    return [day for day in days if through and day <= through]
+
+
+def reopen(state: State, days: Iterable[dt.date]) -> list[Event]:
+    """For the service's own tables, whose new rows only a later decision can read."""
+    closed = _closed(state, days)
+    return [BooksReopened(since=min(closed))] if closed else []
+
+
+def _on_version(state: State, issued: VersionIssued) -> Iterator[Event]:
+    billed = [issued.date] if any(carry.statement for carry in issued.carries) else []
+    return keep(state, [notes_day(issued.month)] if issued.payable else billed)
+
+
+def _on_rates(state: State, event: Any) -> Iterator[Event]:
+    names = (REFERENCE_RATE.name, INTEREST_MARGIN.name)
+    return keep(state, _closed(state, (row.from_ or BEGINNING for row in event.rows if row.name in names)))
+
+
+def _on_dates(state: State, event: Any) -> Iterator[Event]:
+    return keep(state, _closed(state, (row.date for row in event.rows)))
+
+
+def _on_cover(state: State, event: Any) -> Iterator[Event]:
+    """Only a day of draws can change, and each follows a notice of default."""
+    start = min(row.from_ or BEGINNING for row in event.rows)
+    notices = {dt.date.fromisoformat(day) for _, day, kind, _ in state.subjects(Posted) if kind == "default"}
+    draws = (business_day_after(state, day) for day in notices)
+    return keep(state, _closed(state, (day for day in draws if day >= start or isinstance(event, GUARANTORS.event))))
+
+
+HANDLERS = [
+    on(ClockAdvanced, lambda state, _: keep(state)),
+    on(BooksReopened, lambda state, event: keep(state, [event.since])),
+    on(VersionIssued, _on_version),
+    on(PARAMETER_VALUES.event, _on_rates),
+    on(HOLIDAYS.event, _on_dates),
+    on(RELEASES.event, _on_dates),
+    on(INSTRUMENTS.event, _on_cover),
+    on(GUARANTORS.event, _on_cover),
+]

@@ -1,0 +1,1 @@
+"""The arithmetic of collection (RC 14.9, 14.10; MGP.10 to 12)."""
