@@ -1,9 +1,19 @@
 """What this service takes, what it reads, and what it reports."""
 
-from typing import Any
-
 from istmo_eventlog.service import Service
-from istmo_market.results import Report
+from istmo_guarantees import deadlines, reports
+from istmo_guarantees.decide import amounts, instruments, objections, releases, reviews, warnings
 
-SERVICE = Service("guarantees", reads=["contracts", "offers", "settlement", "collections"], handlers=[])
-REPORTS: list[Report[Any]] = []
+SERVICE = Service(
+    "guarantees",
+    reads=["contracts", "offers", "settlement", "collections"],
+    handlers=[
+        *amounts.HANDLERS,
+        *instruments.HANDLERS,
+        *objections.HANDLERS,
+        *releases.HANDLERS,
+        *reviews.HANDLERS,
+        *warnings.HANDLERS,
+    ],
+)
+REPORTS = [*reports.REPORTS, deadlines.REPORT]

@@ -1,0 +1,143 @@
+"""Works out a year's guarantees, and notifies them (MGP.5, 9.1)."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+
+from istmo_eventlog.messages import Event, Flagged, Refusal
+from istmo_eventlog.service import on
+from istmo_eventlog.state import State
+from istmo_guarantees.rules.amounts import CONSUMER, article_for, mer_share, terms
+from istmo_guarantees.state import (
+    CONTRACTS_STREAM,
+    TERMS,
+    Outlook,
+    Past,
+    forecast_prices,
+    history_months,
+    mean_price,
+    outlooks,
+    pasts,
+)
+from istmo_market.calendar import DAY, months_of
+from istmo_market.contract_terms import contracts_between
+from istmo_market.intake import takes
+from istmo_market.messages.exchange import award_guarantee_usd
+from istmo_market.messages.guarantees import (
+    GUARANTEES,
+    HISTORY,
+    POSTING_DAYS,
+    Basis,
+    Cause,
+    Guarantee,
+    GuaranteesNotified,
+    GuaranteesWorked,
+    GuaranteeTerms,
+    Requirement,
+)
+from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE
+from istmo_market.messages.registry import CONSUMERS, PARTICIPANTS, today
+from istmo_market.quantities import cents, fixed
+from istmo_market.results import Calculate, checked_period
+from istmo_market.tables import in_blocks, json_size
+
+NAMED = 10
+
+
+def calculate(state: State, command: Calculate) -> Iterator[Event]:
+    """Only a participant whose amounts change is notified again, so that an agreed or decided amount stands."""
+    try:
+        year = checked_period("year", command.period)
+    except ValueError as error:
+        raise Refusal(str(error)) from error
+    forecast, history = outlooks(state, year), pasts(state, year)
+    rows, earlier = list(_terms(state, year, forecast, history)), dict(state.fold(TERMS, year))
+    totals = [Guarantee(participant=row.participant, local=row.local, mer=row.mer) for row in rows]
+    events = list(GUARANTEES.publish(state, year, totals))
+    for part in in_blocks((row for row in rows if row != earlier.get(row.participant)), json_size):
+        events.append(GuaranteesWorked(year=year, rows=tuple(part)))
+    if not events:
+        return
+    yield from events
+    before = {who: (row.local, row.mer) for who, row in earlier.items()}
+    day, starts = notice_day(state, year), _starts(state, year)
+    required = (
+        Requirement(
+            participant=row.participant,
+            local_cents=cents(row.local),
+            mer_cents=cents(row.mer),
+            post_by=max(starts[row.participant] - POSTING_DAYS * DAY, day + POSTING_DAYS * DAY),
+            basis=Basis(
+                energy_mwh=row.energy_mwh,
+                price=row.price,
+                contracted_mwh=fixed(forecast[row.participant].contracted_wh, 6),
+                contracts_seq=state.cut[CONTRACTS_STREAM],
+            ),
+        )
+        for row in rows
+        if (row.local, row.mer) != before.get(row.participant)
+    )
+    yield from notify(year, day, "calculation", required)
+    yield from _gaps(state, year, rows, forecast, history)
+
+
+def _terms(state: State, year: str, forecast: dict[str, Outlook], history: dict[str, Past]) -> Iterator[GuaranteeTerms]:
+    price, participants = mean_price(state, year), PARTICIPANTS.index(state)
+    joint = mer_share(history[who] for who, row in participants.items() if row.kind in CONSUMERS) or Fraction()
+    exchange, reserve = award_guarantee_usd(state, year), defaultdict[str, Fraction](Fraction)
+    for month in LONG_TERM_RESERVE.rows(state, year) or ():
+        reserve[month.participant] += Fraction(month.bought_mw) * 1000 * Fraction(month.price)
+    for who, row in participants.items():
+        if (row.from_ is None or row.from_.year <= int(year)) and (row.to is None or int(year) <= row.to.year):
+            yield terms(
+                who,
+                article_for(row.kind, forecast[who], history[who].months > 0),
+                forecast[who],
+                history[who],
+                price=price,
+                consumers_share=joint,
+                reserve_usd=reserve[who],
+                exchange_usd=exchange.get(who, Fraction()),
+            )
+
+
+def _starts(state: State, year: str) -> dict[str, dt.date]:
+    """The new year (MGP.8.2); for a newcomer its first month, or its first supply contract if sooner (MGP.7.7)."""
+    new_year = dt.date(int(year), 1, 1)
+    starts = {row.participant: (row.from_ or new_year).replace(day=1) for row in PARTICIPANTS.rows(state)}
+    for contract in contracts_between(state, new_year, new_year.replace(month=12, day=31)):
+        if contract.kind == "supply":
+            starts[contract.seller] = min(starts[contract.seller], contract.from_ or new_year)
+    return {who: max(start, new_year) for who, start in starts.items()}
+
+
+def _gaps(
+    state: State, year: str, rows: list[GuaranteeTerms], forecast: dict[str, Outlook], history: dict[str, Past]
+) -> Iterator[Flagged]:
+    def flag(what: str, reason: str, article: str) -> Flagged:
+        return Flagged(topic="guarantees", what=f"{what} for the guarantees of {year}", reason=reason, article=article)
+
+    first, *_, last = history_months(year)
+    for what, sums, span in (("history", history, f"from {first} to {last}"), ("forecasts", forecast, f"of {year}")):
+        if short := [f"{r.participant} ({n})" for r in rows if (n := sums[r.participant].months) < 12]:
+            named = ", ".join(short[:NAMED]) + (f" and {len(short) - NAMED:,} more" if len(short) > NAMED else "")
+            yield flag(what, f"fewer than 12 months {span}, still divided by 12: {named}", "MGP.5")
+    if (count := len(forecast_prices(state, months_of(year)))) < 12:
+        yield flag("price_forecast", f"the price is the mean of {count} months only", "MGP.5")
+    if not LONG_TERM_RESERVE.version(state, year) and any(row.article == CONSUMER for row in rows):
+        yield flag("long-term reserve", f"it counts as zero until {year} has been assigned", "MGP.5.1.2.4.2")
+
+
+def notice_day(state: State, year: str) -> dt.date:
+    """The day that is running; with no clock yet, the first of the December before (MGP.5)."""
+    ended = today(state)
+    return ended + DAY if ended else dt.date(int(year) - 1, 12, 1)
+
+
+def notify(year: str, day: dt.date, cause: Cause, rows: Iterable[Requirement]) -> Iterator[Event]:
+    for part in in_blocks(rows, json_size):
+        yield GuaranteesNotified(year=year, date=day, cause=cause, rows=tuple(part))
+
+
+HANDLERS = [takes(HISTORY), on(GUARANTEES.command, calculate)]

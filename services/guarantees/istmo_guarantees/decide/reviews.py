@@ -1,0 +1,141 @@
+"""Reviews within the year: raised by the platform and adopted by the operator, or ordered (MGP.9.2 to 9.4)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache, partial
+from typing import Any
+
+from istmo_eventlog.messages import Event, Flagged, Refusal
+from istmo_eventlog.service import on
+from istmo_eventlog.state import State
+from istmo_guarantees.decide.amounts import notify
+from istmo_guarantees.rules.amounts import CONSUMER, NEW_PRODUCER, PRODUCER, energy_mwh
+from istmo_guarantees.rules.reviews import change_usd, contracted_since, price_rise, triggers
+from istmo_guarantees.state import (
+    CONTRACTS_STREAM,
+    TERMS,
+    last_notice,
+    mean_price,
+    notices,
+    notified_years,
+    outlooks,
+)
+from istmo_market.calendar import DAY, add_months
+from istmo_market.intake import each, takes
+from istmo_market.messages.contracts import CONTRACTS
+from istmo_market.messages.forecasts import FORECASTS
+from istmo_market.messages.guarantees import (
+    ADOPTED_REVIEWS,
+    GUARANTEE_ORDERS,
+    POSTING_DAYS,
+    AdoptedReview,
+    Basis,
+    GuaranteeOrder,
+    Requirement,
+    ReviewRaised,
+)
+from istmo_market.messages.ledger import has_defaulted
+from istmo_market.messages.registry import today
+from istmo_market.messages.versions import VersionIssued
+from istmo_market.quantities import fixed, half_up, rounded, share
+
+
+def review(state: State, year: str, parties: set[str] | None, price: Fraction | None = None) -> Iterator[Event]:
+    """Compares each amount's basis with today's. A changed forecast of contracts is taken to include the new ones."""
+    ended = today(state)
+    if year not in notified_years(state) or (ended and ended.year > int(year)):
+        return
+    forecast, worked, since = (
+        outlooks(state, year),
+        state.fold(TERMS, year),
+        cache(partial(contracted_since, state, year)),
+    )
+    for who, notice in sorted(notices(state, year).items()):
+        if parties is not None and who not in parties:
+            continue
+        required, article, raised = notice.requirement, worked[who].article, state.latest(ReviewRaised, year, who)
+        pending = raised.basis if raised and raised.against == required.basis else required.basis
+        contracted_mwh = fixed(forecast[who].contracted_wh, 6)
+        seq = pending.contracts_seq if contracted_mwh == pending.contracted_mwh else state.cut[CONTRACTS_STREAM]
+        added_wh = since(seq)[who] * (1 if article == CONSUMER else -1)
+        outlook = replace(forecast[who], contracted_wh=forecast[who].contracted_wh + added_wh)
+        now = Basis(
+            energy_mwh=rounded(
+                energy_mwh(PRODUCER if article == NEW_PRODUCER and outlook.contracted_wh else article, outlook), 6
+            ),
+            price=pending.price if price is None else rounded(price, 6),
+            contracted_mwh=contracted_mwh,
+            contracts_seq=seq,
+            added_mwh=fixed(added_wh, 6),
+        )
+        if now != pending and (found := list(triggers(required, now))):
+            yield from _raise(year, required, now, share(worked[who].mer_percent), found)
+
+
+def _raise(
+    year: str, old: Requirement, now: Basis, regional: Fraction, found: list[tuple[str, str]]
+) -> Iterator[Event]:
+    """Only the energy term moves, and it is split between the two markets as before."""
+    change_cents, who = 100 * change_usd(old.basis, now), old.participant
+    raised = ReviewRaised(
+        year=year,
+        participant=who,
+        article=", ".join(article for article, _ in found),
+        reason="; ".join(reason for _, reason in found),
+        local_cents=max(old.local_cents + half_up(change_cents * (1 - regional)), 0),
+        mer_cents=max(old.mer_cents + half_up(change_cents * regional), 0),
+        against=old.basis,
+        basis=now,
+    )
+    yield raised
+    amounts = f"{fixed(raised.local_cents, 2):,} USD local and {fixed(raised.mer_cents, 2):,} USD regional"
+    reason = f"{raised.reason}; it would post {amounts}"
+    yield Flagged(topic="guarantees", what=f"review {year} {who}", reason=reason, article=raised.article, party=who)
+
+
+def _on_forecasts(state: State, event: Any) -> Iterator[Event]:
+    return review(state, event.rows[0].month[:4], {row.participant for row in event.rows})
+
+
+def _on_contracts(state: State, event: Any) -> Iterator[Event]:
+    parties = {who for row in event.rows for who in (row.seller, row.buyer)}
+    return (raised for year in notified_years(state) for raised in review(state, year, parties))
+
+
+def _on_version(state: State, issued: VersionIssued) -> Iterator[Event]:
+    """The year under review is that of the month that follows."""
+    year = add_months(issued.month, 1)[:4]
+    if year in notified_years(state) and (rise := price_rise(state, issued.month)):
+        yield from review(state, year, None, mean_price(state, year) * rise)
+
+
+def adopt(state: State, row: AdoptedReview) -> Iterator[Event]:
+    """The participant has 15 calendar days from that date to post the new amounts (MGP.9.4)."""
+    raised = state.latest(ReviewRaised, row.year, row.participant)
+    if raised is None or raised.against != last_notice(state, row.year, row.participant).requirement.basis:
+        raise Refusal(f"no review of the guarantee of {row.participant} is waiting", "MGP.9.2")
+    required = Requirement(
+        participant=row.participant,
+        local_cents=raised.local_cents,
+        mer_cents=raised.mer_cents,
+        post_by=row.date + POSTING_DAYS * DAY,
+        basis=raised.basis,
+    )
+    return notify(row.year, row.date, "review", [required])
+
+
+def check_order(state: State, row: GuaranteeOrder) -> Iterator[Event]:
+    """The default may be older than this log, so an order with none behind it is flagged and stands."""
+    if not has_defaulted(state, row.participant):
+        what, reason = GUARANTEE_ORDERS.label(row), f"no default of {row.participant} is on record"
+        yield Flagged(topic="guarantees", what=what, reason=reason, article="MGP.9.3", party=row.participant)
+
+
+HANDLERS = [
+    on(FORECASTS.event, _on_forecasts),
+    on(CONTRACTS.event, _on_contracts),
+    on(VersionIssued, _on_version),
+    takes(ADOPTED_REVIEWS, each(ADOPTED_REVIEWS, adopt)),
+    takes(GUARANTEE_ORDERS, each(GUARANTEE_ORDERS, check_order)),
+]

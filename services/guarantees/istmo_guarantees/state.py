@@ -1,0 +1,138 @@
+"""What a year's guarantees are worked from, and what each participant has been told."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import NamedTuple
+
+from istmo_eventlog.envelope import stream_name
+from istmo_eventlog.messages import Refusal
+from istmo_eventlog.state import Fold, State
+from istmo_market.calendar import add_months, months_of
+from istmo_market.concepts import CONCEPTS
+from istmo_market.messages.forecasts import FORECASTS, PRICE_FORECAST
+from istmo_market.messages.guarantees import (
+    HISTORY,
+    GuaranteesNotified,
+    GuaranteesWorked,
+    GuaranteeTerms,
+    Requirement,
+)
+from istmo_market.messages.registry import today
+from istmo_market.messages.versions import VERSIONS, stated_lines
+from istmo_market.quantities import cents, micro
+
+CONTRACTS_STREAM = stream_name("contracts", 0)
+
+
+@dataclass
+class Outlook:
+    """A participant's forecasts, summed over a year. A blank figure adds nothing."""
+
+    months: int = 0
+    consumption_wh: int = 0
+    contracted_wh: int = 0
+    supply_wh: int = 0
+    """Generation and imports."""
+    station_wh: int = 0
+
+
+def outlooks(state: State, year: str) -> dict[str, Outlook]:
+    sums: dict[str, Outlook] = defaultdict(Outlook)
+    for month in months_of(year):
+        for (row,) in FORECASTS.keyed(state, month).values():
+            figures = (row.consumption_mwh, row.contracted_mwh, row.generation_mwh, row.import_mwh, row.station_mwh)
+            consumption, contracted, generation, imports, station = (micro(mwh) if mwh else 0 for mwh in figures)
+            outlook = sums[row.participant]
+            outlook.months += 1
+            outlook.consumption_wh += consumption
+            outlook.contracted_wh += contracted
+            outlook.supply_wh += generation + imports
+            outlook.station_wh += station
+    return sums
+
+
+def forecast_prices(state: State, months: list[str]) -> list[Fraction]:
+    return [Fraction(row.price) for month in months for row in PRICE_FORECAST.rows(state, month)]
+
+
+def mean_price(state: State, year: str) -> Fraction:
+    """CMS, in USD/MWh: the mean of the months that have a forecast (MGP.5)."""
+    prices = forecast_prices(state, months_of(year))
+    if not prices:
+        raise Refusal(f"price_forecast has no month of {year}", "MGP.5.1.1")
+    return sum(prices, Fraction()) / len(prices)
+
+
+@dataclass
+class Past:
+    """What a participant paid in the twelve months, by concept."""
+
+    months: int = 0
+    paid_cents: Counter[str] = field(default_factory=Counter)
+
+
+def history_months(year: str) -> list[str]:
+    """The twelve that end in the November before."""
+    return [add_months(month, -13) for month in months_of(year)]
+
+
+def pasts(state: State, year: str) -> dict[str, Past]:
+    """A month in which a concept was a net credit counts as zero.
+
+    Where the platform has a participant's statement, its latest version gives the concepts that statements have.
+    """
+    sums: dict[str, Past] = defaultdict(Past)
+    for month in history_months(year):
+        versions = state.fold(VERSIONS).get(month)
+        own = stated_lines(state, month, versions[-1].version) if versions else {}
+        lines = {who: dict(amounts) for who, amounts in own.items()}
+        for (row,) in HISTORY.keyed(state, month).values():
+            if row.participant not in own or row.concept not in CONCEPTS:
+                lines.setdefault(row.participant, {})[row.concept] = cents(row.amount)
+        for who, amounts in lines.items():
+            sums[who].months += 1
+            sums[who].paid_cents.update({concept: -amount for concept, amount in amounts.items() if amount < 0})
+    return sums
+
+
+def _work(terms: dict[str, GuaranteeTerms], event: GuaranteesWorked) -> dict[str, GuaranteeTerms]:
+    terms.update((row.participant, row) for row in event.rows)
+    return terms
+
+
+TERMS: Fold[dict[str, GuaranteeTerms]] = Fold((GuaranteesWorked,), dict, _work)
+"""By participant. Fold it for one year."""
+
+
+class Notice(NamedTuple):
+    date: dt.date
+    cause: str
+    requirement: Requirement
+
+
+def _notify(notices: dict[str, list[Notice]], event: GuaranteesNotified) -> dict[str, list[Notice]]:
+    for row in event.rows:
+        notices.setdefault(row.participant, []).append(Notice(event.date, event.cause, row))
+    return notices
+
+
+_NOTICES: Fold[dict[str, list[Notice]]] = Fold((GuaranteesNotified,), dict, _notify)
+
+
+def notices(state: State, year: str, day: dt.date | None = None) -> dict[str, Notice]:
+    """Each participant's last notice for the year; for a day that the clock has left behind, the last by then."""
+    ended = today(state)
+    known = day if day and ended and day < ended else dt.date.max
+    return {who: n for who, all_ in state.fold(_NOTICES, year).items() for n in all_ if n.date <= known}
+
+
+def notified_years(state: State) -> list[str]:
+    return [year for (year,) in state.subjects(GuaranteesNotified)]
+
+
+def last_notice(state: State, year: str, participant: str) -> Notice:
+    if given := state.fold(_NOTICES, year).get(participant):
+        return given[-1]
+    raise Refusal(f"{participant} has not been notified of a guarantee for {year}", "MGP.6")
