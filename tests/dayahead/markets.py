@@ -28,3 +28,12 @@ def column(rows, name, **where):
 def said(run):
     """What a command told its user, without the terminal's line breaks."""
     return " ".join((run.out + run.err).split())
+
+
+def contracts(header, *rows):
+    return table(f"contract,kind,seller,buyer,from,to,{header}", *rows)
+
+
+def book(desk, day="2025-06-01"):
+    """The MW of each contract in force, for contracts with one buyer."""
+    return {row["contract"]: Decimal(row["capacity_mw"]) for row in desk.run("report", "contract-book", day).rows}

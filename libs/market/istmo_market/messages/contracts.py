@@ -2,15 +2,21 @@
 
 from decimal import Decimal
 from fractions import Fraction
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from istmo_eventlog.messages import Model
 from istmo_market.calendar import Date, Hour
-from istmo_market.quantities import CapacityPrice, EnergyPrice, HourlyMwh, Mw, Percent, half_up, micro, share
+from istmo_market.quantities import CapacityPrice, EnergyPrice, HourlyMwh, Mw, Number, Percent, half_up, micro, share
+from istmo_market.results import Calculation
 from istmo_market.rows import ContractId, Dated, Id, ParticipantId, Row, UnitId
 from istmo_market.series import SeriesTable
 from istmo_market.tables import Table
+
+Sender = Annotated[
+    ParticipantId | None, Field(description="the party that sent it; such a row waits for the operator's answer")
+]
 
 
 class Contract(Dated):
@@ -30,6 +36,13 @@ class Contract(Dated):
     pass_through: bool = Field(default=False, description="whether its cost passes to tariffs (RC 6.5)")
     buyer_percent: Percent = Decimal(100)
     node: Id | None = Field(default=None, description="of delivery (RC 4.4.3.4)")
+    fuel: Id | None = Field(default=None, description="of `fuel_prices`, to which the energy price is indexed")
+    bbl_per_kwh: Number | None = Field(default=None, description="1,000 × this × USD/bbl is added to `energy_price`")
+    availability_percent: Percent | None = Field(
+        default=None, description="capacity is paid as available, up to this target (RC 6.5.2.7); blank pays it whole"
+    )
+    penalty_price: CapacityPrice | None = Field(default=None, description="on capacity under the target (RC 6.5.2.5)")
+    sent_by: Sender = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -43,6 +56,12 @@ class Contract(Dated):
             raise ValueError("`capacity_mw` is needed in a reserve or ppa contract, and with a strike")
         if self.kind == "reserve" and self.energy_rule not in (None, "ppa"):
             raise ValueError("`energy_rule` must be blank: a reserve contract moves its capacity's output")
+        if (self.fuel is None) != (self.bbl_per_kwh is None):
+            raise ValueError("`fuel` and `bbl_per_kwh` are needed together")
+        if self.availability_percent is not None and self.capacity_mw is None:
+            raise ValueError("`capacity_mw` is needed with an availability_percent")
+        if self.penalty_price and self.availability_percent is None:
+            raise ValueError("`availability_percent` is needed with a penalty_price")
         return self
 
     @property
@@ -56,7 +75,8 @@ class Contract(Dated):
     @property
     def capacity_w(self) -> int:
         """This buyer's part (RC 4.4.2.2)."""
-        return half_up(micro(self.capacity_mw) * self.buyer_share) if self.capacity_mw else 0
+        whole_w = micro(self.capacity_mw) if self.capacity_mw else 0
+        return whole_w if not whole_w or self.buyer_percent == 100 else half_up(whole_w * self.buyer_share)
 
 
 class ContractHour(Row):
@@ -66,6 +86,23 @@ class ContractHour(Row):
     hour: Hour | None = None
     contract: ContractId
     mwh: HourlyMwh
+
+
+class CapacityTest(Row):
+    """A surprise test. A failed one caps the unit's availability under contracts until the next (RC 6.5.2.2)."""
+
+    date: Date
+    unit: UnitId
+    mw: Mw = Field(description="what the unit reached")
+    passed: bool = Field(description="whether that was all that it had committed")
+
+
+class MaxCapacityPrice(Model):
+    """A day's maximum capacity price, in USD/kW-month, and the contract or parameter that sets it (RC 5.4.1.1)."""
+
+    date: Date
+    price: Decimal
+    set_by: str
 
 
 CONTRACTS = Table(
@@ -91,4 +128,17 @@ CONTRACT_HOURS = SeriesTable(
     submitters=("operator", "participant"),
     owners=("contract",),
     stage=30,
+)
+CAPACITY_TESTS = Table(
+    "capacity_tests",
+    CapacityTest,
+    "contracts",
+    "CapacityTested",
+    key=("unit", "date"),
+    by=("unit",),
+    spanish="ensayos de potencia",
+    owners=("unit",),
+)
+DAY_CAPACITY_PRICE = Calculation(
+    "max-capacity-price", MaxCapacityPrice, "date", "contracts", "MaxCapacityPricePublished"
 )

@@ -74,6 +74,7 @@ INTERRUPTIBLE_OFFERS = Table(
     spanish="ofertas de interrumpibilidad",
     submitters=("operator", "participant"),
     owners=("participant",),
+    private=True,
 )
 INTERRUPTION_ORDERS = Table(
     "interruption_orders",
@@ -84,6 +85,7 @@ INTERRUPTION_ORDERS = Table(
     by=("month",),
     spanish="órdenes de interrupción",
     owners=("participant",),
+    private=True,
 )
 
 
@@ -99,7 +101,9 @@ class InterruptionCheck(Model):
     not_withdrawn_mwh: Decimal
 
 
-INTERRUPTIONS = Calculation("interruptions", InterruptionCheck, "month", "dispatch-price", "InterruptionsChecked")
+INTERRUPTIONS = Calculation(
+    "interruptions", InterruptionCheck, "month", "dispatch-price", "InterruptionsChecked", private_to=("participant",)
+)
 """Settling a month that has orders runs it too."""
 
 

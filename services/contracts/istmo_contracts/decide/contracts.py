@@ -1,71 +1,147 @@
-"""Authorises or refuses contracts (RC 4.1 to 4.5)."""
+"""Takes contracts, their amendments, terminations and periods: on time or late, at once or as a notice (RC 4)."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from itertools import groupby
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
-from istmo_contracts.rules.limits import check_limit, check_parties
-from istmo_eventlog.messages import Event, Flagged, Refusal
+from istmo_contracts.decide import notices, principal_buyer, reports
+from istmo_contracts.decide.authorization import authorize, confirm, flag
+from istmo_contracts.rules.notice import notice_by
+from istmo_contracts.state import Book
+from istmo_eventlog.messages import Event, Refusal
+from istmo_eventlog.service import Handler, on
 from istmo_eventlog.state import State
+from istmo_market.calendar import DAY
+from istmo_market.contract_terms import Agreement
 from istmo_market.intake import takes
-from istmo_market.messages.contracts import CONTRACT_HOURS, CONTRACTS, Contract
-from istmo_market.messages.registry import PARTICIPANTS, UNITS
+from istmo_market.messages.contract_changes import (
+    CONTRACT_AMENDMENTS,
+    CONTRACT_PERIODS,
+    CONTRACT_TERMINATIONS,
+    Amendment,
+    Termination,
+)
+from istmo_market.messages.contract_notices import CONTRACT_ANSWERS
+from istmo_market.messages.contracts import CAPACITY_TESTS, CONTRACT_HOURS, CONTRACTS, DAY_CAPACITY_PRICE
+from istmo_market.messages.registry import AdvanceClock, today
 from istmo_market.results import Report
+from istmo_market.series import BlockRecorded, SubmitBlocks
+from istmo_market.tables import Table
+
+TERMS: list[Table[Any]] = [CONTRACTS, CONTRACT_AMENDMENTS, CONTRACT_TERMINATIONS, CONTRACT_PERIODS]
 
 
-class Book:
-    """The contracts as they stand, with those accepted earlier in the same command."""
-
-    def __init__(self, state: State) -> None:
-        self.participants, self.units = PARTICIPANTS.index(state), UNITS.index(state)
-        self.buyers: dict[str, dict[str, Contract]] = defaultdict(dict)
-        self.with_capacity: dict[str, set[str]] = defaultdict(set)
-        for row in CONTRACTS.rows(state):
-            self.add(row)
-
-    def add(self, row: Contract) -> None:
-        self.buyers[row.contract][row.buyer] = row
-        if row.capacity_mw:
-            self.with_capacity[row.seller].add(row.contract)
-            self.with_capacity[row.buyer].add(row.contract)
-
-    def check(self, name: str, changed: list[Contract]) -> None:
-        rows = list((self.buyers[name] | {row.buyer: row for row in changed}).values())
-        if len({(row.kind, row.seller) for row in rows}) > 1:
-            raise Refusal("its rows differ in kind or seller", "RC 4.2.1.1")
-        if (percent := sum(row.buyer_percent for row in rows)) > 100:
-            buyers = ", ".join(row.buyer for row in rows)
-            raise Refusal(f"the buyer_percent of {buyers} adds up to {percent}, over 100", "RC 4.4.2.2")
-        for row in changed:
-            seller = self.participants[row.seller]
-            check_parties(row, seller, self.participants[row.buyer])
-            if row.unit and self.units[row.unit].participant != row.seller:
-                raise Refusal(f"the unit {row.unit} does not belong to {row.seller}", "RC 4.1.1.4")
-            if row.capacity_mw and seller.kind != "foreign":
-                units = [unit for unit in self.units.values() if unit.participant == row.seller]
-                others = [c for n in self.with_capacity[row.seller] - {name} for c in self.buyers[n].values()]
-                check_limit(row.seller, units, others + rows, row)
-
-
-def review(state: State, rows: list[Contract]) -> Iterator[Contract | Event]:
-    """Reserve contracts are judged first, then by id. A contract's buyers stand or fall together."""
-    book = Book(state)
-    ranked = sorted(rows, key=lambda row: (row.kind != "reserve", row.contract))
-    for name, group in groupby(ranked, key=lambda row: row.contract):
-        changed, what = list(group), f"contract {name}"
+def review(table: Table[Any], state: State, rows: list[Any]) -> Iterator[Any]:
+    """Reserve contracts are judged first, then by id. A contract's rows stand or fall together."""
+    book, groups = Book(state), dict[str, list[Any]]()
+    for row in sorted(rows, key=table.order or table.key_of):
+        groups.setdefault(row.contract, []).append(row)
+    for name, group in groups.items():
         try:
-            book.check(name, changed)
+            yield from _judge(book, name, table, group)
         except Refusal as refusal:
-            yield refusal.event(what, changed[0].seller)
-            continue
-        for row in changed:
-            book.add(row)
-            yield row
-        if any(row.node is None for row in changed):
-            reason = "it names no delivery node"
-            yield Flagged(topic="contracts", what=what, reason=reason, article="RC 4.4.3.4", party=changed[0].seller)
+            party = group[0].sent_by or (book.get(name).contracts or group)[0].seller
+            yield refusal.event(f"contract {name}", party)
 
 
-HANDLERS = [takes(CONTRACTS, review), CONTRACT_HOURS.handler()]
-REPORTS: list[Report[Any]] = []
+def _judge(book: Book, name: str, table: Table[Any], rows: list[Any]) -> list[Any]:
+    """The operator's own rows are authorised at once. Those that a party sent wait for its answer."""
+    agreement = book.get(name)
+    held = {table.key_of(row): row for row in getattr(agreement, table.name)}
+    rows = [row for row in rows if _terms([row]) != _terms([held.get(table.key_of(row))])]
+    if not rows:
+        return []
+    first = min(_first_day(row) for new in rows for row in (new, held.get(table.key_of(new), new)))
+    last = None if table is CONTRACT_TERMINATIONS or not all(r.to for r in rows) else max(r.to for r in rows)
+    _check_in_force(book.state, agreement, rows)
+    sender = next((row.sent_by for row in rows if row.sent_by), None)
+    waiting = [
+        earlier
+        for notice, status in (notices.notices_of(book.state, name) if sender else ())
+        for of, earlier in [notices.content(notice)]
+        if of is table and notice.participant == sender and status in notices.OPEN
+    ]
+    if waiting and _terms(waiting[0]) == _terms(rows):
+        return []
+    renewed = any(min(map(_first_day, earlier)) <= first for earlier in waiting)
+    flags = list(_check_time(book, name, table, rows, first, last, needs_notice=table is CONTRACTS and not renewed))
+    if sender:
+        return [*notices.notify(book, name, table, rows, first, last), *flags]
+    return [*authorize(book, name, table, rows), *rows, *flags]
+
+
+def _terms(rows: Sequence[Any]) -> list[Any]:
+    """Who sent a row, and when, does not make it another row."""
+    return [row and vars(row) | {"received": None, "sent_by": None} for row in rows]
+
+
+def _first_day(row: Any) -> dt.date:
+    """The first day that the row bears on."""
+    day: dt.date = min(row.to, dt.date.max - DAY) + DAY if isinstance(row, Termination) else row.from_ or dt.date.min
+    return day
+
+
+def _check_in_force(state: State, agreement: Agreement, rows: Sequence[Any]) -> None:
+    for row in rows:
+        if isinstance(row, Amendment | Termination):
+            if row.buyer and all(row.buyer != contract.buyer for contract in agreement.contracts):
+                raise Refusal(f"{row.buyer} is not one of its buyers", "RC 4.2.1.2")
+            ends = [t.to for t in agreement.contract_terminations if t.buyer in (None, row.buyer)]
+            if isinstance(row, Amendment) and ends and min(ends) < row.from_:
+                raise Refusal(f"it was terminated on {min(ends)}, before {row.from_}", "RC 4.2.1.2")
+    amendments = sorted((row for row in rows if isinstance(row, Amendment)), key=lambda row: row.from_)
+    if amendments and not amendments[0].to and not any(agreement.terms(state, amendments[0].from_)):
+        raise Refusal(f"it has ended by {amendments[0].from_}; a renewal gives its new `to`", "RC 4.2.1.2")
+
+
+def _check_time(
+    book: Book, name: str, table: Table[Any], rows: list[Any], first: dt.date, last: dt.date | None, needs_notice: bool
+) -> Iterator[Event]:
+    """A new contract needs its notice (MHI.2.3.1), and a change must come before its first day (RC 4.2.1.2).
+
+    The operator may correct any row of `contracts` or `contract_periods` by sending it with no `received`.
+    """
+    received, ended = max((r.received.date() for r in rows if r.received), default=None), today(book.state)
+    article = "MHI.2.3.1" if table is CONTRACTS else "RC 4.2.1.4" if table is CONTRACT_TERMINATIONS else "RC 4.2.1.2"
+    if received and first == dt.date.min:
+        raise Refusal("it bears on every day of the past; give `from`, or send an amendment", article)
+    if received and received > (due := notice_by(book.state, first, last) if needs_notice else first - DAY):
+        raise Refusal(f"it bears on {first}, so it was due by {due}, and came on {received}", article)
+    if table in (CONTRACT_AMENDMENTS, CONTRACT_TERMINATIONS) and ended and first <= ended:
+        if not received:
+            raise Refusal(f"it would reprice {first}, which is past; if it came before then, give `received`", article)
+        reason = f"it came on time, and changes days from {first} that are already past: settle them again"
+        yield flag(name, reason, article, book.get(name).contracts[0].seller)
+
+
+_take_hours = CONTRACT_HOURS.handler()
+
+
+def schedule(state: State, command: SubmitBlocks) -> Iterator[Event]:
+    """New or changed hours must come before their day (RC 4.2.1.2). One that is late refuses the contract's month."""
+    for event in _take_hours.decide(state, command):
+        if isinstance(event, BlockRecorded) and (block := event.block).received:
+            day = CONTRACT_HOURS.rows_in(event)[0].date
+            if block.received.date() >= day:
+                refusal = Refusal(
+                    f"the hours of {day} came on {block.received.date()}, once it had begun", "RC 4.2.1.2"
+                )
+                event = refusal.event(f"contract_hours {block.id} {block.month}")
+        yield event
+
+
+HANDLERS: list[Handler] = [
+    *(takes(t, partial(review, t)) for t in TERMS),
+    takes(CONTRACT_ANSWERS, notices.review_answers),
+    takes(CAPACITY_TESTS),
+    Handler(CONTRACT_HOURS.command_name, schedule),
+    on(AdvanceClock, notices.overdue),
+    on(AdvanceClock, confirm),
+    DAY_CAPACITY_PRICE.handler(reports.capacity_price),
+    *principal_buyer.HANDLERS,
+]
+REPORTS: list[Report[Any]] = [
+    Report("contract-book", reports.BookLine, "date", reports.book_lines),
+    Report("contract-notices", notices.NoticeLine, "date", notices.notice_lines, private_to=("party",)),
+]

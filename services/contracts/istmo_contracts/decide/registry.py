@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
+from istmo_contracts.decide.authorization import review_units
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
@@ -30,7 +31,7 @@ def check_parameter(state: State, row: ParameterValue) -> Iterator[Event]:
 
 HANDLERS = [
     takes(PARTICIPANTS),
-    takes(UNITS),
+    takes(UNITS, review_units),
     takes(HOLIDAYS),
     takes(PARAMETER_VALUES, each(PARAMETER_VALUES, check_parameter)),
     on(AdvanceClock, advance),

@@ -1,44 +1,92 @@
 """Who may contract with whom, and for how much (RC 4.1.3, 4.4.2, 4.5.2)."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from typing import NamedTuple
 
 from istmo_eventlog.messages import Refusal
 from istmo_market.calendar import DAY
 from istmo_market.messages.contracts import Contract
 from istmo_market.messages.registry import CONSUMERS, PRODUCERS, Participant, Unit
 from istmo_market.quantities import fixed, micro, plain
+from istmo_market.rows import Dated
 
 
 def check_parties(contract: Contract, seller: Participant, buyer: Participant) -> None:
     """A foreign company counts as a producer when it sells and a consumer when it buys (RC 13.2.1.3, 13.2.1.4)."""
     supply = contract.kind == "supply"
     if seller.kind not in (*PRODUCERS, "foreign"):
+        own = ", and may not sell its own generation (RC 3.4.1.1)" if seller.kind == "distributor" else ""
         article = "RC 4.4.2.3" if supply else "RC 4.5.2.2"
-        raise Refusal(f"the seller {seller.participant} is a {seller.kind}, not a producer", article)
+        raise Refusal(f"the seller {seller.participant} is a {seller.kind}, not a producer{own}", article)
     if buyer.kind not in (*(CONSUMERS if supply else PRODUCERS), "foreign"):
         needed, article = ("consumer", "RC 4.4.2.1") if supply else ("producer", "RC 4.5.2.1")
         raise Refusal(f"the buyer {buyer.participant} is a {buyer.kind}, not a {needed}", article)
     if seller == buyer or seller.kind == buyer.kind == "foreign":
         raise Refusal("the parties must differ, and one must be national", "RC 4.3.1.2")
+    if seller.kind == "foreign" and contract.availability_percent is not None:
+        raise Refusal("a foreign seller declares no availability by which to pay its capacity", "RC 4.4.5.1")
 
 
-def check_limit(seller: str, units: Sequence[Unit], contracts: Sequence[Contract], new: Contract) -> None:
-    """On every day of `new`, the seller's sales must fit its effective capacity. Exactly all of it is allowed.
+class Steps(Counter[dt.date]):
+    """A quantity over time, as its change on each day on which it changes."""
 
-    `contracts` are all the seller's, as they would stand. Reserve bought backs supply contracts (RC 4.1.3.1)
-    but cannot be sold on as reserve (RC 4.1.3.2).
+    def add(self, row: Dated, amount: int) -> None:
+        if amount:
+            self[row.from_ or dt.date.min] += amount
+            if row.to and row.to < dt.date.max:
+                self[row.to + DAY] -= amount
+
+
+def levels(*quantities: Steps, since: dt.date = dt.date.min) -> Iterator[tuple[dt.date, list[int]]]:
+    """Their values on `since`, and on each later day on which any of them changes."""
+    values = [0] * len(quantities)
+    for day in sorted({since}.union(*quantities)):
+        values = [value + steps.get(day, 0) for value, steps in zip(values, quantities, strict=True)]
+        if day >= since:
+            yield day, values
+
+
+def when(day: dt.date) -> str:
+    return "from the start" if day == dt.date.min else f"on {day}"
+
+
+def check_shares(rows: Iterable[Contract]) -> None:
+    """The buyers' parts may not pass the whole on any day (RC 4.4.2.2)."""
+    shares, buyers = Steps(), set()
+    for row in rows:
+        shares.add(row, micro(row.buyer_percent))
+        buyers.add(row.buyer)
+    for day, (total,) in levels(shares):
+        if total > micro(Decimal(100)):
+            names, percent = ", ".join(sorted(buyers)), plain(fixed(total, 6))
+            raise Refusal(f"the buyer_percent of {names} adds up to {percent} {when(day)}, over 100", "RC 4.4.2.2")
+
+
+class Position(NamedTuple):
+    """A producer's capacity under contract."""
+
+    sold_w: Steps
+    bought_w: Steps
+    """Under reserve contracts."""
+
+
+def oversold(
+    seller: str, units: Iterable[Unit], position: Position, kind: str, added_w: Steps, since: dt.date = dt.date.min
+) -> Refusal | None:
+    """On every day on which `added_w` is positive, sales must fit effective capacity. Exactly all of it is allowed.
+
+    Reserve bought backs supply contracts (RC 4.1.3.1) but cannot be sold on as reserve (RC 4.1.3.2).
     """
-    dated = [*units, *contracts]
-    changes = {row.from_ for row in dated if row.from_} | {r.to + DAY for r in dated if r.to and r.to < dt.date.max}
-    for day in sorted(day for day in changes | {new.from_ or dt.date.min} if new.holds_on(day)):
-        live = [contract for contract in contracts if contract.holds_on(day)]
-        sold_w = sum(contract.capacity_w for contract in live if contract.seller == seller)
-        backed_w = sum(micro(unit.effective_mw) for unit in units if unit.holds_on(day))
-        if new.kind == "supply":
-            backed_w += sum(c.capacity_w for c in live if c.buyer == seller and c.kind == "reserve")
-        if sold_w > backed_w:
-            sold, backed = (plain(fixed(watts, 6)) for watts in (sold_w, backed_w))
-            when = "from the start" if day == dt.date.min else f"on {day}"
-            article = "RC 4.1.3.1" if new.kind == "supply" else "RC 4.1.3.2"
-            raise Refusal(f"{seller} would have sold {sold} MW {when}, and can back {backed} MW", article)
+    effective_w = Steps()
+    for unit in units:
+        effective_w.add(unit, micro(unit.effective_mw))
+    for day, (added, sold, bought, effective) in levels(added_w, *position, effective_w, since=since):
+        backed = effective + bought if kind == "supply" else effective
+        if added > 0 and sold > backed:
+            sold_mw, backed_mw = (plain(fixed(watts, 6)) for watts in (sold, backed))
+            article = "RC 4.1.3.1" if kind == "supply" else "RC 4.1.3.2"
+            return Refusal(f"{seller} would have sold {sold_mw} MW {when(day)}, and can back {backed_mw} MW", article)
+    return None

@@ -9,7 +9,7 @@ import numpy as np
 
 from istmo_dispatch_price.decide.interruptions import check_month
 from istmo_dispatch_price.rules.imports import import_offers
-from istmo_dispatch_price.rules.price import Stack, failure_on, prices_of
+from istmo_dispatch_price.rules.price import FAILURE_UNITS, Stack, failure_on, failure_units, prices_of
 from istmo_dispatch_price.rules.sub_hours import check_conditions, split_hour
 from istmo_eventlog.messages import Event, Model, Refusal
 from istmo_eventlog.service import on
@@ -42,6 +42,9 @@ class Dispatch(NamedTuple):
     demand_wh: Array
     highest_e4: Array
     """The dearest price within each hour."""
+    stack: Stack
+    """Units, imports, then the four failure units, which offer nothing on a day that leaves them out."""
+    requirement_w: Array
 
 
 def dispatch(energy: MonthEnergy, days: list[dt.date]) -> Dispatch:
@@ -51,8 +54,12 @@ def dispatch(energy: MonthEnergy, days: list[dt.date]) -> Dispatch:
     offers = Stack(list(energy.units), energy.declared["available_mw"], energy.declared["cost"]) + import_offers(energy)
     failures = {day: failure_on(energy.state, day) for day in days}
     price_e4, set_by = zeros(energy.hours), [""] * energy.hours
+    requirement_w, failing = demand_w + reserve_w, Stack(FAILURE_UNITS, zeros(4, energy.hours), zeros(4, energy.hours))
     for day, failure in failures.items():
         span = hours_of(day)
+        if failure:
+            four = failure_units(failure, demand_w[span], requirement_w[span])
+            failing.available_w[:, span], failing.cost_e4[:, span] = four.available_w, four.cost_e4
         price_e4[span], set_by[span] = prices_of(offers.during(span), failure, demand_w[span], reserve_w[span], day)
     highest_e4, changes = price_e4.copy(), SUB_HOUR_DECLARATIONS.rows(energy.state, energy.month)
     for (day, hour), conditions in sorted(SUB_HOURS.keyed(energy.state, energy.month).items()):
@@ -64,7 +71,7 @@ def dispatch(energy: MonthEnergy, days: list[dt.date]) -> Dispatch:
             price_e4[at], set_by[at], highest_e4[at] = split_hour(
                 offers.during([at]), failures[day], int(reserve_w[at]), int(rationing_w[at]), conditions, within
             )
-    return Dispatch(price_e4, tuple(set_by), demand_w, highest_e4)
+    return Dispatch(price_e4, tuple(set_by), demand_w, highest_e4, offers + failing, requirement_w)
 
 
 def forced_generation(energy: MonthEnergy, prices: Dispatch) -> Iterator[GenerationForced]:

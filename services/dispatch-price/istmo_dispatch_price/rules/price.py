@@ -13,6 +13,8 @@ from istmo_market.messages.prices import FAILURE_COSTS, FAILURE_LEVELS, FAILURE_
 from istmo_market.parameters import require
 from istmo_market.quantities import e4
 
+FAILURE_UNITS = [f"failure_{number}" for number in (1, 2, 3, 4)]
+
 
 @dataclass(frozen=True)
 class Stack:
@@ -63,7 +65,7 @@ def failure_units(failure: Failure | None, demand_w: Array, requirement_w: Array
     width_w = np.diff(reach_w, axis=0, prepend=0)
     width_w[-1] = requirement_w + 1
     cost_e4 = np.array(failure.costs_e4)[:, None].repeat(len(demand_w), axis=1)
-    return Stack([f"failure_{number}" for number in (1, 2, 3, 4)], width_w, cost_e4)
+    return Stack(FAILURE_UNITS, width_w, cost_e4)
 
 
 def marginal_offers(stack: Stack, requirement_w: Array, day: dt.date) -> Array:

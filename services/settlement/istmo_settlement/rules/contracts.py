@@ -1,47 +1,52 @@
-"""The energy that each contract moves (RC 8.2, 8.3.1), and its bilateral money (RC 4.4.4, 4.4.5.5)."""
+"""The energy that each contract moves (RC 8.2, 8.3.1)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from istmo_market.arrays import Array, Mask, portion, times, zeros
-from istmo_market.calendar import day_count, days_within
-from istmo_market.contract_terms import contracts_in
+from istmo_market.calendar import day_count, days_of, days_within, first_day, last_day
+from istmo_market.contract_terms import agreements, hourly_term
 from istmo_market.energy import MonthEnergy
+from istmo_market.messages.contract_changes import ContractPeriod
 from istmo_market.messages.contracts import CONTRACT_HOURS, Contract
 from istmo_market.messages.payments import CONTRACT_SUSPENSIONS
 from istmo_market.messages.statements import ContractLine
-from istmo_market.quantities import USD_PER_W_E4, USD_PER_WH_E4, e4, half_up, micro, share
+from istmo_market.quantities import USD_PER_W_E4, USD_PER_WH_E4, e4, half_up, micro
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """One buyer's part of one contract in one month."""
+    """One buyer's part of one contract, on the days of a month that have the same terms."""
 
     contract: Contract
     days: Mask
     """On which it is in force."""
     energy_wh: Array
+    periods: Sequence[ContractPeriod] = ()
 
 
 def deliveries(energy: MonthEnergy) -> list[Delivery]:
     """A producer under the regulator's order has no contracts on those days (RC 14.10.1.6)."""
-    orders = CONTRACT_SUSPENSIONS.rows(energy.state)
-    result = []
-    for contract in contracts_in(energy.state, energy.month):
-        days = np.zeros(day_count(energy.month), bool)
-        days[days_within(energy.month, contract.from_, contract.to)] = True
-        for order in orders:
-            if order.participant in (contract.seller, contract.buyer):
-                days[days_within(energy.month, order.from_, order.to)] = False
-        hours = np.zeros(energy.hours, bool)
-        hours[energy.span] = days.repeat(24)[energy.span]
-        result.append(Delivery(contract, days, _hourly_wh(energy, contract) * hours))
+    state, month, result = energy.state, energy.month, []
+    orders, first, last = CONTRACT_SUSPENSIONS.rows(state), first_day(month), last_day(month)
+    counted = np.zeros(energy.hours, bool)
+    counted[energy.span] = True
+    for agreement in agreements(state).values():
+        for contract in agreement.terms(state, first, last):
+            days, periods = np.zeros(day_count(month), bool), agreement.contract_periods
+            days[days_within(month, contract.from_, contract.to)] = True
+            for order in orders:
+                if order.participant in (contract.seller, contract.buyer):
+                    days[days_within(month, order.from_, order.to)] = False
+            energy_wh = _hourly_wh(energy, contract, periods) * (days.repeat(24) & counted)
+            result.append(Delivery(contract, days, energy_wh, periods))
     return result
 
 
-def _hourly_wh(energy: MonthEnergy, contract: Contract) -> Array:
+def _hourly_wh(energy: MonthEnergy, contract: Contract, periods: Sequence[ContractPeriod]) -> Array:
     """Each hour is rounded half up to the Wh. A share is of each buyer's own consumption."""
     if contract.follows_output:
         units, effective_w = backing_units(energy, contract)
@@ -50,11 +55,14 @@ def _hourly_wh(energy: MonthEnergy, contract: Contract) -> Array:
     if contract.energy_rule == "schedule":
         scheduled = CONTRACT_HOURS.hourly(energy.state, energy.month, [contract.contract])["mwh"][0]
         return portion(scheduled, contract.buyer_share)
-    if contract.energy_rule == "share" and contract.energy_value:
-        return portion(energy.withdrawal_wh[energy.participant_row[contract.buyer]], share(contract.energy_value))
-    if contract.energy_rule == "fixed" and contract.energy_value:
-        return np.full(energy.hours, half_up(micro(contract.energy_value) * contract.buyer_share))
-    return zeros(energy.hours)
+    if contract.energy_value is None or contract.energy_rule is None:
+        return zeros(energy.hours)
+    value_e6: Array | int = micro(contract.energy_value)
+    if periods:
+        value_e6 = hourly_term(energy.state, contract, periods, days_of(energy.month), "energy_value", 6)
+    if contract.energy_rule == "share":
+        return times(energy.withdrawal_wh[energy.participant_row[contract.buyer]], value_e6, 100 * 10**6)
+    return portion(zeros(energy.hours) + value_e6, contract.buyer_share)
 
 
 def backing_units(energy: MonthEnergy, contract: Contract) -> tuple[list[int], Array]:

@@ -1,0 +1,90 @@
+"""Authorises rows about a contract, for good or provisionally, and flags what then needs a look (RC 4.1.3.4)."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+from istmo_contracts.state import PROVISIONAL, Book, with_rows
+from istmo_eventlog.messages import Event, Flagged
+from istmo_eventlog.state import State
+from istmo_market.calendar import DAY
+from istmo_market.contract_terms import Agreement, hourly_term
+from istmo_market.messages.contract_changes import CONTRACT_PERIODS
+from istmo_market.messages.contract_notices import ContractStatusChanged
+from istmo_market.messages.contracts import CONTRACTS
+from istmo_market.messages.registry import AdvanceClock, Unit, today
+from istmo_market.quantities import micro, plain, rounded
+from istmo_market.tables import Table
+
+TARGET_MARGIN_PERCENT = 1
+"""How far the mean of a year's hourly targets may lie from the contract's before it is flagged."""
+
+
+def flag(contract: str, reason: str, article: str, party: str) -> Flagged:
+    return Flagged(topic="contracts", what=f"contract {contract}", reason=reason, article=article, party=party)
+
+
+def current_day(state: State) -> dt.date | None:
+    """The day that is under way on the market's clock."""
+    ended = today(state)
+    return ended + DAY if ended and ended < dt.date.max else ended
+
+
+def authorize(book: Book, name: str, table: Table[Any], rows: Sequence[Any]) -> list[Event]:
+    """Enters the rows in the book, or raises `Refusal`. Recording them is left to the caller."""
+    old = book.get(name)
+    book.change(name, new := with_rows(old, table, rows))
+    seller, events = new.contracts[0].seller, list[Event]()
+    day = current_day(book.state) or max((row.received.date() for row in rows if row.received), default=None)
+    unbuilt = day and any(unit.from_ and unit.from_ > day for unit in book.fleets[seller])
+    if day and unbuilt and name not in book.provisional and book.lacking(name, day, beyond=old):
+        book.provisional.add(name)
+        reason = "it is authorised provisionally, as it needs a unit that is not yet in service"
+        events += [ContractStatusChanged(contract=name, provisional=True), flag(name, reason, "RC 4.1.3.4", seller)]
+    for backed in sorted({row.buyer for row in old.contracts if row.kind == "reserve"}):
+        events += _unbacked(book, backed)
+    if table is CONTRACTS and any(row.node is None for row in rows):
+        events.append(flag(name, "it names no delivery node", "RC 4.4.3.4", seller))
+    if table is CONTRACTS and any(r.pass_through and book.participants[r.buyer].kind != "distributor" for r in rows):
+        events.append(flag(name, "it is marked pass_through, and a buyer is not a distributor", "RC 6.5.1.1", seller))
+    return events + (list(_uneven_target(book.state, new)) if table is CONTRACT_PERIODS else [])
+
+
+def _uneven_target(state: State, agreement: Agreement) -> Iterator[Event]:
+    """The hourly targets of the contract's first year must average its own (RC 6.5.2.4)."""
+    row = agreement.contracts[0]
+    if row.from_ and row.availability_percent is not None:
+        days = [row.from_ + n * DAY for n in range(min(((row.to or dt.date.max) - row.from_).days + 1, 365))]
+        targets = hourly_term(state, row, agreement.contract_periods, days, "availability_percent", 6)
+        mean = Fraction(int(targets.sum()), len(targets) * 10**6)
+        if abs(mean - Fraction(micro(row.availability_percent), 10**6)) > TARGET_MARGIN_PERCENT:
+            reason = f"its hourly availability averages {rounded(mean, 2)}%, not {plain(row.availability_percent)}%"
+            yield flag(row.contract, reason, "RC 6.5.2.4", row.seller)
+
+
+def _unbacked(book: Book, seller: str) -> Iterator[Event]:
+    if lack := book.unbacked(seller, current_day(book.state) or dt.date.min):
+        what = f"contracts of {seller}"
+        yield Flagged(topic="contracts", what=what, reason=lack.reason, article=lack.article, party=seller)
+
+
+def review_units(state: State, rows: list[Unit]) -> Iterator[Unit | Event]:
+    """A unit that shrinks, is late or changes hands is a fact, so an owner that it leaves oversold is only flagged."""
+    yield from rows
+    book = Book(state)
+    owners = sorted({book.units[row.unit].participant for row in rows if row.unit in book.units})
+    units = book.units | {row.unit: row for row in rows}
+    for owner in owners:
+        book.fleets[owner] = [unit for unit in units.values() if unit.participant == owner]
+        yield from _unbacked(book, owner)
+
+
+def confirm(state: State, command: AdvanceClock) -> Iterator[Event]:
+    """A provisional contract is authorised for good once the units in service back the rest of its term."""
+    ended = today(state)
+    if state.fold(PROVISIONAL) and (ended is None or command.date > ended):
+        book = Book(state)
+        for name in sorted(book.provisional):
+            if not book.lacking(name, built_by=command.date, since=command.date):
+                yield ContractStatusChanged(contract=name, provisional=False)

@@ -1,0 +1,140 @@
+"""A party's rows wait as a notice until the operator answers (RC 4.2.1; MHI.2.3.1)."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
+
+from istmo_contracts.decide.authorization import authorize, current_day, flag
+from istmo_contracts.rules.notice import answer_by
+from istmo_contracts.state import Book, with_rows
+from istmo_eventlog.messages import Event, Model, Refusal
+from istmo_eventlog.state import State
+from istmo_market.calendar import Date
+from istmo_market.contract_terms import Agreement
+from istmo_market.intake import refuse
+from istmo_market.messages.contract_notices import CONTRACT_ANSWERS, ContractAnswer, ContractNoticed
+from istmo_market.messages.registry import AdvanceClock, today
+from istmo_market.tables import TABLES, Table
+
+Status = Literal["pending", "clarify", "authorized", "rejected", "replaced"]
+OPEN = ("pending", "clarify")
+
+
+def content(notice: ContractNoticed) -> tuple[Table[Any], tuple[Any, ...]]:
+    name = next(name for name in Agreement._fields if getattr(notice, name))
+    return TABLES[name], getattr(notice, name)
+
+
+def notices_of(state: State, contract: str) -> list[tuple[ContractNoticed, Status]]:
+    """An open notice is replaced by its sender's next one of the same table."""
+    notices = list(state.events(ContractNoticed, contract))
+    answers = CONTRACT_ANSWERS.keyed(state, contract) if notices else {}
+    last = {(notice.participant, content(notice)[0]): notice.notice for notice in notices}
+
+    def status(notice: ContractNoticed) -> Status:
+        if (contract, notice.notice, "authorize") in answers:
+            return "authorized"
+        if (contract, notice.notice, "reject") in answers:
+            return "rejected"
+        if last[notice.participant, content(notice)[0]] != notice.notice:
+            return "replaced"
+        return "clarify" if (contract, notice.notice, "clarify") in answers else "pending"
+
+    return [(notice, status(notice)) for notice in notices]
+
+
+def notify(
+    book: Book, name: str, table: Table[Any], rows: Sequence[Any], first: dt.date, last: dt.date | None
+) -> list[Event]:
+    """What the operator could not authorise is refused now. A notice holds no capacity while it waits."""
+    state, old, sender = book.state, book.get(name), next(row.sent_by for row in rows if row.sent_by)
+    new = with_rows(old, table, rows)
+    if sender not in parties(old if old.contracts else new):
+        raise Refusal(f"{sender} is not a party to it", "RC 4.2.1.1")
+    book.change(name, new)
+    book.put(name, old)
+    day = max((row.received.date() for row in rows if row.received), default=None) or current_day(state)
+    notice = ContractNoticed(
+        contract=name,
+        notice=len(state.places(ContractNoticed, name)) + 1,
+        participant=sender,
+        parties=tuple(parties(new)),
+        date=day,
+        answer_by=day and answer_by(state, day, first, last),
+        **{table.name: tuple(rows)},
+    )
+    reason = f"notice {notice.notice} awaits the operator's answer" + (f", due by {notice.answer_by}" if day else "")
+    return [notice, *(flag(name, reason, "MHI.2.3.1", party) for party in notice.parties)]
+
+
+def parties(agreement: Agreement) -> list[str]:
+    return sorted({party for row in agreement.contracts for party in (row.seller, row.buyer)})
+
+
+def review_answers(state: State, rows: list[ContractAnswer]) -> Iterator[ContractAnswer | Event]:
+    """The limit is checked again on authorising. If it fails, the answer is refused and the notice stays open."""
+    book, closed = Book(state), set()
+    for row in sorted(rows, key=lambda row: (row.contract, row.notice, row.answer != "clarify", row.answer)):
+        try:
+            notices = notices_of(state, row.contract)
+            if row.notice > len(notices):
+                raise Refusal(f"the contract has no notice {row.notice}", "MHI.2.3.1")
+            notice, status = notices[row.notice - 1]
+            if status not in OPEN or (row.contract, row.notice) in closed:
+                raise Refusal(f"the notice is already {'answered' if status in OPEN else status}", "MHI.2.3.1")
+            table, held = content(notice)
+            if row.answer == "authorize":
+                yield from [*authorize(book, row.contract, table, held), *table.record(held)]
+        except Refusal as refusal:
+            yield refuse(CONTRACT_ANSWERS, row, refusal)
+            continue
+        yield row
+        if row.answer != "clarify":
+            closed.add((row.contract, row.notice))
+        if row.reason and row.answer != "authorize":
+            verb = "needs clarification" if row.answer == "clarify" else "is rejected"
+            reason = f"notice {row.notice} {verb}: {row.reason}"
+            yield from (flag(row.contract, reason, "MHI.2.3.1", party) for party in notice.parties)
+        if status == "pending" and row.received and notice.answer_by and row.received.date() > notice.answer_by:
+            yield flag(row.contract, f"notice {row.notice} was answered after {notice.answer_by}", "MHI.2.3.1", "")
+
+
+def overdue(state: State, command: AdvanceClock) -> Iterator[Event]:
+    """Silence authorises nothing: the operator is reminded, and the notice stays open."""
+    ended = today(state) or dt.date.min
+    for contract, number, due in state.subjects(ContractNoticed):
+        if str(ended) < due <= str(command.date) and notices_of(state, contract)[int(number) - 1][1] == "pending":
+            yield flag(contract, f"notice {number} had to be answered by {due}", "MHI.2.3.1", "")
+
+
+class NoticeLine(Model):
+    """The notices received up to a day, once for each party, and how each stands now (MHI.2.3.1)."""
+
+    contract: str
+    notice: int
+    table: str
+    party: str
+    sent_by: str
+    received: Date | None
+    answer_by: Date | None
+    status: Status
+    reason: str
+
+
+def notice_lines(state: State, period: str) -> Iterator[NoticeLine]:
+    for contract in sorted({subject[0] for subject in state.subjects(ContractNoticed)}):
+        answers = sorted(CONTRACT_ANSWERS.rows(state, contract), key=lambda row: row.answer != "clarify")
+        reasons = {answer.notice: answer.reason for answer in answers}
+        for notice, status in notices_of(state, contract):
+            for party in notice.parties if str(notice.date or "") <= period else ():
+                yield NoticeLine(
+                    contract=contract,
+                    notice=notice.notice,
+                    table=content(notice)[0].name,
+                    party=party,
+                    sent_by=notice.participant,
+                    received=notice.date,
+                    answer_by=notice.answer_by,
+                    status=status,
+                    reason=reasons.get(notice.notice) or "",
+                )
