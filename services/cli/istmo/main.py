@@ -15,8 +15,18 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for group in (trying, loading, month, money, history, documents, portal, cluster):
-    app.add_typer(group.app)
+PANELS = {
+    "Trying it": [trying],
+    "Settling": [loading, month, money],
+    "The log": [history],
+    "Documents and trials": [documents],
+    "Serving": [portal, cluster],
+}
+for panel, groups in PANELS.items():
+    for group in groups:
+        for command in (*group.app.registered_commands, *group.app.registered_groups):
+            command.rich_help_panel = panel
+        app.add_typer(group.app)
 
 
 def run() -> None:
