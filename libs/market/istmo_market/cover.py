@@ -24,12 +24,19 @@ class Cover:
     kind: str
     demand_w: int | None
     """A consumer's maximum generation demand; None where it has no forecast."""
-    firm_w: int
-    """A producer's own, plus reserve contracts bought, less those sold (RC 5.5.1.9); a distributor's own."""
+    own_w: int
+    """The firm capacity of its units (RC 5.3.1.10); of a distributor's, what it commits (RC 6.2.1.1)."""
+    reserve_w: int
+    """Bought less sold under reserve contracts."""
     supply_w: int
     """Sold by a producer, or bought by a consumer, under supply contracts."""
     late_w: int = 0
     """The part that a consumer bought without the notice of RC 5.5.1.4."""
+
+    @property
+    def firm_w(self) -> int:
+        """The firm capacity that it trades (RC 5.5.1.9)."""
+        return self.own_w + self.reserve_w
 
     @property
     def produces(self) -> bool:
@@ -51,7 +58,7 @@ class Cover:
 def covers(state: State, month: str) -> dict[str, Cover]:
     """By national participant in the market that month. A self-generator counts as a producer only."""
     day, demands, units = first_day(month), demand_in_force(state, month), UNITS.index(state)
-    firm_w, sold_w, bought_w, late_w = Counter[str](), Counter[str](), Counter[str](), Counter[str]()
+    firm_w, reserve_w, sold_w, bought_w, late_w = (Counter[str]() for _ in range(5))
     for approved in FIRM_CAPACITY.rows(state, month):
         if serves_in(units[approved.unit], month):
             firm_w[units[approved.unit].participant] += micro(approved.mw)
@@ -60,8 +67,8 @@ def covers(state: State, month: str) -> dict[str, Cover]:
     cutoff = new_year - int(CONTRACT_LEAD.on(state, new_year)) * DAY
     for contract in contracts_on(state, day):
         if contract.kind == "reserve":
-            firm_w[contract.buyer] += contract.capacity_w
-            firm_w[contract.seller] -= contract.capacity_w
+            reserve_w[contract.buyer] += contract.capacity_w
+            reserve_w[contract.seller] -= contract.capacity_w
         elif watts := contract.capacity_w:
             sold_w[contract.seller] += watts
             bought_w[contract.buyer] += watts
@@ -71,14 +78,14 @@ def covers(state: State, month: str) -> dict[str, Cover]:
         if participant.kind == "foreign" or not serves_in(participant, month):
             continue
         if participant.kind in PRODUCERS:
-            result[who] = Cover(participant.kind, None, firm_w[who], sold_w[who])
+            result[who] = Cover(participant.kind, None, firm_w[who], reserve_w[who], sold_w[who])
             continue
         own_w = firm_w[who] if participant.kind == "distributor" else 0
         if (declared := committed.get(who)) is not None:
             own_w = min(own_w, micro(declared))
         demand = demands[who].generation_demand_mw if who in demands else None
         result[who] = Cover(
-            participant.kind, None if demand is None else micro(demand), own_w, bought_w[who], late_w[who]
+            participant.kind, None if demand is None else micro(demand), own_w, 0, bought_w[who], late_w[who]
         )
     return result
 

@@ -1,4 +1,4 @@
-"""Takes offers and choices of long-term reserve, assigns it, and records its breaches (RC 5.5)."""
+"""Takes offers and choices of long-term reserve, and assigns it (RC 5.5)."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -119,12 +119,14 @@ def _faults(month: ReserveMonth) -> Iterator[Flagged]:
 class Requirement(Model):
     """Each participant's requirement of long-term reserve, and the firm capacity that it may offer (RC 5.5.1).
 
-    A producer's `firm_mw` counts its reserve contracts. The row with no participant totals the month (RC 5.5.1.12).
+    `own_firm_mw` is its units' (RC 5.3.1.10), and `firm_mw` adds its reserve contracts. The row with no participant
+    totals the month (RC 5.5.1.12).
     """
 
     month: Month
     participant: str | None
     generation_demand_mw: Decimal | None = None
+    own_firm_mw: Decimal | None = None
     firm_mw: Decimal | None = None
     supply_contracts_mw: Decimal | None = None
     contracted_late_mw: Decimal | None = None
@@ -145,6 +147,7 @@ def requirements(state: State, year: str) -> Iterator[Requirement]:
                 month=month.month,
                 participant=who,
                 generation_demand_mw=shown(cover.demand_w),
+                own_firm_mw=shown(cover.own_w),
                 firm_mw=shown(cover.firm_w),
                 supply_contracts_mw=shown(cover.supply_w),
                 contracted_late_mw=shown(cover.late_w),

@@ -2,13 +2,13 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from istmo_eventlog.messages import Refusal
+from istmo_eventlog.messages import Flagged, Refusal
 from istmo_market.calendar import days_of
 from istmo_market.messages.firm_capacity import CAPACITY_BREACHES
 from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE, RESERVE_OFFERS, disqualified
@@ -28,6 +28,15 @@ def net_bought_w(month: MarketMonth) -> dict[str, int]:
     """Bought less sold, for the daily capacity balance (RC 7.4.1.1, 7.5.1.2)."""
     rows = month_rows(LONG_TERM_RESERVE, month.state, month.name)
     return {row.participant: micro(row.bought_mw) - micro(row.sold_mw) for row in rows}
+
+
+def unassigned(month: MarketMonth) -> Iterator[Flagged]:
+    """A month can be settled with no reserve, but offers that were never cleared suggest a step forgotten."""
+    year = month.name[:4]
+    if RESERVE_OFFERS.keyed(month.state, month.name) and not LONG_TERM_RESERVE.version(month.state, year):
+        redo = f"run `istmo calculate {LONG_TERM_RESERVE.name} {year}`, and settle again"
+        reason = f"it has offers of long-term reserve and no assignment: {redo}"
+        yield Flagged(topic="long-term-reserve", what=f"month {month.name}", reason=reason, article="RC 5.5.3.1")
 
 
 def unsupplied_w(month: MarketMonth, sold_w: Mapping[str, int]) -> dict[str, int]:
