@@ -25,8 +25,6 @@ class Gateway:
         """For look-ups that take milliseconds."""
         self.work = Lane("work", open_market, threads=2)
         """For what may take seconds: settling, calculating, explaining, reporting."""
-        self.pages = Lane("pages", open_market, threads=2)
-        """For the portal, so that a settlement holds up no page."""
         self.replay = Lane("replay", open_market)
         """For what reads the whole log, and may take minutes."""
         self.write = Lane("write", open_market)
@@ -54,7 +52,7 @@ class Gateway:
     @asynccontextmanager
     async def running(self, *jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
-            for lane in (self.read, self.work, self.pages, self.replay, self.write, self._watch, self._project):
+            for lane in (self.read, self.work, self.replay, self.write, self._watch, self._project):
                 stack.callback(lane.close)
             stack.push_async_callback(self.shared.close)
             stack.push_async_callback(self.database.aclose)

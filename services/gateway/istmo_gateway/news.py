@@ -4,8 +4,8 @@ import asyncio
 from collections import Counter
 from contextlib import suppress
 
-from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import Cut
+from istmo_gateway.logs import logger
 from istmo_gateway.market import Lane
 from istmo_gateway.shared import Shared
 
@@ -45,7 +45,9 @@ class News:
             self._hurried.clear()
             try:
                 cut, self.log_answers = await self._lane(lambda market: market.state().cut), True
-            except Unavailable:
+            except Exception as error:
+                if self.log_answers:
+                    logger.error("the log cannot be read", cause=repr(error))
                 cut, self.log_answers = seen, False
             if cut != seen:
                 seen, grown, self.next = cut, self.next, asyncio.Event()

@@ -55,7 +55,7 @@ _READING: Json = {
     "description": "`start` may stand for `end`, and `mwh`, `kw` or `mw` for `kwh`.",
     "required": ["meter"],
     "properties": {
-        "meter": _TEXT,
+        "meter": _TEXT | {"x-refers-to": "meters"},
         **dict.fromkeys(("end", "start", "received"), _TYPES[dt.datetime]),
         **dict.fromkeys(("kwh", "mwh", "kw", "mw"), _TYPES[Decimal] | {"type": ["string", "number"]}),
         "source": {"enum": list(SOURCES)},
@@ -115,7 +115,9 @@ def _row(table: str) -> Json:
     columns, properties = TABLES[table].columns, {}
     for field in fields_of(TABLES[table].row):
         choices = columns[field.name].choices
-        properties[field.name] = _value(field) | ({"enum": list(choices)} if choices and not field.optional else {})
+        properties[field.name] = _value(field) | ({"enum": [*choices, *[None] * field.optional]} if choices else {})
+        if refers_to := columns[field.name].refers_to:
+            properties[field.name] |= {"x-refers-to": refers_to}
         if columns[field.name].is_month:
             properties[field.name] |= {"pattern": adapter(Month).json_schema()["pattern"]}
     required = [name for name, column in columns.items() if column.required]

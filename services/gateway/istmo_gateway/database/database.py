@@ -37,6 +37,7 @@ class Database:
         self.projection = Projection(self.driver, lane)
         self.trouble: str | None = None
         self._wanted = asyncio.Event()
+        self._is_of_this_log = False
 
     async def follow(self) -> None:
         """For ever. Submissions and statements do not need the tables, so a failure here stops only queries."""
@@ -44,7 +45,7 @@ class Database:
             self._wanted.clear()
             try:
                 _, is_level = await self.projection.advance()
-                self.trouble = None
+                self.trouble, self._is_of_this_log = None, True
                 if is_level:
                     await within(REST_S, self._wanted)
             except Exception as error:
@@ -61,7 +62,7 @@ class Database:
             async with asyncio.timeout(PATIENCE_S):
                 while True:
                     position = await self.projection.position()
-                    if all(position.get(stream, -1) >= seq for stream, seq in needed.items()):
+                    if self._is_of_this_log and all(position.get(stream, -1) >= seq for stream, seq in needed.items()):
                         return position
                     self._wanted.set()
                     await asyncio.sleep(0.03)

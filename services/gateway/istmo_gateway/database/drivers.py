@@ -78,7 +78,7 @@ class Sqlite:
 
     def _connect(self) -> sqlite3.Connection:
         """A commit that a power cut undoes takes its position with it, so none need wait for the disk."""
-        db = sqlite3.connect(self._path, timeout=10, isolation_level=None, check_same_thread=False)
+        db = sqlite3.connect(self._path, timeout=30, isolation_level=None, check_same_thread=False)
         try:
             db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -32000")
         except sqlite3.Error:

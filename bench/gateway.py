@@ -1,0 +1,156 @@
+"""`python -m bench.gateway`: many feeds post readings at once, while a participant asks for its statement.
+
+The gateway is one `istmo serve` on loopback, on a settled month. The readings are the next month's.
+"""
+
+import argparse
+import asyncio
+import datetime as dt
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import count
+from pathlib import Path
+from statistics import median, quantiles
+
+import httpx
+
+from bench.month import MONTH, services_running
+from bench.timing import ISTMO, istmo
+from deploy import stack
+from istmo.market import Market
+from istmo_gateway.tokens import issue
+from istmo_market.calendar import add_months, first_day
+from istmo_market.messages.access import Caller
+from istmo_market.messages.metering import METERS, Meter, ReadingsRecorded
+
+QUERIES_A_SECOND = 20
+HOURS_A_REQUEST = {"a day": 24, "an hour": 1}
+"""Each shape of load takes a month of its own."""
+
+
+class Load:
+    def __init__(self, month: str, hours: int, seconds: float) -> None:
+        self.month, self.hours, self.seconds = month, hours, seconds
+        self.requests = self.readings = self.wh = 0
+
+    def file(self, meters: list[Meter], turn: int) -> tuple[str, list[int]]:
+        """The CSV of a feed's next request, and its kWh."""
+        draw = random.Random(f"{meters[0].meter} {turn}")
+        first = dt.datetime.combine(first_day(self.month), dt.time()) + dt.timedelta(hours=turn * self.hours)
+        ends = {at: str(first + dt.timedelta(minutes=at))[:16] for at in range(5, 60 * self.hours + 1, 5)}
+        rows = [(m.meter, ends[at], draw.randrange(50, 100)) for m in meters for at in ends if at % m.minutes == 0]
+        return "meter,end,kwh\n" + "".join(f"{a},{b},{c}\n" for a, b, c in rows), [kwh for _, _, kwh in rows]
+
+    async def feed(self, client: httpx.AsyncClient, token: str, meters: list[Meter], first: tuple) -> None:
+        """Sends its next request as soon as the last is answered."""
+        for turn in range(28 * 24 // self.hours):
+            if time.perf_counter() > self.began + self.seconds:
+                return
+            body, kwh = self.file(meters, turn) if turn else first
+            headers = _bearer(token) | {"Content-Type": "text/csv", "Idempotency-Key": f"{self.month}-{turn}"}
+            (await client.post("tables/readings", content=body, headers=headers)).raise_for_status()
+            self.requests += 1
+            self.readings += len(kwh)
+            self.wh += 1000 * sum(kwh)
+
+    async def run(self, url: str, feeds: dict[str, list[Meter]], token: str) -> list[float]:
+        """Queries leave on a schedule, whether or not the last was answered, and are timed from it."""
+
+        async def ask(due: float) -> float:
+            (await asking.get(f"statements/{MONTH}/DIS-CENTRO", headers=_bearer(token))).raise_for_status()
+            return time.perf_counter() - due
+
+        options = {"base_url": f"{url}/api/v1/", "timeout": 300, "trust_env": False}
+        async with httpx.AsyncClient(**options) as feeding, httpx.AsyncClient(**options) as asking:
+            ready = [self.feed(feeding, own, meters, self.file(meters, 0)) for own, meters in feeds.items()]
+            self.began = time.perf_counter()
+            sending, queries = asyncio.gather(*ready), []
+            for due in count(time.perf_counter(), 1 / QUERIES_A_SECOND):
+                await asyncio.wait([sending], timeout=max(0, due - time.perf_counter()))
+                if sending.done() and len(queries) > 1:
+                    break
+                queries.append(asyncio.create_task(ask(due)))
+            await sending
+            self.took = time.perf_counter() - self.began
+            return await asyncio.gather(*queries)
+
+    def check_none_lost(self, log: str) -> None:
+        with Market.open(log) as market:
+            blocks = [event.readings.wh for event in market.state().events(ReadingsRecorded, self.month)]
+        kept = sum(int((wh >= 0).sum()) for wh in blocks), sum(int(wh[wh >= 0].sum()) for wh in blocks)
+        if kept != (self.readings, self.wh):
+            sys.exit(f"{self.readings:,} readings of {self.wh:,} Wh were acknowledged, and the log holds {kept}")
+
+
+def measure(tables: Path, log: str, name: str, feed_count: int, seconds: float) -> None:
+    istmo("import", tables, "--log", log)
+    istmo("settle", MONTH, "--log", log)
+    filled = istmo("database", "--log", log)
+    _row(f"{name}: the month into the commercial database", f"{filled.seconds:.1f} s", f"{filled.gib:.2f} GiB")
+    with Market.open(log) as market:
+        meters = METERS.rows(market.state())
+        shares = [meters[at::feed_count] for at in range(min(feed_count, len(meters)))]
+        callers = (Caller(name=f"feed-{n}", role="feed", meters=[m.meter for m in own]) for n, own in enumerate(shares))
+        feeds = {issue(market, caller): own for caller, own in zip(callers, shares, strict=True)}
+        token = issue(market, Caller(name="asker", role="participant", participant="DIS-CENTRO"))
+    with _serving(log) as url:
+        for later, (shape, hours) in enumerate(HOURS_A_REQUEST.items(), start=1):
+            load = Load(add_months(MONTH, later), hours, seconds)
+            times = asyncio.run(load.run(url, feeds, token))
+            load.check_none_lost(log)
+            rate = f"{load.readings / load.took:,.0f} readings/s, {load.requests / load.took:.0f} requests/s"
+            _row(f"{name}: {len(feeds)} feeds, {shape} a request", rate, f"{load.readings:,} sent, none lost")
+            p99 = quantiles(times, n=100, method="inclusive")[98]
+            detail = f"median {1000 * median(times):.0f} ms, of {len(times)}"
+            _row(f"{name}: a statement query meanwhile", f"99th percentile {1000 * p99:.0f} ms", detail)
+
+
+@contextmanager
+def _serving(log: str) -> Iterator[str]:
+    with subprocess.Popen([ISTMO, "serve", "--port", "0", "--log", log], stderr=subprocess.PIPE, text=True) as process:
+        try:
+            url = process.stderr.readline().split()[3].rstrip(".")
+            httpx.get(f"{url}/api/v1/public/months", timeout=60, trust_env=False).raise_for_status()
+            yield url
+        finally:
+            process.terminate()
+            print(process.communicate()[1], end="", file=sys.stderr)
+
+
+def _bearer(token: str) -> dict[str, str]:
+    return {"Authorization": f"Bearer {token}"}
+
+
+def _row(name: str, figure: str, detail: str) -> None:
+    print(f"| {name} | {figure} | {detail} | | | | |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench.gateway", description=__doc__)
+    parser.add_argument("--size", choices=["small", "national"], default="national")
+    parser.add_argument("--feeds", type=int, default=50)
+    parser.add_argument("--seconds", type=float, default=15, help="of each shape of load")
+    parser.add_argument("--kafka", action="store_true", help="on Kafka, PostgreSQL and Redis, which it starts")
+    options = parser.parse_args()
+    for name in [name for name in os.environ if name.startswith("ISTMO_")]:
+        del os.environ[name]  # it uses only the log and servers that it makes
+    with ExitStack() as made:
+        work = Path(made.enter_context(tempfile.TemporaryDirectory(prefix="istmo-bench-")))
+        istmo("sample", work / "tables", "--size", options.size, "--month", MONTH)
+        log, name = str(work / "log"), "gateway"
+        if options.kafka:
+            made.callback(stack.remove, folder := stack.new_folder())
+            servers = stack.start(folder)
+            os.environ.update(ISTMO_POSTGRES=servers.postgres, ISTMO_REDIS=servers.redis, ISTMO_CACHE=str(work))
+            log, name = made.enter_context(services_running(servers.log("bench"))), "gateway on Kafka"
+        measure(work / "tables", log, name, options.feeds, options.seconds)
+
+
+if __name__ == "__main__":
+    main()
