@@ -12,7 +12,7 @@ from istmo_eventlog.embedded import EmbeddedLog
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.runtime import TooLarge
 from tests.eventlog import toy
-from tests.eventlog.toy import SERVICES, Add, Added, Look, Rang, Ring, Seen, total
+from tests.eventlog.toy import SERVICES, Add, Added, Look, Peal, Rang, Ring, Seen, Winced, total
 from tests.servers import new_market
 
 
@@ -78,6 +78,11 @@ def test_send_returns_once_all_that_follows_is_answered_and_services_answer_in_t
     assert [rang.echoes_heard for rang in state.events(Rang)] == [0, 1, 2]
     assert [seen.echoes for seen in state.events(Seen)] == [1, 2, 3]
     assert len({entry.attributes["correlationid"] for entry in everything(log)}) == 1
+
+
+def test_an_earlier_service_answers_a_later_one_before_that_goes_on(log):
+    log.send([Peal()])
+    assert [winced.echoes for winced in log.state().events(Winced)] == [0, 1]
 
 
 def test_commands_sent_again_under_their_key_get_their_first_outcomes_and_no_new_effect(new_log):

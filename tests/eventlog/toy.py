@@ -30,6 +30,21 @@ class Ring(Command):
     service = "tally"
 
 
+class Peal(Command):
+    """Rings twice, and the witness's answer to each is echoed in turn."""
+
+    service = "tally"
+
+
+class Pealed(Event):
+    service = "tally"
+
+
+class Winced(Event):
+    service = "witness"
+    echoes: int
+
+
 class Rang(Event):
     service = "tally"
     echoes_heard: int
@@ -49,7 +64,10 @@ class Seen(Event):
     echoes: int
 
 
-_MAKERS = {name: CATALOGUE.makers.pop(name) for name in ("Add", "Added", "Ring", "Rang", "Echoed", "Look", "Seen")}
+_MAKERS = {
+    kind.__name__: CATALOGUE.makers.pop(kind.__name__)
+    for kind in (Add, Added, Ring, Rang, Peal, Pealed, Winced, Echoed, Look, Seen)
+}
 FAULTY_AMOUNT = 13
 
 
@@ -80,14 +98,29 @@ def add(state, command):
 
 
 def look(state, cause):
-    yield Seen(total=total(state), echoes=len(state.places(Echoed)))
+    yield Seen(total=total(state), echoes=echoes(state))
+
+
+def echoes(state):
+    return len(state.places(Echoed))
 
 
 TALLY = Service(
-    "tally", ["echo"], [on(Add, add), on(Ring, lambda state, _: [Rang(echoes_heard=len(state.places(Echoed)))])], 2
+    "tally",
+    ["echo"],
+    [
+        on(Add, add),
+        on(Ring, lambda state, _: [Rang(echoes_heard=echoes(state))]),
+        on(Peal, lambda *_: [Pealed(), Pealed()]),
+    ],
+    partitions=2,
 )
-ECHO = Service("echo", ["tally"], [on(Rang, lambda state, _: [Echoed()])])
-WITNESS = Service("witness", ["tally", "echo"], [on(Look, look), on(Rang, look)])
+ECHO = Service("echo", ["tally", "witness"], [on(Rang, lambda *_: [Echoed()]), on(Winced, lambda *_: [Echoed()])])
+WITNESS = Service(
+    "witness",
+    ["tally", "echo"],
+    [on(Look, look), on(Rang, look), on(Pealed, lambda state, _: [Winced(echoes=echoes(state))])],
+)
 SERVICES = [TALLY, ECHO, WITNESS]
 
 
@@ -104,7 +137,8 @@ def working(address, *services, **settings):
     from istmo_eventlog.kafka.settings import Address, Settings
     from istmo_eventlog.kafka.worker import Worker
 
-    workers = [Worker(service, SERVICES, Address.parse(address), Settings(**settings)) for service in services]
+    known = list({service.name: service for service in (*SERVICES, *services)}.values())
+    workers = [Worker(service, known, Address.parse(address), Settings(**settings)) for service in services]
     threads = [threading.Thread(target=worker.run, daemon=True) for worker in workers]
     for thread in threads:
         thread.start()

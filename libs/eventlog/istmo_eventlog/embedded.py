@@ -73,10 +73,13 @@ class EmbeddedLog:
         return entry.name == "Refused" and bool(self._runtime.store.find([entry.name], entry.subject))
 
     def _answer_events(self) -> None:
-        busy = True
-        while busy:
-            busy = False
-            for service in self._runtime.services:
-                while trigger := self._runtime.next_trigger(service):
-                    self._file.append(self._runtime.answer(service, trigger))
-                    busy = True
+        """The first service that has an event to answer goes next, as on Kafka."""
+        services, at = self._runtime.services, 0
+        while at < len(services):
+            if trigger := self._runtime.next_trigger(services[at]):
+                decision = self._runtime.answer(services[at], trigger)
+                self._file.append(decision)
+                names = {entry.name for entry in decision}
+                at = next((n for n in range(at) if names.intersection(services[n].triggers)), at)
+            else:
+                at += 1
