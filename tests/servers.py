@@ -68,12 +68,18 @@ def services(address, output, *arguments, **settings):
         print(Path(output).read_text()[-4000:])  # pytest shows it when the test fails
 
 
-@pytest.fixture
-def kafka_market(stack, tmp_path):
+@contextmanager
+def market_running(stack, folder):
     """The kafka:// address of an empty market, with every service running, in one process."""
     from istmo.market import Market
 
     address = new_market(stack)
-    with services(address, tmp_path / "services.log", "all"):
+    with services(address, folder / "services.log", "all"):
         Market.open(address, create=True).close()
+        yield address
+
+
+@pytest.fixture
+def kafka_market(stack, tmp_path):
+    with market_running(stack, tmp_path) as address:
         yield address
