@@ -132,6 +132,20 @@ def test_a_contract_made_in_december_does_not_lower_a_consumers_requirement(mark
     assert required(market, "MINA") == "40.2"
 
 
+def test_a_late_amendment_or_correction_is_late_only_for_the_mw_that_it_adds(market):
+    market.load(
+        contracts=f"""{CONTRACT},received
+            C1,supply,AGUA,LUZ,2026-01-01,2026-12-31,141,8,fixed,100,70,yes,2025-12-02 09:00"""
+    )
+    assert required(market, "LUZ") == "31.6"
+    market.load(
+        contract_amendments="""contract,from,capacity_mw,received
+            C1,2026-03-01,145,2025-11-20 09:00
+            C1,2026-05-01,150,2026-02-10 09:00"""
+    )
+    assert required(market, "LUZ") == "26.6"  # 171.6 − 145
+
+
 def test_a_distributors_own_firm_capacity_covers_it_as_far_as_it_commits_it(market):
     market.load(
         units="unit,participant,technology,effective_mw\nDIESEL,LUZ,thermal,30",

@@ -40,6 +40,16 @@ def test_reserve_moves_capacity_in_the_daily_balance(desk):
     assert settled(desk, "capacity") == {}
 
 
+def test_a_provider_that_sells_its_reserve_again_by_contract_is_flagged(market):
+    contract = "contract,kind,seller,buyer,capacity_price,capacity_mw\nC2,supply,FUEGO,MINA,7,"
+    market.load(contracts=contract + "21.2")  # 130 − 108.8
+    assert "RC 5.5.4.1" not in market.run("settle", MONTH).err
+    market.load(contracts=contract + "30")
+    run = market.run("report", "reserve-requirements", "2026")
+    assert shown(run, "uncommitted_mw provided_mw", participant="FUEGO") == ["100 108.8"]
+    assert "FUEGO provides 108.8 MW, and its contracts leave it 100 MW" in market.run("settle", MONTH).err
+
+
 def test_a_producer_pays_back_the_prices_excess_over_the_first_failure_unit(market):
     # 220 MW are required. With 210 available the first failure unit sets 500; with 200, the second sets 800.
     market.load(declarations=f"{DECLARED}2026-06-10,18,GAS,10,100\n2026-06-10,19,GAS,0,100")

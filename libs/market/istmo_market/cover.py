@@ -2,11 +2,12 @@
 
 import datetime as dt
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from istmo_eventlog.state import Fold, State
 from istmo_market.calendar import DAY, first_day
-from istmo_market.contract_terms import contracts_on
+from istmo_market.contract_terms import agreements, contracts_on
 from istmo_market.demand import demand_in_force, serves_in
 from istmo_market.messages.contracts import CONTRACTS, Contract
 from istmo_market.messages.firm_capacity import FIRM_CAPACITY
@@ -14,7 +15,7 @@ from istmo_market.messages.forecasts import FORECASTS
 from istmo_market.messages.long_term_reserve import CONTRACT_LEAD
 from istmo_market.messages.registry import PARTICIPANTS, PRODUCERS, UNITS
 from istmo_market.quantities import micro
-from istmo_market.tables import Recorded
+from istmo_market.tables import R, Recorded
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,7 @@ def covers(state: State, month: str) -> dict[str, Cover]:
         if serves_in(units[approved.unit], month):
             firm_w[units[approved.unit].participant] += micro(approved.mw)
     committed = {row.participant: row.own_firm_mw for row in FORECASTS.rows(state, month)}
-    new_year = day.replace(month=1)
-    cutoff = new_year - int(CONTRACT_LEAD.on(state, new_year)) * DAY
+    timely_w = _timely_w(state, day)
     for contract in contracts_on(state, day):
         if contract.kind == "reserve":
             reserve_w[contract.buyer] += contract.capacity_w
@@ -72,7 +72,7 @@ def covers(state: State, month: str) -> dict[str, Cover]:
         elif watts := contract.capacity_w:
             sold_w[contract.seller] += watts
             bought_w[contract.buyer] += watts
-            late_w[contract.buyer] += _late_w(state, contract, cutoff)
+            late_w[contract.buyer] += max(watts - timely_w.get((contract.contract, contract.buyer), 0), 0)
     result = {}
     for who, participant in PARTICIPANTS.index(state).items():
         if participant.kind == "foreign" or not serves_in(participant, month):
@@ -102,13 +102,24 @@ def _evolve(versions: Versions, event: Recorded) -> Versions:
 _VERSIONS: Fold[Versions] = Fold((CONTRACTS.event,), dict, _evolve)
 
 
-def _late_w(state: State, contract: Contract, cutoff: dt.date) -> int:
-    """An amendment from the cutoff on is late only for the MW that it adds."""
+def _timely_w(state: State, day: dt.date) -> dict[tuple[str, str], int]:
+    """By contract and buyer, the W of that day as they were agreed with the notice of RC 5.5.1.4.
 
-    def timely(row: Contract) -> bool:
-        return row.received is None or row.received.date() < cutoff
+    So a correction, an amendment or a period that came later is late only for the MW that it adds.
+    """
+    new_year = day.replace(month=1)
+    cutoff = new_year - int(CONTRACT_LEAD.on(state, new_year)) * DAY
 
-    if timely(contract):
-        return 0
-    earlier = [row for row in state.fold(_VERSIONS).get((contract.contract, contract.buyer), []) if timely(row)]
-    return max(contract.capacity_w - (earlier[-1].capacity_w if earlier else 0), 0)
+    def timely(rows: Iterable[R]) -> tuple[R, ...]:
+        return tuple(row for row in rows if row.received is None or row.received.date() < cutoff)
+
+    versions = state.fold(_VERSIONS)
+    return {
+        (name, contract.buyer): contract.capacity_w
+        for name, now in agreements(state).items()
+        for contract in now._replace(
+            contracts=tuple(row for c in now.contracts for row in timely(versions[name, c.buyer])[-1:]),
+            contract_amendments=timely(now.contract_amendments),
+            contract_periods=timely(now.contract_periods),
+        ).terms(state, day, day)
+    }

@@ -6,11 +6,12 @@ from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
 from istmo_market.calendar import first_day, months_of
 from istmo_market.cover import Cover, covers
-from istmo_market.demand import contract_energies, demand_in_force, own_generation_wh, shown
+from istmo_market.demand import demand_in_force, own_generation_wh, shown
 from istmo_market.intake import each, takes
 from istmo_market.messages.forecasts import GenerationDemand
 from istmo_market.messages.obligation import OBLIGATION, OBLIGATION_RULINGS, Obligation, ObligationRuling
 from istmo_market.messages.registry import PARTICIPANTS
+from istmo_market.planned_contracts import planned_contracts
 from istmo_market.quantities import fixed, micro
 from istmo_market.yearly_results import listed
 
@@ -27,7 +28,8 @@ def _assess(state: State, who: str, demand: GenerationDemand, cover: Cover) -> O
     own_wh = contracted_wh = shortfall_wh = None
     if demand.regulated_mwh is not None:
         own_wh = own_generation_wh(state, month, who)
-        contracted_wh = sum(wh for _, wh in contract_energies(state, who, demand))
+        parts = planned_contracts(state, month, who, micro(demand.consumption_mwh or demand.regulated_mwh))
+        contracted_wh = sum(part.energy_wh for part in parts)
         shortfall_wh = max(micro(demand.regulated_mwh) - own_wh - contracted_wh, 0)
     short = bool(shortfall_w or shortfall_wh)
     rulings = [r for r in OBLIGATION_RULINGS.rows(state) if r.participant == who and r.holds_on(first_day(month))]

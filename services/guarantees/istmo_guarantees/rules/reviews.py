@@ -12,13 +12,13 @@ from istmo_eventlog.state import State
 from istmo_guarantees.state import CONTRACTS_STREAM, forecast_prices
 from istmo_market.calendar import add_months, months_of
 from istmo_market.contract_terms import contracts_between
-from istmo_market.demand import _by_rule_wh as by_rule_wh
 from istmo_market.demand import serves_in
 from istmo_market.messages.contracts import Contract
 from istmo_market.messages.forecasts import FORECASTS
 from istmo_market.messages.guarantees import Basis, Requirement
 from istmo_market.messages.statements import MonthSettled
-from istmo_market.quantities import micro, rounded
+from istmo_market.planned_contracts import Planned, by_rule_wh
+from istmo_market.quantities import half_up, micro, rounded
 
 ENERGY_CHANGE = Fraction(15, 100)
 AMOUNT_CHANGE = Fraction(10, 100)
@@ -77,5 +77,5 @@ def _year_wh(state: State, year: str, contract: Contract) -> int:
         forecast = FORECASTS.keyed(state, month).get((month, contract.buyer))
         with suppress(Refusal):  # a plant's output that nobody has forecast raises no review
             consumption_mwh = forecast[0].consumption_mwh if forecast else None
-            energy_wh += by_rule_wh(state, month, contract, micro(consumption_mwh or Decimal()))
+            energy_wh += half_up(by_rule_wh(Planned(state, month, contract), micro(consumption_mwh or Decimal())))
     return energy_wh

@@ -25,7 +25,7 @@ from istmo_market.messages.registry import PARTICIPANTS, UNITS
 from istmo_market.quantities import e4, fixed, micro, plain
 from istmo_market.results import Report
 from istmo_market.rows import Row
-from istmo_market.yearly_results import listed
+from istmo_market.yearly_results import listed, month_rows
 from istmo_offers.rules.long_term_reserve import ReserveMonth, may_choose
 
 TOPIC = "long-term-reserve"
@@ -120,7 +120,7 @@ class Requirement(Model):
     """Each participant's requirement of long-term reserve, and the firm capacity that it may offer (RC 5.5.1).
 
     `own_firm_mw` is its units' (RC 5.3.1.10), and `firm_mw` adds its reserve contracts. The row with no participant
-    totals the month (RC 5.5.1.12).
+    totals the month (RC 5.5.1.12). `provided_mw` is the reserve assigned to it, which it may not sell (RC 5.5.4.1).
     """
 
     month: Month
@@ -132,15 +132,18 @@ class Requirement(Model):
     contracted_late_mw: Decimal | None = None
     required_mw: Decimal
     uncommitted_mw: Decimal
+    provided_mw: Decimal
 
 
 def requirements(state: State, year: str) -> Iterator[Requirement]:
     for month in reserve_months(state, year):
+        provided_w = {r.participant: micro(r.sold_mw) for r in month_rows(LONG_TERM_RESERVE, state, month.month)}
         yield Requirement(
             month=month.month,
             participant=None,
             required_mw=fixed(sum(need.watts for need in month.needs.values()), 6),
             uncommitted_mw=fixed(sum(cover.uncommitted_w for cover in month.covers.values()), 6),
+            provided_mw=fixed(sum(provided_w.values()), 6),
         )
         for who, cover in month.covers.items():
             yield Requirement(
@@ -153,6 +156,7 @@ def requirements(state: State, year: str) -> Iterator[Requirement]:
                 contracted_late_mw=shown(cover.late_w),
                 required_mw=fixed(month.needs[who].watts if who in month.needs else 0, 6),
                 uncommitted_mw=fixed(cover.uncommitted_w, 6),
+                provided_mw=fixed(provided_w.get(who, 0), 6),
             )
 
 

@@ -20,6 +20,7 @@ from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE
 from istmo_market.messages.offers import breached_hours
 from istmo_market.messages.prices import FAILURE_COSTS
 from istmo_market.messages.registry import PRODUCERS
+from istmo_market.messages.statements import MonthSettled
 from istmo_market.quantities import fixed, micro, rounded
 from istmo_market.results import Report
 from istmo_market.yearly_results import month_rows
@@ -55,7 +56,7 @@ class Unavailability(Model):
 def unavailability(state: State, month: str) -> Iterator[Unavailability]:
     """A producer's days count once however many units failed; its hours are the sum of its units'."""
     energy = MonthEnergy(state, month)
-    if not energy.declared.given.any():
+    if not energy.declared.given.any() and not state.places(MonthSettled, month):
         raise Refusal(f"no unit has declarations in {month}", "RC 5.3.1.6")
     rated_w = effective_w(energy)
     rated_wh, lacking_wh = rated_w.sum(axis=1), np.maximum(rated_w - energy.declared["available_mw"], 0).sum(axis=1)

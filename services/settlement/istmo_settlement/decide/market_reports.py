@@ -79,12 +79,18 @@ def _energy(energy: MonthEnergy, issued: list[StatementIssued]) -> Iterator[_Fig
         given = [statement.hourly_wh.get(name, nothing) for name in ("withdrawal", "injection", "contracted")]
         spot_wh += int((given[0] - given[1] - given[2]).clip(0).sum())
     yield from (_Figure(f"{kind} generation", fixed(wh, 6), "MWh") for kind, wh in sorted(generated_wh.items()))
+    for direction in ("import", "export"):
+        if traded_wh := sum(trade.wh for trade in energy.border.trades if trade.direction == direction):
+            yield _Figure(f"scheduled {direction}s", fixed(traded_wh, 6), "MWh")
     yield _Figure("injection", fixed(int(injected_wh.sum()), 6), "MWh")
     yield _Figure("withdrawal", fixed(withdrawn_wh, 6), "MWh")
     yield _Figure("losses", fixed(int(injected_wh.sum()) - withdrawn_wh, 6), "MWh")
     yield _Figure("bought on the spot market", fixed(spot_wh, 6), "MWh")
     yield _Figure("rationing", fixed(int(energy.system["rationing_mw"].sum()), 6), "MWh")
     yield _Figure("peak injection", fixed(int(injected_wh.max()), 6), "MW")
+    peak = int(injected_wh.argmax())
+    if peak_wh := int(energy.withdrawal_wh[:, peak].sum()):  # from which `peak_loss_percent` is estimated (RC 5.1.1.10)
+        yield _Figure("losses at the peak", rounded(Fraction(100 * int(injected_wh[peak]), peak_wh) - 100, 2), "%")
 
 
 def _money(issued: list[StatementIssued]) -> Iterator[_Figure]:

@@ -31,7 +31,7 @@ from istmo_settlement.charges import all_terms
 from istmo_settlement.rules.awards import awards
 from istmo_settlement.rules.carried import CARRIED, is_payable, new_carries
 from istmo_settlement.rules.contracts import annex_line
-from istmo_settlement.rules.long_term_reserve import unassigned
+from istmo_settlement.rules.long_term_reserve import reserve_flags
 from istmo_settlement.rules.losses import unusual_charges
 from istmo_settlement.state import MarketMonth
 from istmo_settlement.terms import Term, exact_lines, rounded_lines
@@ -47,7 +47,7 @@ def settle(state: State, command: SettleMonth) -> Iterator[Event]:
     if last and last.digest == digest and all(carry.statement != month.name for carry in carries):
         return
     yield from unusual_charges(month.name, terms)
-    yield from unassigned(month)
+    yield from reserve_flags(month)
     for part in in_blocks(
         statements, lambda statement: 6 * len(statement.participant) + 40 * len(statement.lines_cents)
     ):

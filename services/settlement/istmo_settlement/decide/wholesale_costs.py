@@ -43,6 +43,9 @@ def forecast(state: State, year: str) -> Iterator[ForecastCost | Event]:
     if not rows:
         raise Refusal(f"forecasts has no distributor's demand in {year}", "RC 12.2.1.1")
     yield from rows
+    if unpriced := [row.contract for row in rows if row.contract and not row.price]:
+        reason = f"energy or capacity has no price, so no cost, under {listed(unpriced)}"
+        yield Flagged(topic="wholesale-costs", what=f"cost forecast {year}", reason=reason, article="RC 12.2.1.3")
     if unknown:
         reason = f"no forecast demand in some month, so no costs there, for {listed(unknown)}"
         yield Flagged(topic="wholesale-costs", what=f"cost forecast {year}", reason=reason, article="RC 12.2.1.1")

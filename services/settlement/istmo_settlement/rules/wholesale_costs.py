@@ -7,12 +7,14 @@ from typing import Literal
 
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
-from istmo_market.calendar import first_day, hour_count
-from istmo_market.demand import contract_energies, hours_in_force, own_generation_wh
+from istmo_market.calendar import add_months, first_day, hour_count
+from istmo_market.demand import own_generation_wh
+from istmo_market.messages.exchange import FUEL_PRICES
 from istmo_market.messages.forecasts import PRICE_FORECAST, GenerationDemand
 from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE
 from istmo_market.messages.statements import ANCILLARY_PERCENT, StatementIssued
 from istmo_market.messages.wholesale_costs import OPERATING_PLAN, TRANSMISSION_FORECAST, ForecastCost, Group
+from istmo_market.planned_contracts import WHOLE_E6, Planned, planned_contracts
 from istmo_market.quantities import USD_PER_W_E4, USD_PER_WH_E4, cents, e4, fixed, half_up, micro, rounded, share
 from istmo_market.yearly_results import month_rows
 
@@ -35,6 +37,29 @@ ITEMS: dict[str, tuple[Group, str]] = {
 
 `adjustment` and `interest` are no cost of the month: a re-billed month counts in its own latest version.
 """
+
+FUEL_MONTHS = 24
+
+
+def _energy_price_e4(part: Planned) -> Fraction:
+    """An indexed contract takes its fuel's latest price up to that month (RC 6.5.3.1)."""
+    contract, price_e4 = part.contract, part.mean_price_e4("energy_price", part.profile)
+    if not contract.bbl_per_kwh:
+        return price_e4
+    for month in (add_months(part.month, -back) for back in range(FUEL_MONTHS)):
+        if quoted := FUEL_PRICES.keyed(part.state, month).get((month, contract.fuel)):
+            return price_e4 + 1000 * Fraction(contract.bbl_per_kwh) * Fraction(quoted[0].price) * 10**4
+    lacking = f"fuel_prices has no price for {contract.fuel} in the {FUEL_MONTHS} months to {part.month}"
+    raise Refusal(f"{lacking}, and {contract.contract} is indexed to it", "RC 12.2.1.3")
+
+
+def _capacity_price_e4(part: Planned) -> Fraction:
+    """Capacity that is paid by availability is expected to meet its target (RC 6.5.2.7)."""
+    if part.contract.availability_percent is None:
+        return part.mean_price_e4("capacity_price", part.in_force)
+    targets_e6 = part.hourly("availability_percent", 6)
+    mean_target = Fraction(int(targets_e6.sum()), WHOLE_E6 * int(part.in_force.sum()))
+    return part.mean_price_e4("capacity_price", targets_e6) * mean_target
 
 
 def forecast_costs(state: State, who: str, demand: GenerationDemand, own_firm_w: int) -> Iterator[ForecastCost]:
@@ -70,21 +95,19 @@ def forecast_costs(state: State, who: str, demand: GenerationDemand, own_firm_w:
         )
 
     plan, price_e4, consumed_wh = plans[0], e4(prices[0].price), micro(demand.consumption_mwh)
-    spot_wh, short_w = (
-        consumed_wh - own_generation_wh(state, month, who),
-        micro(demand.generation_demand_mw) - own_firm_w,
-    )
-    for contract, energy_wh in contract_energies(state, who, demand):
-        hours = hours_in_force(contract, month)
+    spot_wh = consumed_wh - own_generation_wh(state, month, who)
+    short_w = micro(demand.generation_demand_mw) - own_firm_w
+    for part in planned_contracts(state, month, who, consumed_wh):
+        contract, hours = part.contract, int(part.in_force.sum())
         mean_w = half_up(Fraction(contract.capacity_w * hours, hour_count(month)))
-        spot_wh, short_w = spot_wh - energy_wh, short_w - mean_w
-        if energy_wh:
-            yield cost("contract_energy", energy_wh, "MWh", e4(contract.energy_price or fixed(0, 0)), contract.contract)
+        spot_wh, short_w = spot_wh - part.energy_wh, short_w - mean_w
+        if part.energy_wh:
+            yield cost("contract_energy", part.energy_wh, "MWh", _energy_price_e4(part), contract.contract)
         if contract.strike is not None and price_e4 > e4(contract.strike):
             excess_e4 = price_e4 - e4(contract.strike)
             yield cost("price_option", contract.capacity_w * hours, "MWh", -excess_e4, contract.contract)
         if mean_w:
-            yield cost("contract_capacity", mean_w, "MW", e4(contract.capacity_price or fixed(0, 0)), contract.contract)
+            yield cost("contract_capacity", mean_w, "MW", _capacity_price_e4(part), contract.contract)
     yield cost("spot", spot_wh, "MWh", price_e4)
     yield cost("forced", consumed_wh, "MWh", e4(plan.forced_cost))
     yield cost("ancillary", consumed_wh, "MWh", price_e4 * share(ANCILLARY_PERCENT.on(state, first_day(month))))
