@@ -1,75 +1,173 @@
 """An import: files checked whole, against each other and the market, then turned into commands."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from io import StringIO
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from istmo_eventlog.state import State
 from istmo_market.catalogue import TABLES
 from istmo_market.intake import known_ids
 from istmo_market.messages.metering import METERS
-from istmo_tables.batch import Batch
-from istmo_tables.faults import BadInput, Fault
+from istmo_market.messages.registry import UNITS
+from istmo_market.series import SeriesTable
+from istmo_tables import limits
+from istmo_tables.batch import READINGS, Batch
+from istmo_tables.columns import plan_columns
+from istmo_tables.faults import BadInput, Fault, Stop, quoted
+from istmo_tables.hourly import HourlyRows
 from istmo_tables.options import Options
-from istmo_tables.rows import read_rows
-from istmo_tables.writing import write_csv
+from istmo_tables.pages import Sheet
+from istmo_tables.reader import Findings, Reader
+from istmo_tables.readings.grid import Grid
+from istmo_tables.readings.layout import meters_named, plan_readings
+from istmo_tables.readings.sheet import ReadingSheet
+from istmo_tables.rows import Rows
+from istmo_tables.sections import first_header, headings
+from istmo_tables.sheets import File, files_at, record_sheets, sheets_of, uploaded
+from istmo_tables.vocabulary import table_named, tables
+
+BULK_BYTES = 1 << 20
+"""A smaller import is read in less time than polars takes to load."""
+
+
+def read_paths(paths: Sequence[Path], state: State, options: Options | str | None = None) -> Batch:
+    """`options` may be just the table's name. Like the two below, it raises `BadInput` with every fault found."""
+    findings = Findings(options if isinstance(options, Options) else Options(table=options))
+    files: list[File] = []
+    for path in paths:
+        left_out: list[str] = []
+        try:
+            found = list(files_at(path, left_out))
+        except Stop as failure:
+            findings.stopped(str(path), failure)
+            continue
+        if not found:
+            findings.add(Fault(str(path), None, None, "has no CSV file and no workbook in it"))
+        findings.notices += [f"{name}: left out, as it is not a table" for name in left_out]
+        files += found
+    return _read(_sheets(files, findings), state, findings)
 
 
 def read_upload(name: str, content: bytes, state: State, options: Options | None = None) -> Batch:
-    with TemporaryDirectory() as folder:
-        path = Path(folder) / (Path(name).name or "upload")
-        path.write_bytes(content)
-        try:
-            return read_paths([path], state, options.table if options else None)
-        except BadInput as error:
-            raise BadInput([fault._replace(file=name) for fault in error.faults]) from None
+    findings = Findings(options or Options())
+    return _read(_sheets([uploaded(name, content)], findings), state, findings)
 
 
 def read_records(table: str, records: Sequence[Mapping[str, Any]], state: State) -> Batch:
-    header, text = list({key: None for record in records for key in record}), StringIO()
-    write_csv(text, header, ([record.get(key) for key in header] for record in records))
-    return read_upload(table, text.getvalue().encode(), state, Options(table=table))
+    findings = Findings(Options(table=table))
+    try:
+        sheets = list(record_sheets(table, records))
+    except Stop as failure:
+        raise BadInput([Fault(table, *fault) for fault in failure.faults]) from None
+    return _read(sheets, state, findings)
 
 
-def read_paths(paths: Sequence[Path], state: State, table: str | None = None) -> Batch:
-    """Raises `BadInput` with every fault found."""
-    files = [file for path in paths for file in (sorted(path.glob("*.csv")) if path.is_dir() else [path])]
-    faults: list[Fault] = []
-    placed: dict[str, list[tuple[str, int, Any]]] = {}
+def _sheets(files: Sequence[File], findings: Findings) -> list[Sheet]:
+    sheets, bulk = [], sum(file.size for file in files) >= BULK_BYTES
     for file in files:
-        name = table or file.stem
-        if not file.is_file():
-            faults.append(Fault(str(file), None, None, "there is no such file"))
-        elif name in TABLES:
-            placed.setdefault(name, []).extend((str(file), n, row) for n, row in read_rows(file, TABLES[name], faults))
-        elif name != "readings":
-            faults.append(Fault(str(file), None, None, f"{name} is not a table; name one with --table"))
-    batch = Batch({name: [row for _, _, row in rows] for name, rows in placed.items()})
-    for name, rows in placed.items():
-        faults += _cross_check(name, rows, batch, state)
-    if readings := [file for file in files if (table or file.stem) == "readings" and file.is_file()]:
-        from istmo_tables.readings import Grid
+        try:
+            sheets += sheets_of(file, findings.options.encoding, bulk)
+        except Stop as failure:
+            findings.stopped(file.label, failure)
+    return sheets
 
-        grid = Grid(METERS.index(state) | {row.meter: row for row in batch.rows.get("meters", [])}, faults)
-        for file in readings:
-            grid.read(file)
+
+def _read(sheets: Sequence[Sheet], state: State, findings: Findings) -> Batch:
+    options, unread = findings.options, bool(findings.faults)
+    if options.table and not tables().find(options.table):
+        cause = f"{quoted(options.table)} is not a table; the nearest is {tables().nearest(options.table)}"
+        raise BadInput([Fault("--table", None, None, cause)])
+    named = [(sheet, _table_of(sheet, options)) for sheet in sheets]
+    # Beside readings, --stamp is about them: it must not shift the hours of the other tables.
+    others = options.model_copy(update={"stamp": None}) if any(n in (READINGS, None) for _, n in named) else options
+    declared = [
+        Reader(sheet, name, partial(plan_columns, TABLES[name], others), findings, others)
+        for sheet, name in named
+        if name and name != READINGS
+    ]
+    meters: dict[str, Any] = {}
+    rest = [
+        Reader(sheet, READINGS, partial(plan_readings, meters, sheet.names, options), findings, options)
+        for sheet, name in named
+        if name in (READINGS, None)
+    ]
+    findings.readers = [*(declared := _tables_among(declared)), *rest]
+    rows, broken = _read_declared(declared)
+    batch = Batch({name: some.finish() for name, some in rows.items()})
+
+    @cache
+    def known(table: str) -> set[str] | None:
+        given = rows[table].ids if table in rows else set()
+        return None if table in broken or (unread and not given) else known_ids(state, table) | given
+
+    for some in rows.values():
+        some.check_references(known)
+    if rest:
+        meters |= METERS.index(state) | {row.meter: row for row in batch.rows.get(METERS.name, ())}
+        units = cache(lambda: UNITS.index(state) | {row.unit: row for row in batch.rows.get(UNITS.name, ())})
+        grid = Grid(meters)
+        for reader in _tables_among(r for r in rest if _table_of(r.sheet, options) or _of_a_meter(r, meters)):
+            ReadingSheet(reader, grid, units, lambda id_: (ids := known(METERS.name)) is None or id_ in ids).read()
         batch.readings = list(grid.blocks())
-    if faults:
-        raise BadInput(faults)
-    return batch
+    if sheets and not findings.faults and not any(reader.was_read for reader in findings.readers):
+        findings.add(Fault(sheets[0].label, None, None, "no sheet is named after a table; name one with --table"))
+    accounts = [reader.account for reader in findings.readers if reader.was_read]
+    if findings.faults:
+        order = {sheet.label: at for at, sheet in enumerate(sheets)}
+        raise BadInput(sorted(findings.faults, key=lambda f: (order.get(f.file, -1), f.row or 0)), accounts)
+    return replace(batch, notices=findings.notices, accounts=accounts)
 
 
-def _cross_check(name: str, rows: list[tuple[str, int, Any]], batch: Batch, state: State) -> Iterator[Fault]:
-    table = TABLES[name]
-    for column in table.columns.values():
-        if target := column.refers_to:
-            known = known_ids(state, target) | {TABLES[target].key_of(row)[0] for row in batch.rows.get(target, [])}
-            for file, number, row in rows:
-                if (value := getattr(row, column.field)) and value not in known:
-                    yield Fault(file, number, column.name, f"{value!r} is not in {target}")
-    seen: dict[Any, Any] = {}
-    for file, number, row in [] if table.blocks else rows:
-        if seen.setdefault(table.key_of(row), row) != row:
-            yield Fault(file, number, None, f"{table.label(row)} is given twice, with different values")
+def _read_declared(readers: Iterable[Reader[Any]]) -> tuple[dict[str, Rows], set[str]]:
+    """Each table's rows, and the tables that could not be read to their end."""
+    rows: dict[str, Rows] = {}
+    broken = set()
+    for reader in readers:
+        table = TABLES[reader.table]
+        if table.name not in rows:
+            rows[table.name] = HourlyRows(table) if isinstance(table, SeriesTable) else Rows(table)
+        if reader.sheet.size > limits.TABLE_BYTES:
+            reader.fault(None, None, f"is larger than {limits.TABLE_BYTES >> 20} MiB; split it")
+        elif reader.read(partial(rows[table.name].take, reader), limits.TABLE_ROWS):
+            continue
+        broken.add(table.name)
+    return rows, broken
+
+
+def _table_of(sheet: Sheet, options: Options) -> str | None:
+    """In a workbook of several sheets, a sheet's own name comes before the option."""
+    own, *others = map(table_named, sheet.names)
+    given = options.table and tables().find(options.table)
+    return next(filter(None, (own, given, *others) if sheet.optional else (given, own, *others)), None)
+
+
+def _of_a_meter(reader: Reader[Any], meters: Mapping[str, Any]) -> bool:
+    """Whether a sheet that is not named after a table is one meter's readings. If not, it says so."""
+    sheet, options = reader.sheet, reader.options
+    if options.meter or meters_named(sheet.names, meters, options):
+        return True
+    if sheet.optional and not _has_a_header(sheet):
+        reader.notice("left out, as it is not a table")
+    else:
+        hint = f"the nearest is {tables().nearest(sheet.names[0])}, and --table names one"
+        reader.fault(None, None, f"{quoted(sheet.names[0])} is not a table, nor a meter; {hint}")
+    return False
+
+
+def _tables_among(readers: Iterable[Reader[Any]]) -> list[Reader[Any]]:
+    """Without a sheet of notes, which only its workbook's name or the option took for a table."""
+    kept = []
+    for reader in readers:
+        try:
+            if reader.sheet.optional and not table_named(reader.sheet.names[0]) and not _has_a_header(reader.sheet):
+                first_header(reader.sheet, reader.plan)
+            kept.append(reader)
+        except Stop:
+            reader.notice("left out, as it is not a table")
+    return kept
+
+
+def _has_a_header(sheet: Sheet) -> bool:
+    return any(headings(line) >= 2 for line in sheet.top)

@@ -18,7 +18,6 @@ Mark = Literal["point", "comma"]
 Stamp = Literal["start", "end"]
 Unit = Literal["wh", "kwh", "mwh", "kw", "mw"]
 Values = Literal["interval", "register", "samples"]
-Channel = Literal["delivered", "received"]
 Positive = Annotated[Decimal, Field(gt=0, le=10**12, decimal_places=9)]
 
 
@@ -38,7 +37,9 @@ class Options(Model):
     stamp: Stamp | None = Field(default=None, description="whether a time is its interval's start or its end")
     unit: Unit | None = Field(default=None, description="of readings whose header names none")
     values: Values | None = Field(default=None, description="each interval's, a cumulative register, or power samples")
-    channel: Channel | None = Field(default=None, description="which of a meter's two channels to read")
+    delivered: Literal["withdrawal", "injection"] | None = Field(
+        default=None, description="the flow that a delivered channel measures; the received one is the other"
+    )
     negatives: Literal["zero"] | None = Field(default=None, description="takes an idle plant's small draw as no output")
     multiplier: Positive | None = Field(default=None, description="what readings are multiplied by")
     rollover: Positive | None = Field(default=None, description="the value at which a register returns to zero")

@@ -1,30 +1,105 @@
 """Commands that load tables."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from istmo.options import DEFAULT_LOG, LogOption
 
+if TYPE_CHECKING:
+    from istmo.market import Market
+
 app = typer.Typer()
+
+NOTICES_SHOWN = 20
+
+
+def _says(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Where a file does not show it")
 
 
 @app.command("import")
 def import_(
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Folders or files.")],
+    context: typer.Context,
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Folders, CSV files or workbooks.")],
     table: Annotated[str | None, typer.Option(help="The table, for a file not named after it.")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Say how each file is read, and record nothing.")] = False,
+    mapping: Annotated[Path | None, typer.Option(help="A TOML file of the options below, saved for a feed.")] = None,
+    date_order: Annotated[str | None, _says("01/04/2025 is day first or month first.", "dmy|mdy")] = None,
+    decimal: Annotated[str | None, _says("The decimal mark.", "point|comma")] = None,
+    encoding: Annotated[str | None, _says("Of text that is not UTF-8, UTF-16 or Windows-1252.", "NAME")] = None,
+    utc_offset: Annotated[str | None, _says("Of times that carry none; Panama's is -05:00.", "+HH:MM")] = None,
+    column: Annotated[list[str] | None, _says("A column's name, meter:ID, or ignore.", "HEADER=NAME")] = None,
+    meter: Annotated[str | None, _says("The meter, for a file of one meter's readings.", "ID")] = None,
+    source: Annotated[str | None, _says("Of readings that name none: smec, backup, scada...", "NAME")] = None,
+    minutes: Annotated[str | None, _says("The length of each interval.", "5|15|30|60")] = None,
+    stamp: Annotated[str | None, _says("Which edge of its interval a time is.", "start|end")] = None,
+    unit: Annotated[str | None, _says("Of readings: wh, kwh, mwh, kw or mw.", "UNIT")] = None,
+    values: Annotated[str | None, _says("interval, register (cumulative) or samples (of power).", "KIND")] = None,
+    delivered: Annotated[str | None, _says("What a delivered channel is: withdrawal or injection.", "FLOW")] = None,
+    negatives: Annotated[str | None, _says("Take an idle plant's small draw as no output.", "zero")] = None,
+    multiplier: Annotated[str | None, _says("What readings are multiplied by.", "N")] = None,
+    rollover: Annotated[str | None, _says("The value at which a register returns to zero.", "N")] = None,
+    max_gap: Annotated[str | None, _says("How long a power sample may hold; by default 60.", "MINUTES")] = None,
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Load tables. Everything is checked before anything is recorded."""
     from istmo.market import Market
-    from istmo.terminal import conclude, progress, show, tracked
+    from istmo.terminal import conclude, progress, say, show, tracked
+    from istmo_tables.faults import BadInput
     from istmo_tables.importing import read_paths
+    from istmo_tables.options import Options, options_from
 
-    with Market.open(log, create=True) as market:
-        with progress("Reading"):
-            batch = read_paths(paths, market.state(), table)
-        outcomes = market.send(tracked("Recording", list(batch.commands())))
+    given = {name: value for name, value in context.params.items() if name in Options.model_fields}
+    if any("=" not in pair for pair in column or ()):
+        raise typer.BadParameter("takes HEADER=NAME", param_hint="--column")
+    given["columns"] = dict(pair.rsplit("=", 1) for pair in column or ())
+    try:
+        options = options_from(given)
+    except BadInput as error:
+        name, _, cause = error.faults[0].cause.partition(": ")
+        raise typer.BadParameter(cause, param_hint="--" + name.replace("_", "-")) from None
+    if mapping:
+        options = options_from(given, mapping.read_bytes(), str(mapping))
+    with _trial(log) if check else Market.open(log, create=True) as market:
+        try:
+            with progress("Reading"):
+                batch = read_paths(paths, market.state(), options)
+        except BadInput as error:
+            if not check:
+                raise
+            for line in (*error.accounts, *map(str, error.faults)):
+                show(line)
+            say(f"Faults: {len(error.faults):,}. Nothing was recorded.")
+            raise typer.Exit(1) from None
+        for line in batch.accounts if check else ():
+            show(line)
+        for line in batch.notices[: None if check else NOTICES_SHOWN]:
+            say(f"Note: {line}")
+        if not check and len(batch.notices) > NOTICES_SHOWN:
+            say(f"Note: {len(batch.notices) - NOTICES_SHOWN:,} more; --check lists them all")
+        outcomes = market.send(tracked("Checking" if check else "Recording", list(batch.commands())))
     changes = sum(outcome.changes for outcome in outcomes)
-    show(f"Recorded {changes:,} events." if changes else "Nothing new to record.")
+    if check:
+        show(f"An import would record {changes:,} events. Nothing was recorded.")
+    else:
+        show(f"Recorded {changes:,} events." if changes else "Nothing new to record.")
     conclude(outcomes)
+
+
+@contextmanager
+def _trial(log: str) -> Iterator["Market"]:
+    """The market as it stands, or an empty one if there is none yet. Nothing sent to it is kept."""
+    from istmo.market import Market
+    from istmo.wiring import SERVICES
+    from istmo_eventlog.embedded import EmbeddedLog
+
+    if "://" not in log and not any(Path(log).glob("*.sqlite")):
+        with Market(EmbeddedLog.scratch(SERVICES)) as empty:
+            yield empty
+    else:
+        with Market.open(log) as market, market.scratch() as trial:
+            yield trial

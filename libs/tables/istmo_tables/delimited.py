@@ -1,0 +1,166 @@
+"""Text files: their encoding, their separator, and their rows."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import BinaryIO
+
+from istmo_tables import limits
+from istmo_tables.faults import stop
+from istmo_tables.pages import Line, ListPage, Page, Sheet, tidy
+from istmo_tables.vocabulary import is_heading
+
+PAGE_BYTES = 8 << 20
+BULK_PAGE_BYTES = 20_000
+"""A smaller page is read sooner without polars, even once that is imported."""
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_OTHER_CODE_PAGE = re.compile(rb"[A-Za-z][\x82\x87\x8e\xa1\xa2\xa3\xa4\xa5][a-z]")
+"""The accents of DOS and of the old Macintosh, which Windows-1252 would read as signs inside a word."""
+_SAVE_AGAIN = "save it as CSV UTF-8, or name its encoding with --encoding"
+
+
+class TextFile:
+    """`bulk` says whether the import is large enough to pay for importing polars."""
+
+    def __init__(self, open_: Callable[[], BinaryIO], encoding: str | None, bulk: bool) -> None:
+        self.open, self.bulk = open_, bulk
+        with open_() as file:
+            head = file.read(4096)
+        marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+        self.encoding = "utf-8" if head.startswith(codecs.BOM_UTF8) else marked or encoding or _unmarked(head)
+        self.legacy = False
+
+    def sheet(self, label: str, names: Sequence[str], size: int) -> Sheet:
+        pieces = self._pieces(1 << 16)
+        text = b""
+        while text.count(b"\n") <= limits.TITLE_ROWS and len(text) < limits.LINE_BYTES and (more := next(pieces, b"")):
+            text += more
+        head = text.decode()
+        if "\0" in head or re.match(r"\s*(<\?xml|<html|<!doctype|<table|%PDF)", head, re.IGNORECASE):
+            raise stop("is neither a CSV file nor an xlsx, xls or ods workbook; save it as one of those")
+        declared = re.match(r'"?sep=([\t;,|])', head)
+        tops = {sign: _top(head, sign) for sign in (declared[1] if declared else SEPARATORS) if sign in head}
+        self.separator = max(tops, key=lambda sign: _fitness(tops[sign]), default=",")
+        top = tops.get(self.separator) or _top(head, ",")
+        self.width = max(map(len, top), default=1)
+        if self.width > limits.COLUMNS:
+            raise stop(f"has more than {limits.COLUMNS:,} columns")
+        encoding = "Windows-1252" if self.legacy else (self.encoding or "utf-8").upper()
+        form = f"{encoding} text with {SEPARATORS[self.separator]}"
+        return Sheet(label, names, form, self.separator, top, self.pages, size)
+
+    def pages(self) -> Iterator[Page]:
+        row = 1
+        for text in self._pieces(PAGE_BYTES):
+            page = None
+            if self.bulk and len(text) >= BULK_PAGE_BYTES:
+                from istmo_tables.frames import frame_page
+
+                page = frame_page(text, self.separator, self.width, row)
+            page = page or self._list_page(text.decode(), row)
+            row += len(page)
+            yield page
+
+    def _list_page(self, text: str, row: int) -> Page:
+        lines: list[Line] = []
+        text = re.sub(rf'" +(?=[{self.separator}\r\n])', '"', text) if '" ' in text else text
+        try:
+            lines.extend(_reader(text, self.separator, strict=True))
+        except csv.Error as error:
+            cause = "a cell is too long, or " if "limit" in str(error) else ""
+            raise stop(f'{cause}a quotation mark (") is not closed where its cell ends', row + len(lines)) from None
+        return ListPage.of(range(row, row + len(lines)), lines, self.width)
+
+    def _pieces(self, size: int) -> Iterator[bytes]:
+        """UTF-8, cut between rows."""
+        decoder = codecs.getincrementaldecoder(self.encoding)() if self.encoding not in (None, "utf-8") else None
+        rest, first, returns = b"", True, b""
+        try:
+            with self.open() as file:
+                while raw := file.read(size):
+                    text = rest + (decoder.decode(raw).encode() if decoder else raw)
+                    if first:
+                        text, first = text.removeprefix(codecs.BOM_UTF8), False
+                        returns = b"\r\r\n" if b"\r\r\n" in text[:65536] else b"\r" if _old_mac(text) else b""
+                    text = text.replace(returns, b"\n") if returns else text
+                    cut = _last_row_end(text)
+                    text, rest = text[:cut], text[cut:]
+                    if len(rest) > limits.LINE_BYTES:
+                        raise stop(f"has a row of more than {limits.LINE_BYTES:,} bytes")
+                    if text:
+                        yield self._utf8(text)
+            if rest := rest + (decoder.decode(b"", True).encode() if decoder else b""):
+                yield self._utf8(rest)
+        except UnicodeError:
+            raise stop(f"is not {self.encoding or 'UTF-8, UTF-16 or Windows-1252'} text; {_SAVE_AGAIN}") from None
+
+    def _utf8(self, text: bytes) -> bytes:
+        if text.isascii():
+            return text
+        try:
+            text.decode()
+        except UnicodeDecodeError:
+            if self.encoding:
+                raise
+            if re.search(rb"\xc3[\x80-\xbf]", text):
+                raise stop(f"mixes UTF-8 with another encoding; {_SAVE_AGAIN}") from None
+            if _OTHER_CODE_PAGE.search(text):
+                raise stop(f"seems to be DOS (cp850) or Macintosh (mac-roman) text; {_SAVE_AGAIN}") from None
+            self.legacy = True
+            return text.decode("cp1252").encode()
+        return text
+
+
+def _unmarked(head: bytes) -> str | None:
+    """UTF-16 with no mark has a zero in nearly every other byte."""
+    for name, high in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high.count(0) > len(head) // 3 and head.count(0) < len(head) * 2 // 3:
+            return name
+    return None
+
+
+def _last_row_end(text: bytes) -> int:
+    """A line break between quotation marks does not end a row."""
+    cut = last = text.rfind(b"\n") + 1
+    quotes = text.count(b'"', 0, cut) if b'"' in text else 0
+    while quotes % 2 and last - cut < limits.CELL_CHARACTERS * 4:
+        cut, after = text.rfind(b"\n", 0, cut - 1) + 1, cut
+        quotes -= text.count(b'"', cut, after)
+    return last if quotes % 2 else cut
+
+
+def _reader(text: str, separator: str, strict: bool = False) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _top(text: str, separator: str) -> list[Line]:
+    lines: list[Line] = []
+    try:
+        lines.extend(islice(_reader(text, separator), limits.TITLE_ROWS + 1))
+    except csv.Error:
+        lines.append([""])  # reading the rows will say what is wrong, and where
+    return list(lines)
+
+
+def _fitness(top: Sequence[Line]) -> tuple[int, int]:
+    """The right separator finds the most column names in one row; failing that, the most rows of one length."""
+    wide = [line for line in top if len(line) > 1]
+    names = (sum(is_heading(tidy(cell)) for cell in line[:30] if len(str(cell)) < 100) for line in wide)
+    return max(names, default=0), max(Counter(map(len, wide)).values(), default=0)
+
+
+def _old_mac(text: bytes) -> bool:
+    """Rows that end in a carriage return alone."""
+    return b"\n" not in text and b"\r" in text[:-1]

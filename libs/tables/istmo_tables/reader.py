@@ -1,0 +1,258 @@
+"""One sheet being read: its faults, and the order of dates and decimal mark that hold for all of it."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from istmo_market.arrays import Array
+from istmo_tables import dates, limits, numbers
+from istmo_tables.faults import BadInput, Fault, Stop, quoted, stop
+from istmo_tables.options import Mark, Options, Order
+from istmo_tables.pages import Cell, Coded, Page, Sheet
+from istmo_tables.sections import L, Plan, sections
+
+T = TypeVar("T")
+Question = Literal["date_order", "decimal"]
+
+ROWS_NAMED = 20
+"""Of those that have the same fault in the same column."""
+
+HINTS = 200
+"""Past this many faults, no more time is spent looking for the nearest id."""
+
+_ANSWERS = {"dmy": "day first", "mdy": "month first", "point": "a decimal point", "comma": "a decimal comma"}
+
+
+class Unreadable(ValueError):
+    """A cell's fault. The text follows the cell: `'x' is not a number`."""
+
+
+@dataclass
+class Findings:
+    """What an import has to say, and the sheets that it reads."""
+
+    options: Options
+    faults: list[Fault] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    readers: list["Reader[Any]"] = field(default_factory=list)
+    kin: dict[tuple[str, Question], dict[str, "Shown"]] = field(default_factory=dict)
+
+    def add(self, fault: Fault) -> None:
+        self.faults.append(fault)
+        if len(self.faults) >= limits.FAULTS:
+            raise BadInput([*self.faults, Fault(fault.file, None, None, "reading stopped here, after so many faults")])
+
+    def stopped(self, file: str, failure: Stop) -> None:
+        for fault in failure.faults:
+            self.add(Fault(file, *fault))
+
+
+class Shown(NamedTuple):
+    """A cell that answers a question, or, with no answer, one that raises it."""
+
+    answer: str | None
+    text: str
+    file: str
+    row: int
+    column: str
+
+
+class Reader(Generic[L]):
+    def __init__(self, sheet: Sheet, table: str, plan: Plan[L], findings: Findings, options: Options) -> None:
+        self.sheet, self.table, self.plan, self.findings, self.options = sheet, table, plan, findings, options
+        self.rows, self.was_read = 0, False
+        self.said: dict[str, None] = {}
+        """How it was read, for its account."""
+        self._shown: dict[Question, Shown | None] = {}
+        self._why: dict[Question, str] = {}
+        self._held: list[tuple[L, Page]] | None = None
+
+    def sections(self) -> Iterator[tuple[L, Page]]:
+        return iter(self._held) if self._held is not None else sections(self.sheet, self.plan)
+
+    def read(self, take: Callable[[L, Page], None], most_rows: int, finish: Callable[[], None] = lambda: None) -> bool:
+        """Gives every row to `take`. False if a fault stopped it. A small text file is split only once."""
+        self.was_read = True
+        try:
+            self._held = list(self.sections()) if 0 < self.sheet.size < limits.LINE_BYTES else None
+            for layout, page in self.sections():
+                self.rows += len(page)
+                if self.rows > most_rows:
+                    raise stop(f"has more than {most_rows:,} rows")
+                self.say(layout.account)
+                if layout.ignored:
+                    self.notice("left out the columns " + ", ".join(map(layout.label, layout.ignored)))
+                if len(page := self._without_strays(layout, page)):
+                    take(layout, page)
+            finish()
+        except Stop as failure:
+            self.findings.stopped(self.sheet.label, failure)
+            return False
+        finally:
+            self._held = None
+        return True
+
+    def _without_strays(self, layout: L, page: Page) -> Page:
+        """A cell under no header often means that the cells before it are in the wrong columns."""
+        unnamed = [at for at in range(page.width) if at >= len(layout.header) or not layout.header[at]]
+        if not unnamed or not (stray := page.filled(unnamed)).any():
+            return page
+        hint = "; a number with a comma in it needs quotation marks" if self.sheet.kin == "," else ""
+        for place in np.flatnonzero(stray)[: ROWS_NAMED * 10].tolist():
+            line = page.line(place)
+            at = next(at for at in unnamed if line[at] != "")
+            self.fault(page.rows[place], layout.label(at), f"{quoted(line[at])} is under no header{hint}")
+        return page.take(np.flatnonzero(~stray))
+
+    def fault(self, row: int | None, column: str | None, cause: str) -> None:
+        self.findings.add(Fault(self.sheet.label, None if row is None else int(row), column, cause))
+
+    def faults(self, rows: Sequence[int] | Array, column: str | None, cause: str) -> None:
+        for at, row in enumerate(rows[:ROWS_NAMED], start=1):
+            more = len(rows) - at if at == ROWS_NAMED else 0
+            self.fault(row, column, cause + (f" (and so in {more:,} more rows)" if more else ""))
+
+    def say(self, how: str) -> None:
+        self.said[how] = None
+
+    def notice(self, text: str) -> None:
+        if text not in self.said:
+            self.say(text)
+            self.findings.notices.append(f"{self.sheet.label}: {text}")
+
+    @property
+    def account(self) -> str:
+        return "; ".join([f"{self.sheet.label}: {self.table}, {self.rows:,} rows, from {self.sheet.form}", *self.said])
+
+    def converted(self, column: Coded, rows: Array, label: str, convert: Callable[[Cell], T]) -> list[T | None]:
+        """Each distinct cell's value, or None where a fault was noted."""
+        values: list[T | None] = []
+        for code, cell in enumerate(column.cells):
+            try:
+                values.append(convert(cell))
+            except Unreadable as error:
+                values.append(None)
+                self.unreadable(rows[column.codes == code], label, cell, error)
+        return values
+
+    def unreadable(self, rows: Array, label: str, cell: Cell, error: Unreadable) -> None:
+        self.faults(rows, label, f"{quoted(cell)} {error}" if cell != "" else "is blank")
+
+    def number(self, cell: Cell) -> Decimal:
+        if isinstance(cell, Decimal):
+            value = cell if cell.is_finite() else None
+        elif cell.isascii() and cell.isdigit() and len(cell) < 60:
+            return Decimal(cell)
+        elif not re.search(numbers.SEPARATED, cell):
+            value = numbers.number(cell, "point")
+        elif (value := numbers.number(cell, self.mark)) is None and numbers.mark_shown(cell):
+            raise Unreadable(f"is not written with {_ANSWERS[self.mark]}, {self._why['decimal']}")
+        if value is None:
+            raise Unreadable("is not a number")
+        return value
+
+    def when(self, cell: Cell) -> tuple[dt.date, dates.Clock | None]:
+        if not (written := dates.written(str(cell))):
+            serial = re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", str(cell))
+            hint = "; it seems a spreadsheet's count of days, so give the column a date format" if serial else ""
+            raise Unreadable(f"is not a date such as 2019-03-01, or a time such as 2019-03-01 14:00{hint}")
+        day = written.dmy if written.dmy == written.mdy or self.order == "dmy" else written.mdy
+        if day is None:
+            raise Unreadable(f"is not a date with the {_ANSWERS[self.order]}, {self._why['date_order']}")
+        return day, written.clock
+
+    @cached_property
+    def order(self) -> Order:
+        return cast(Order, self._answer("date_order"))
+
+    @cached_property
+    def mark(self) -> Mark:
+        return cast(Mark, self._answer("decimal"))
+
+    def _answer(self, question: Question) -> str:
+        """From the option; else from the sheet's own cells; else from sheets saved alike, if they all agree."""
+        option = "--" + question.replace("_", "-")
+        answer, own = getattr(self.options, question), None
+        if answer:
+            why = f"as {option} says"
+        elif (own := self.shown(question)) is None:
+            answer, why = ("point" if question == "decimal" else "dmy"), "which nothing in the file contradicts"
+        elif own.answer:
+            answer, why = own.answer, f"as {quoted(own.text)} in row {own.row} shows"
+        else:
+            kin = self._kin(question)
+            plain = question == "decimal" and self.sheet.kin == "," and "," not in own.text
+            if plain and "comma" not in kin:
+                answer, why = "point", "as usual between commas"
+            elif len(kin) == 1 and not plain:
+                ((answer, other),) = kin.items()
+                why = f"as {quoted(other.text)} in {other.file} shows"
+                self.notice(f"read {quoted(own.text)} with {'the ' * (question != 'decimal')}{_ANSWERS[answer]}, {why}")
+            else:
+                first, second = ("point", "comma") if question == "decimal" else ("dmy", "mdy")
+                raise stop(
+                    f"{quoted(own.text)} is ambiguous, and nothing else in the file settles it: use {option} {first} "
+                    f"for {_ANSWERS[first]}, or {option} {second} for {_ANSWERS[second]}",
+                    own.row,
+                    own.column,
+                )
+        self._why[question] = why
+        if not any(text.endswith(why) for text in self.said):
+            self.say(f"{_ANSWERS[answer]}, {why}")
+        return str(answer)
+
+    def _kin(self, question: Question) -> dict[str, Shown]:
+        if (self.sheet.kin, question) not in self.findings.kin:
+            answers = self.findings.kin[self.sheet.kin, question] = {}
+            for other in self.findings.readers:
+                try:
+                    if other.sheet.kin == self.sheet.kin and (shown := other.shown(question)) and shown.answer:
+                        answers.setdefault(shown.answer, shown)
+                except Stop:
+                    continue  # its own reading will say so
+        return self.findings.kin[self.sheet.kin, question]
+
+    def shown(self, question: Question) -> Shown | None:
+        """The first cell that answers the question; failing that, one that raises it, with a comma if any has."""
+        if question not in self._shown:
+            found = None
+            for cell in self._marks() if question == "decimal" else self._orders():
+                if cell.answer or found is None or ("," in cell.text and "," not in found.text):
+                    found = cell
+                if cell.answer:
+                    break
+            self._shown[question] = found
+        return self._shown[question]
+
+    def _marks(self) -> Iterator[Shown]:
+        searches = (
+            (numbers.SEPARATED, numbers.EITHER_WAY),
+            (numbers.EITHER_WAY, "[.][0-9]"),
+            (numbers.EITHER_WAY, ","),
+        )
+        for layout, page in self.sections():
+            for pattern, unless in searches if layout.numbers else ():
+                for at, text in page.matching(layout.numbers, pattern, unless):
+                    mark, either = numbers.mark_shown(text), pattern == numbers.EITHER_WAY
+                    if mark or (either and numbers.number(text.removesuffix("%"), "point") is not None):
+                        column = layout.label(layout.numbers[at // len(page)])
+                        yield Shown(mark, text, self.sheet.label, int(page.rows[at % len(page)]), column)
+                        break
+
+    def _orders(self) -> Iterator[Shown]:
+        for layout, page in self.sections():
+            for at in layout.dates:
+                cells, codes = page.column(at)
+                read = (dates.written(str(cell)) for cell in cells)
+                kinds = np.array([0 if not w or w.dmy == w.mdy else 2 if w.order_shown else 1 for w in read])[codes]
+                if kinds.any():
+                    place = int(kinds.argmax())
+                    text = str(cells[codes[place]])
+                    order = cast(dates.Written, dates.written(text)).order_shown
+                    yield Shown(order, text, self.sheet.label, int(page.rows[place]), layout.label(at))
