@@ -46,8 +46,7 @@ class FramePage(Page):
 
     def filled(self, columns: Sequence[int]) -> Mask:
         cells = (self._stacked(columns).str.strip_chars(BLANKS) != "").to_numpy()
-        found: Mask = cells.reshape(len(columns), -1).any(axis=0)
-        return found
+        return np.asarray(cells.reshape(len(columns), -1).any(axis=0))
 
     def matching(self, columns: Sequence[int], pattern: str, unless: str = "^$") -> Iterator[tuple[int, str]]:
         text = self._stacked(columns)

@@ -11,7 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from istmo_market.arrays import Array
 from istmo_market.calendar import month_of
 from istmo_market.quantities import scaled
-from istmo_market.rows import Column, Row
+from istmo_market.rows import Column
 from istmo_market.series import Block, SeriesTable
 from istmo_tables.batch import BlockRows
 from istmo_tables.cells import cause_of
@@ -25,9 +25,10 @@ _MONTH, _ID, _SLOT, _RECEIVED, _READER, _ROW, _VALUES = range(7)
 
 
 @cache
-def _checker(row: type[Row], field: str) -> TypeAdapter[Any]:
-    info: Any = row.model_fields[field]
-    return TypeAdapter(Annotated[info.annotation, *info.metadata] if info.metadata else info.annotation)
+def _checker(table: SeriesTable[Any], field: str) -> TypeAdapter[Any]:
+    info = table.row.model_fields[field]
+    kind: Any = Annotated[info.annotation, *info.metadata] if info.metadata else info.annotation
+    return TypeAdapter(kind)
 
 
 class HourlyRows(Rows):
@@ -42,7 +43,7 @@ class HourlyRows(Rows):
     def _value(self, reader: Reader[Columns], column: Column, cell: Cell) -> Any:
         value = super()._value(reader, column, cell)
         try:
-            return value if value is BLANK else _checker(self.table.row, column.field).validate_python(value)
+            return value if value is BLANK else _checker(self.table, column.field).validate_python(value)
         except ValidationError as error:
             raise Unreadable(cause_of(error.errors()[0])) from None
 

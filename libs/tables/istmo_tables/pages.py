@@ -114,8 +114,7 @@ class ListPage(Page):
 
     def filled(self, columns: Sequence[int]) -> Mask:
         cells, codes = self.cells(columns)
-        found: Mask = np.array([cell != "" for cell in cells], bool)[codes].reshape(len(columns), -1).any(axis=0)
-        return found
+        return np.asarray(np.array([cell != "" for cell in cells], bool)[codes].reshape(len(columns), -1).any(axis=0))
 
     def matching(self, columns: Sequence[int], pattern: str, unless: str = "^$") -> Iterator[tuple[int, str]]:
         wanted, unwanted = re.compile(pattern).search, re.compile(unless).search

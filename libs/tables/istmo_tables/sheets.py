@@ -31,7 +31,7 @@ def files_at(path: Path, left_out: list[str], folder: str = "") -> Iterator[File
     if not path.is_dir():
         if not path.is_file():
             raise stop("is not a file or a folder" if path.exists() else "there is no such file")
-        yield File(str(path), [path.stem, folder], path.stat().st_size, partial(path.open, "rb"))
+        yield File(str(path), [path.stem, folder], path.stat().st_size, lambda: path.open("rb"))
         return
     for inner in sorted(path.iterdir()):
         if inner.name.startswith((".", "~$")):

@@ -25,16 +25,16 @@ Rows = Callable[[], Iterable[Sequence[Any]]]
 
 def workbook_sheets(file: BinaryIO, label: str, names: Sequence[str]) -> list[Sheet]:
     import python_calamine
-    import xlrd
 
     is_zip = file.read(4) == ZIP
     file.seek(0)
     damage = (zipfile.BadZipFile, zlib.error, ExpatError, SyntaxError, LookupError, ValueError, EOFError, RuntimeError)
+    expected = (python_calamine.CalamineError, *damage) if is_zip else Exception
     try:
         found = list(_zipped(file) if is_zip else _binary(file))
     except Stop:
         raise
-    except (python_calamine.CalamineError, xlrd.XLRDError, *damage) if is_zip else Exception as error:
+    except expected as error:
         raise stop(f"cannot be opened as a workbook: it is damaged, or has a password ({error})") from None
     sheets = []
     for name, rows, extras in found:

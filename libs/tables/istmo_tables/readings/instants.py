@@ -1,6 +1,6 @@
 """Readings taken at instants, turned into intervals: cumulative registers, and samples of power."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -72,7 +72,7 @@ def from_samples(reader: Reader[Any], run: Points, name: str, minutes: int, to_w
     before = np.searchsorted(run.time, edges, "right") - 1
     since = edges - run.time[before]
 
-    def between_edges(rate: Array, kind: Callable[..., Any]) -> Any:
+    def between_edges(rate: Array, kind: type) -> Any:
         rate = rate.astype(kind)
         return np.diff(np.append(0, np.cumsum(rate[:-1] * held))[before] + rate[before] * since)
 
