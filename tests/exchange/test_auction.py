@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from istmo_market.messages.exchange import AUCTION_OFFERS, SEALED, award_guarantee_usd
+from istmo_market.messages.exchange import award_guarantee_usd
 from istmo_offers.rules.auction import lottery
 
 SECRET = "a-secret-of-the-regulator"
@@ -130,25 +130,22 @@ def test_offers_are_numbered_and_timed_and_nothing_tells_their_contents_before_t
         live.run("report", "auction-minutes", "S"),
         register := live.run("report", "auction-offers", "S"),
     ]
-    assert [(r["number"], r["offer"], r["status"]) for r in register.rows] == [
-        (str(number), offer, "sealed") for number, offer in enumerate(["O1", "O2", "B", "A"], 1)
+    assert [(r["number"], r["status"], r["offer"], r["participant"]) for r in register.rows] == [
+        (number, "sealed", "", "") for number in "1234"
     ]
     assert register.rows[2]["received"].startswith("2025-10-30")
     assert "closed 2025-10-30 15:00" in said(runs[1])
     assert "cannot be changed or taken back (BE 3.4.2)" in said(runs[2])
     assert "sealed until" in said(runs[3])
     assert not any(secret in run.out + run.err for run in runs for secret in ("43.21", "51.37"))
-
-    def sealed():
-        with live.open() as market:
-            state = market.state()
-            return {SEALED["auction_offers"](state, row) for row in AUCTION_OFFERS.rows(state, "S")}
-
-    assert sealed() == {True}
     live.run("advance", "2025-10-30")
     award(live)
-    assert sealed() == {False}
-    assert live.run("report", "auction-offers", "S").rows[0]["price"] == "51.37"
+    assert [(r["number"], r["offer"], r["price"]) for r in live.run("report", "auction-offers", "S").rows] == [
+        ("1", "O1", "51.3700"),
+        ("2", "O2", "80.0000"),
+        ("3", "B", "43.2100"),
+        ("4", "A", "43.2100"),
+    ]
     assert "opened" in said(live.load(auction_offers=table(OFFERS, "Y,SOL,1,1,"), status=1))
 
 
@@ -192,7 +189,7 @@ def test_reserve_bought_from_another_producer_backs_an_offer(desk):
 
 def by_the_manual(seed, demand, supply):
     drawn = set()
-    for client in sorted(demand, key=lambda client: sha256(f"{seed}|S|{client}")):
+    for client in sorted(demand, key=lambda client: sha256(f"{seed}|{client}")):
         if demand[client] <= supply:
             drawn.add(client)
             supply -= demand[client]
@@ -213,28 +210,67 @@ def test_the_lottery_waits_for_the_withdrawals_and_the_committed_seed_and_an_aud
     live.load(auction_seeds=f"auction,seed\nS,{SECRET}")
 
     demand = {"C1": 600, "C3": 500, "C4": 300}
-    drawn, result = by_the_manual(SECRET, demand, 1000), award(live, "report")
+    seed = sha256(f"{SECRET}|O1|600.000000|51.3700|O2|400.000000|80.0000")
+    drawn, result = by_the_manual(seed, demand, 1000), award(live, "report")
     assert {who: mwh for who, (mwh, _) in result.items() if who in demand} == {who: demand[who] for who in drawn}
-    assert result["AGUA"][0] + result["FUEGO"][0] == sum(demand[who] for who in drawn)
+    assert sum(mwh for who, (mwh, _) in result.items() if who not in demand) == sum(demand[who] for who in drawn)
     tickets = live.run("report", "auction-lottery", "S").rows
-    assert [row["ticket"] for row in tickets] == sorted(sha256(f"{SECRET}|S|{who}") for who in demand)
+    assert [row["ticket"] for row in tickets] == sorted(sha256(f"{seed}|{who}") for who in demand)
     assert "disclosed" in said(live.load(auction_demand=table(DEMAND, "C4,300,2025-11-06,"), status=1))
 
 
-def test_a_call_with_no_commitment_is_its_own_seed(desk):
+def test_a_call_with_no_commitment_has_its_id_for_a_secret(desk):
     desk.load(auction_offers=table(OFFERS, "O1,AGUA,700,50,"))
-    (drawn,) = by_the_manual(sha256("S|2025-10-31|2025-12-01|2026-01-31"), {"C1": 600, "C2": 400}, 700)
+    (drawn,) = by_the_manual(sha256("S|O1|700.000000|50.0000"), {"C1": 600, "C2": 400}, 700)
     mwh = {"C1": 600, "C2": 400}[drawn]
     assert award(desk) == {drawn: (mwh, 50), "AGUA": (mwh, 50)}
 
 
+def test_striking_an_offer_out_does_not_change_the_tickets(desk):
+    desk.load(auction_offers=table(OFFERS, "O1,AGUA,700,50,", "O2,SOL,100,40,"))
+    award(desk)
+    before = desk.run("report", "auction-lottery", "S").rows
+    desk.load(struck_offers="auction,offer,reason\nS,O2,it has no plant")
+    assert desk.run("report", "auction-lottery", "S").rows == before
+
+
+def test_a_withdrawal_that_ends_the_shortage_ends_the_lottery(desk):
+    desk.load(auction_offers=table(OFFERS, "O1,AGUA,500,50,"))
+    assert award(desk) == {"C2": (400, 50), "AGUA": (400, 50)}  # C1's 600 do not fit, whatever its ticket
+    desk.load(auction_demand=table(DEMAND, "C1,600,2025-11-06,"))
+    assert "no lottery" in said(desk.run("report", "auction-lottery", "S", status=1))
+
+
+@pytest.mark.parametrize(
+    ("offers", "withdrawn", "expected"),
+    [
+        (["O1,AGUA,1000,50,", "O2,SOL,9,51,"], "", {"C1": (600, 50), "C2": (400, 50), "AGUA": (1000, 50)}),
+        (["O1,AGUA,1000,50,", "O2,SOL,0,1,"], "", {"C1": (600, 50), "C2": (400, 50), "AGUA": (1000, 50)}),
+        (["O1,AGUA,399,50,"], "", {}),
+        (["O1,AGUA,1000,50,"], "2025-10-31", {}),
+    ],
+    ids=["demand exactly on a step", "supply exactly enough", "no client fits", "every client withdraws"],
+)
+def test_an_auction_clears_on_its_boundaries(desk, offers, withdrawn, expected):
+    demand = table(DEMAND, f"C1,600,{withdrawn},", f"C2,400,{withdrawn},")
+    desk.load(auction_offers=table(OFFERS, *offers), auction_demand=demand)
+    assert award(desk) == expected
+
+
+def test_a_demand_above_the_clients_forecast_is_flagged(desk):
+    # January is half the term, so 250 MWh forecast for it stand for 500.
+    desk.load(forecasts="month,participant,consumption_mwh\n2026-01,C3,250\n2026-01,C4,250\n2026-02,C4,9000")
+    flags = said(desk.load(auction_demand=table(DEMAND, "C3,500,,", "C4,501,,")))
+    assert "C4" in flags and "more than the 500.000 MWh" in flags and "C3" not in flags
+
+
 @given(st.integers().map(str), st.dictionaries(st.sampled_from("ABCDEÑ"), st.integers(1, 50)), st.integers(0, 120))
 def test_a_lottery_serves_whole_clients_and_leaves_out_none_that_would_fit(seed, demand, supply):
-    drawn = lottery(seed, "S", demand, supply)
+    drawn = lottery(seed, demand, supply)
     left = supply - sum(drawn.values())
     assert left >= 0
     assert all(drawn[who] == wh if who in drawn else wh > left for who, wh in demand.items())
-    assert drawn == lottery(seed, "S", dict(reversed(demand.items())), supply)
+    assert drawn == lottery(seed, dict(reversed(demand.items())), supply)
 
 
 def guarantees(desk, year):
@@ -270,6 +306,26 @@ def test_a_running_award_counts_toward_both_sides_guarantees_until_the_regulator
     assert [guarantees(offered, year) for year in (2025, 2026, 2027)] == [one_month, one_month, {}]
     offered.load(auction_reviews="auction,decision\nS,objection")
     assert guarantees(offered, 2026) == {}
+
+
+def test_calculate_guarantees_adds_an_awards_dearest_month_to_the_clients_and_the_producers(offered):
+    offered.load(
+        price_forecast="month,price\n2026-01,100", forecasts="month,participant,consumption_mwh\n2026-01,C1,12"
+    )
+
+    def local():
+        return {r["participant"]: Decimal(r["local"]) for r in offered.run("calculate", "guarantees", "2026").rows}
+
+    before = local()
+    award(offered)
+    added = {who: usd - before[who] for who, usd in local().items() if usd != before[who]}
+    assert added == {"C1": 300 * 62, "C2": 200 * 62, "AGUA": 300 * 50, "FUEGO": 150 * 80, "SOL": 50 * 80}
+
+
+def test_an_auction_that_closes_with_no_offer_awards_nothing(desk):
+    desk.load(auctions=table(CALLS, "2025-10-31,2025-12-01,2026-01-31,2025-10-30 15:00,"))
+    desk.run("advance", "2025-10-30")
+    assert award(desk) == {}
 
 
 def test_an_unknown_auction_and_one_with_no_offers_are_refused(desk):

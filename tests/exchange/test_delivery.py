@@ -103,6 +103,7 @@ def test_all_clients_pay_one_price_and_none_takes_what_another_leaves(desk):
 
 def test_an_auction_run_here_delivers_nothing_until_the_regulator_has_no_objection(desk):
     awarded(desk, 1000, "S,O1,AGUA,1000,60,,,,,", term="2025-06-01,2025-06-30,2025-05-04 12:00")
+    assert "awaits the regulator" in " ".join(desk.run("settle", JUNE).err.split())
     assert exchange(desk.settle(JUNE)) == {}
     desk.load(auction_reviews="auction,decision\nS,no_objection")
     assert exchange(desk.settle(JUNE)) == {"MINA": -60_000, "AGUA": 60_000}

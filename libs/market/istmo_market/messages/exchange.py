@@ -49,10 +49,14 @@ class Auction(Row):
             raise ValueError("`closes` is after the auction's date")
         return self
 
+    @property
+    def days(self) -> int:
+        return (self.to - self.from_).days + 1
+
     def part_within(self, first: dt.date, last: dt.date) -> Fraction:
         """The part of the award that belongs to these days: it is spread evenly over its term."""
         days = (min(last, self.to) - max(first, self.from_)).days + 1
-        return Fraction(max(days, 0), (self.to - self.from_).days + 1)
+        return Fraction(max(days, 0), self.days)
 
 
 class AuctionDemand(Row):
@@ -65,7 +69,10 @@ class AuctionDemand(Row):
 
 
 class AuctionOffer(Row):
-    """A producer's sealed offer for the whole term. It cannot be changed or taken back (BE 3.4.1, 3.4.2)."""
+    """A producer's sealed offer for the whole term. It cannot be changed or taken back (BE 3.4.1, 3.4.2).
+
+    Only its owner sees it until the opening, and every participant afterwards (BE 2.2).
+    """
 
     auction: AuctionId
     offer: Id
@@ -169,7 +176,6 @@ AUCTION_OFFERS = Table(
     spanish="ofertas de subasta",
     submitters=("operator", "participant"),
     owners=("participant",),
-    private=True,
     order=lambda row: (row.auction, row.received or dt.datetime.min, row.offer),
 )
 FUEL_PRICES = Table(

@@ -17,20 +17,24 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def public_seed(auction: Auction) -> str:
-    """The seed of a call that commits no secret. The call is fixed from its first offer on, and so is this."""
-    return digest(f"{auction.auction}|{auction.date}|{auction.from_}|{auction.to}")
+def lottery_seed(secret: str, offers: Iterable[AuctionOffer]) -> str:
+    """The secret and every offer lodged, struck or not, so it is fixed before the opening (BE 3.4.9).
+
+    Whoever chose the secret had not seen the offers, and no producer had seen the secret or the other offers.
+    """
+    lodged = sorted(offers, key=lambda offer: offer.offer)
+    return digest("|".join([secret, *(f"{o.offer}|{fixed(micro(o.mwh), 6)}|{fixed(e4(o.price), 4)}" for o in lodged)]))
 
 
-def tickets(seed: str, auction: str, clients: Iterable[str]) -> list[tuple[str, str]]:
+def tickets(seed: str, clients: Iterable[str]) -> list[tuple[str, str]]:
     """Each client's ticket, lowest first. No client's presence or quantity moves another's ticket."""
-    return sorted((digest(f"{seed}|{auction}|{client}"), client) for client in clients)
+    return sorted((digest(f"{seed}|{client}"), client) for client in clients)
 
 
-def lottery(seed: str, auction: str, demand_wh: Mapping[str, int], supply_wh: int) -> dict[str, int]:
+def lottery(seed: str, demand_wh: Mapping[str, int], supply_wh: int) -> dict[str, int]:
     """Whole clients, in order of ticket. One that no longer fits is passed over, and the draw goes on (BE 3.4.9)."""
     drawn = {}
-    for _, client in tickets(seed, auction, demand_wh):
+    for _, client in tickets(seed, demand_wh):
         if demand_wh[client] <= supply_wh:
             drawn[client] = demand_wh[client]
             supply_wh -= demand_wh[client]

@@ -31,6 +31,7 @@ from istmo_settlement.charges import all_terms
 from istmo_settlement.rules.awards import awards
 from istmo_settlement.rules.carried import CARRIED, is_payable, new_carries
 from istmo_settlement.rules.contracts import annex_line
+from istmo_settlement.rules.exchange import pending_auctions
 from istmo_settlement.rules.long_term_reserve import reserve_flags
 from istmo_settlement.rules.losses import unusual_charges
 from istmo_settlement.state import MarketMonth
@@ -48,6 +49,7 @@ def settle(state: State, command: SettleMonth) -> Iterator[Event]:
         return
     yield from unusual_charges(month.name, terms)
     yield from reserve_flags(month)
+    yield from pending_auctions(month)
     for part in in_blocks(
         statements, lambda statement: 6 * len(statement.participant) + 40 * len(statement.lines_cents)
     ):

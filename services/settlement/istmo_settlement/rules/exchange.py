@@ -3,7 +3,16 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from istmo_market.messages.exchange import AUCTION_DEMAND, AUCTION_OFFERS, AUCTIONS, FUEL_PRICES
+from istmo_eventlog.messages import Flagged
+from istmo_market.messages.exchange import (
+    AUCTION_DEMAND,
+    AUCTION_OFFERS,
+    AUCTION_REVIEWS,
+    AUCTIONS,
+    FUEL_PRICES,
+    in_force,
+    opened,
+)
 from istmo_market.quantities import USD_PER_WH_E4, rounded
 from istmo_settlement.rules.exchange_energy import Sale, Supply, supplies
 from istmo_settlement.state import MarketMonth
@@ -12,6 +21,17 @@ from istmo_settlement.terms import Term, dollars, mega, rate_for
 
 def terms(month: MarketMonth) -> list[Term]:
     return [term for supply in supplies(month.energy, month.bilateral_wh) for term in _auction(month, supply)]
+
+
+def pending_auctions(month: MarketMonth) -> Iterator[Flagged]:
+    """Those whose term has begun with no award in force, so that their clients are buying on the spot market."""
+    state, days = month.state, month.energy.days
+    for auction in (auction for auction in AUCTIONS.rows(state) if auction.part_within(days[0], days[-1])):
+        name = auction.auction
+        if not in_force(state, auction) and not AUCTION_REVIEWS.keyed(state, name):
+            why = "it awaits the regulator" if opened(state, name) else f"run `istmo calculate auction {name}`"
+            reason = f"it delivers nothing in {month.name}: {why}"
+            yield Flagged(topic="exchange", what=f"auction {name}", reason=reason, article="BE 3.5")
 
 
 def _auction(month: MarketMonth, supply: Supply) -> Iterator[Term]:

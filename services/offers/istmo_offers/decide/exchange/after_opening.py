@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
 from functools import cache, partial
 from typing import TypeVar
 
@@ -9,6 +10,7 @@ from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import Handler
 from istmo_eventlog.state import State
 from istmo_market.business_days import business_day_after
+from istmo_market.calendar import day_count, first_day, last_day
 from istmo_market.intake import each, takes
 from istmo_market.messages.exchange import (
     AUCTION_ANSWERS,
@@ -28,7 +30,9 @@ from istmo_market.messages.exchange import (
     StruckOffer,
     opened,
 )
+from istmo_market.messages.forecasts import FORECASTS
 from istmo_market.messages.registry import today
+from istmo_market.quantities import rounded
 from istmo_market.tables import Table
 from istmo_offers.decide.exchange.award import Floor, approved, called, withdrew_by
 from istmo_offers.decide.exchange.before_opening import check_kind, check_still_open
@@ -71,16 +75,33 @@ def state_demand(state: State, floor: Floor, row: AuctionDemand) -> Iterator[Eve
             raise Refusal(too_late, "BE 3.4.8")
         if opened(state, row.auction):
             _check_under_way(state, row.auction, "BE 3.4.8")
-        if floor.auction.commitment and floor.seed:
+        if floor.auction.commitment and floor.secret:
             raise Refusal("the lottery's seed has been disclosed", "BE 3.4.9")
     else:
         check_kind(state, row.participant, ("large_client",), "large client", "BE 2.4")
         gone = not before and withdrew_by(row, floor.last_day)  # then `received` may be that of the withdrawal
         check_still_open(state, floor.auction, None if gone else row.received, "BE 2.4")
+        if not gone:
+            yield from _beyond_forecast(state, floor.auction, row)
         if late:
             what, reason = AUCTION_DEMAND.label(row), f"{too_late}, so its demand stands"
             yield Flagged(topic="exchange", what=what, reason=reason, article="BE 3.4.8", party=row.participant)
     floor.demand[row.participant] = row
+
+
+def _beyond_forecast(state: State, auction: Auction, row: AuctionDemand) -> Iterator[Flagged]:
+    """The check of consistency (BE 2.4): the term's months that have a forecast stand for the whole term."""
+    part = forecast_mwh = Fraction()
+    for (month,) in state.subjects(FORECASTS.event):
+        if within := auction.part_within(first_day(month), last_day(month)):
+            for forecast in FORECASTS.keyed(state, month).get((month, row.participant), ()):
+                if forecast.consumption_mwh is not None:
+                    part += within
+                    forecast_mwh += Fraction(forecast.consumption_mwh) * within * auction.days / day_count(month)
+    if Fraction(row.mwh) * part > forecast_mwh:
+        reason = f"it is more than the {rounded(forecast_mwh / part, 3):,} MWh that its forecasts give for the term"
+        what = AUCTION_DEMAND.label(row)
+        yield Flagged(topic="exchange", what=what, reason=reason, article="BE 2.4", party=row.participant)
 
 
 def strike(state: State, floor: Floor, row: StruckOffer) -> None:
@@ -98,16 +119,16 @@ def disclose(state: State, floor: Floor, row: AuctionSeed) -> None:
         raise Refusal("this is not the seed that the call committed to", "BE 3.4.9")
     if floor.auction.closes and (today(state) or dt.date.min) < floor.last_day:
         raise Refusal(f"clients may withdraw through {floor.last_day}, and the clock is not past it", "BE 3.4.9")
-    floor.seed = row.seed
+    floor.secret = row.seed
 
 
 def check_claim(state: State, row: AuctionClaim) -> None:
     _check_under_way(state, row.auction, "BE 3.4.8")
     if (row.auction, row.claim) in AUCTION_CLAIMS.keyed(state, row.auction):
         raise Refusal("a claim with this id was filed already", "BE 3.4.8")
-    last_day = last_day_to_claim(state, called(state, row.auction))
-    if row.received and row.received.date() > last_day:
-        raise Refusal(f"it was received {row.received}, and claims closed on {last_day}", "BE 3.4.8")
+    last_claim = last_day_to_claim(state, called(state, row.auction))
+    if row.received and row.received.date() > last_claim:
+        raise Refusal(f"it was received {row.received}, and claims closed on {last_claim}", "BE 3.4.8")
 
 
 def check_answer(state: State, row: AuctionAnswer) -> None:
@@ -122,9 +143,9 @@ def check_review(state: State, row: AuctionReview) -> None:
     if row.decision == "objection":
         return
     auction, matched = called(state, row.auction), state.latest(OffersMatched, row.auction)
-    last_day = last_day_to_claim(state, auction)
-    if auction.closes and (today(state) or dt.date.min) < last_day:
-        raise Refusal(f"claims may be filed through {last_day}, and the clock is not past it", "BE 3.4.8")
+    last_claim = last_day_to_claim(state, auction)
+    if auction.closes and (today(state) or dt.date.min) < last_claim:
+        raise Refusal(f"claims may be filed through {last_claim}, and the clock is not past it", "BE 3.4.8")
     if waiting := AUCTION_CLAIMS.keyed(state, row.auction).keys() - AUCTION_ANSWERS.keyed(state, row.auction).keys():
         raise Refusal(f"the claim {min(waiting)[1]} has no answer yet", "BE 3.4.8")
     if matched and matched.short and not matched.seed:

@@ -30,7 +30,7 @@ from istmo_market.messages.exchange import (
 from istmo_market.messages.registry import UNITS, Unit, today
 from istmo_market.quantities import micro
 from istmo_market.results import Calculate
-from istmo_offers.rules.auction import accepted_wh, awards, lottery, public_seed, unbacked
+from istmo_offers.rules.auction import accepted_wh, awards, lottery, lottery_seed, unbacked
 
 
 def called(state: State, name: str) -> Auction:
@@ -60,8 +60,8 @@ class Floor:
     demand: dict[str, AuctionDemand]
     offers: dict[str, AuctionOffer]
     """Less those struck out."""
-    seed: str | None
-    """None while a committed secret is not disclosed."""
+    secret: str | None
+    """None while a committed one is not disclosed. A call that commits none has the auction's id."""
     last_day: dt.date
     """To withdraw."""
 
@@ -73,7 +73,7 @@ class Floor:
             auction,
             {row.participant: row for row in AUCTION_DEMAND.rows(state, name)},
             {row.offer: row for row in AUCTION_OFFERS.rows(state, name) if row.offer not in struck},
-            disclosed if auction.commitment else public_seed(auction),
+            disclosed if auction.commitment else name,
             last_day_to_withdraw(state, auction),
         )
 
@@ -88,18 +88,19 @@ class Floor:
         name, offers, demand_wh = self.auction.auction, list(self.offers.values()), self.demand_wh
         supply_wh = sum(micro(offer.mwh) for offer in offers)
         short = sum(demand_wh.values()) > supply_wh
-        bought_wh = lottery(self.seed, name, demand_wh, supply_wh) if short and self.seed else demand_wh
+        seed = lottery_seed(self.secret, AUCTION_OFFERS.rows(state, name)) if short and self.secret else None
+        bought_wh = lottery(seed, demand_wh, supply_wh) if seed else demand_wh
         accepted = accepted_wh(offers, sum(bought_wh.values()))
         rows = awards(offers, accepted, bought_wh)
-        if short and not self.seed:
+        if short and not seed:
             accepted, rows = {}, [row.model_copy(update={"mwh": 0 * row.mwh}) for row in rows]
-        matched = OffersMatched(auction=name, accepted_wh=accepted, short=short, seed=self.seed if short else None)
+        matched = OffersMatched(auction=name, accepted_wh=accepted, short=short, seed=seed)
         yield from AWARDS.publish(state, name, rows)
         if matched != state.latest(OffersMatched, name):
             yield matched
             if short:
                 then = f"the lottery drew {len(bought_wh)} of {len(demand_wh)} clients"
-                then = then if self.seed else f"disclose the seed after {self.last_day} to draw the lottery"
+                then = then if seed else f"disclose the seed after {self.last_day} to draw the lottery"
                 reason = f"the offers fall short of the demand: {then}"
                 yield Flagged(topic="exchange", what=f"auction {name}", reason=reason, article="BE 3.4.9")
 
@@ -112,7 +113,7 @@ def calculate(state: State, command: Calculate) -> Iterator[Event]:
         if closes and (now is None or dt.datetime.combine(now + DAY, dt.time()) < closes):
             reason = f"its offers are sealed until {closes:%Y-%m-%d %H:%M}, which the market's clock has not reached"
             raise Refusal(reason, "BE 3.4.3")
-        if not floor.offers:
+        if not floor.offers and not closes:
             raise Refusal("it has no offers to open", "BE 3.4.3")
         yield from _backing_flags(state, floor)
     if not approved(state, name):

@@ -21,7 +21,7 @@ from istmo_market.messages.exchange import (
     in_force,
     opened,
 )
-from istmo_market.quantities import fixed, rounded
+from istmo_market.quantities import e4, fixed, micro, rounded
 from istmo_market.results import Report
 from istmo_offers.decide.exchange.after_opening import last_day_to_claim
 from istmo_offers.decide.exchange.award import Floor, called, withdrew_by
@@ -29,13 +29,13 @@ from istmo_offers.rules.auction import tickets
 
 
 class Envelope(Model):
-    """An auction's offers, numbered and timed as they came. Their contents show from the opening on (BE 3.4.2)."""
+    """An auction's offers, numbered and timed as they came. Until the opening it tells nothing else (BE 3.4.2)."""
 
     number: int
     received: dt.datetime
-    offer: str
-    participant: str
     status: str
+    offer: str | None = None
+    participant: str | None = None
     mwh: Decimal | None = None
     price: Decimal | None = None
     accepted_mwh: Decimal | None = None
@@ -74,12 +74,20 @@ def envelopes(state: State, name: str) -> Iterator[Envelope]:
         timed = [(offer.received or logged, offer) for offer in AUCTION_OFFERS.rows_in(entry.message())]
         lodged += sorted(timed, key=lambda pair: pair[0])
     for number, (received, offer) in enumerate(lodged, 1):
-        contents: dict[str, Any] = {"status": "sealed"}
-        if matched:
-            accepted_wh = matched.accepted_wh.get(offer.offer, 0)
-            status = "struck" if offer.offer in struck else "accepted" if accepted_wh else "opened"
-            contents = {"status": status, "mwh": offer.mwh, "price": offer.price, "accepted_mwh": fixed(accepted_wh, 6)}
-        yield Envelope(number=number, received=received, offer=offer.offer, participant=offer.participant, **contents)
+        if matched is None:
+            yield Envelope(number=number, received=received, status="sealed")
+            continue
+        accepted_wh = matched.accepted_wh.get(offer.offer, 0)
+        yield Envelope(
+            number=number,
+            received=received,
+            status="struck" if offer.offer in struck else "accepted" if accepted_wh else "opened",
+            offer=offer.offer,
+            participant=offer.participant,
+            mwh=fixed(micro(offer.mwh), 6),
+            price=fixed(e4(offer.price), 4),
+            accepted_mwh=fixed(accepted_wh, 6),
+        )
 
 
 def minutes(state: State, name: str) -> Iterator[Minute]:
@@ -130,7 +138,7 @@ def lottery(state: State, name: str) -> Iterator[Ticket]:
     if matched is None or matched.seed is None:
         raise Refusal(f"no lottery has been drawn in {name}", "BE 3.4.9")
     buyers = {award.participant for award in AWARDS.rows(state, name) or () if award.side == "buy"}
-    for place, (ticket, who) in enumerate(tickets(matched.seed, name, demand_wh), 1):
+    for place, (ticket, who) in enumerate(tickets(matched.seed, demand_wh), 1):
         mwh = fixed(demand_wh[who], 6)
         yield Ticket(place=place, participant=who, mwh=mwh, drawn=who in buyers, ticket=ticket, seed=matched.seed)
 
