@@ -6,7 +6,8 @@ import pytest
 
 from istmo_market.calendar import hours_of
 from istmo_market.energy import MonthEnergy
-from tests.support import daily, paper_market
+from tests.scenario import run_scenario
+from tests.support import ROOT, daily, paper_market
 
 JUNE = "2025-06"
 RESULTS = "stage,hour,node,participant,direction,kind,reference,mw,price,charges"
@@ -30,72 +31,9 @@ def concept(lines, name):
     return {who: amount for (who, line), amount in lines.items() if line == name}
 
 
-def whole_month():
-    """Each day: LUZ imports 20 MW by contract; AGUA exports 15 MW in hours 1 to 12; FUEGO imports 10 MW in hours
-    13 to 24; 2 MWh leave unscheduled in hour 1 and 3 MWh enter in hour 24. GAS makes up the balance at 100 USD/MWh."""
-    return market(
-        **{
-            "gas": lambda _, hour: {1: 67, 24: 37}.get(hour, 65 if hour <= 12 else 40),
-            "a-in": lambda _, hour: {24: 33}.get(hour, 20 if hour <= 12 else 30),
-            "b-out": lambda _, hour: {1: 17}.get(hour, 15 if hour <= 12 else 0),
-        }
-    ) | {
-        "contracts": """contract,kind,seller,buyer,from,to,capacity_mw,energy_rule,energy_value,energy_price,node
-            CI,supply,SUR,LUZ,2025-01-01,2025-12-31,20,fixed,20,70,A""",
-        "regional_results": daily(
-            JUNE,
-            RESULTS,
-            "final,,A,LUZ,import,firm,CI,20,,2",
-            *(f"final,{hour},B,AGUA,export,opportunity,X,15,120,4" for hour in range(1, 13)),
-            *(f"final,{hour},A,FUEGO,import,opportunity,O,10,60,3" for hour in range(13, 25)),
-        ),
-        "inadvertent_bills": daily(JUNE, "hour,amount", "1,-67", "24,360"),
-        "regional_charges": "month,charge,participant,amount\n2025-06,service,,1960\n2025-06,congestion,FUEGO,500",
-        "auctions": "auction,date,from,to\nS1,2025-05-05,2025-06-01,2025-07-31",
-        "auction_demand": "auction,participant,mwh\nS1,MINA,73200",
-        "auction_offers": """auction,offer,participant,mwh,price,unit,fixed_price,om_cost,bbl_per_kwh,fuel
-            S1,O1,AGUA,36600,80,,,,,
-            S1,O2,FUEGO,50000,90,GAS,10,5,0.001,bunker""",
-        "fuel_prices": "month,fuel,price\n2025-06,bunker,60",
-    }
-
-
-def test_a_month_with_imports_an_export_inadvertent_energy_and_an_award_matches_its_arithmetic(desk):
-    desk.load(**whole_month())
-    desk.run("calculate", "auction", "S1")
-    lines = desk.settle(JUNE)
-
-    # June has 30/61 of the award: 36,000 MWh, 18,000 for each offer. MINA needs 49 × 720 = 35,280.
-    # FUEGO's price is 10 + 5 + 1,000 × 0.001 × 60 = 75, so it goes first (25 MW), and AGUA sells 17,280 (24 MW) at 80.
-    assert concept(lines, "exchange") == {"FUEGO": 1_350_000, "AGUA": 1_382_400, "MINA": -2_732_400}
-    # MWh a day, × 30 × 100: AGUA 12 × (130 − 15 − 24) + 12 × (130 − 24) = 2,364; LUZ 24 × (20 − 147) = −3,048;
-    # FUEGO 42 + 11 × 40 + 11 × 25 + 22 = 779; EOR 3 − 2. They leave the losses, 4 MW, split 3 to 1.
-    assert concept(lines, "spot") == {"AGUA": 7_092_000, "FUEGO": 2_337_000, "LUZ": -9_144_000, "EOR": 3_000}
-    assert concept(lines, "losses") == {"LUZ": -216_000, "MINA": -72_000}
-    # Hour 1: EOR pays 67 for what is worth 200, and the sellers bear 133 by their 91 and 42 MWh.
-    # Hour 24: it bills 360 for what is worth 300, and LUZ, the only buyer, bears 60.
-    assert concept(lines, "regional") == {
-        "AGUA": 30 * (180 * (120 - 4) - 91),
-        "FUEGO": -30 * (120 * (60 + 3) + 42) - 500,
-        "LUZ": -30 * (480 * 2 + 60) - 1470,
-        "MINA": -490,
-        "EOR": -362_550,
-    }
-    # The peak is hour 1, with 217 MW in and 213 out. LUZ needs 147 × 217/213 × 1.1 = 164.736620 MW and imports 20;
-    # MINA needs 54.912207. They pay 9 USD/kW to the two generators, which have 150 MW to spare each.
-    assert concept(lines, "capacity") == {
-        "LUZ": Decimal("-1302629.58"),
-        "MINA": Decimal("-494209.86"),
-        "AGUA": Decimal("898419.72"),
-        "FUEGO": Decimal("898419.72"),
-    }
-    # 1% of 196 MW × 720 h × 100 = 141,120: half by availability, and half to AGUA's reserve.
-    assert concept(lines, "ancillary") == {"AGUA": 105_840, "FUEGO": 35_280, "LUZ": -105_840, "MINA": -35_280}
-    assert sum(lines.values()) == 0
-    assert {who for who, _ in lines} == {"AGUA", "FUEGO", "LUZ", "MINA", "EOR"}
-    (annex,) = desk.result("contracts")
-    assert (Decimal(annex["mwh"]), Decimal(annex["energy_amount"]).copy_abs()) == (14_400, 1_008_000)
-
+def test_the_net_balance_and_the_flows_of_a_month_are_reported_and_its_lines_explained(desk, tmp_path):
+    """The scenario's README has the arithmetic."""
+    run_scenario(ROOT / "tests/scenarios/border-and-exchange", tmp_path / "case", desk.log)
     totals = {
         r["concept"]: r["amount"] for r in desk.run("report", "regional-balance", JUNE).rows if r["item"] == "total"
     }
