@@ -156,6 +156,14 @@ def test_a_distributors_own_firm_capacity_covers_it_as_far_as_it_commits_it(mark
     assert required(market, "LUZ") == "21.6"
 
 
+def test_a_new_assignment_that_changes_a_month_that_has_begun_is_flagged(market):
+    assigned(market)
+    for day, price, flagged in (("2026-05-31", 5, False), ("2026-06-01", 7, True)):
+        market.run("advance", day)
+        market.load(reserve_offers=offers(f"FUEGO,130,{price}"))
+        assert ("months that have begun" in market.run("calculate", "long-term-reserve", "2026").err) == flagged
+
+
 def test_what_an_assignment_lacks_is_refused_or_flagged(desk):
     tables = prepared()
     desk.load(**{name: tables[name] for name in ("participants", "units", "parameters")})

@@ -109,6 +109,8 @@ def test_the_days_on_which_a_commitment_was_not_backed_are_listed(market):
         "2026-06-04 AGUA contract 20 0",  # it sold 140 MW, bought 20 and had 100
         "2026-06-07 MINA long_term_reserve 6 0",
     ]
+    flags = market.run("settle", MONTH).err
+    assert "MINA did not back its reserve every day" in flags and "FUEGO did not" not in flags
 
 
 def test_a_third_month_of_breach_bars_a_provider_through_the_next_year(desk):

@@ -7,7 +7,7 @@ from typing import Any
 
 from istmo_eventlog.messages import Event, Flagged, Model, Refusal
 from istmo_eventlog.state import State
-from istmo_market.calendar import Month, months_of
+from istmo_market.calendar import Month, first_day, months_of
 from istmo_market.demand import demand_in_force, serves_in, shown
 from istmo_market.intake import each, takes
 from istmo_market.messages.firm_capacity import FIRM_CAPACITY
@@ -21,7 +21,7 @@ from istmo_market.messages.long_term_reserve import (
     ReserveOffer,
     ReserveProvider,
 )
-from istmo_market.messages.registry import PARTICIPANTS, UNITS
+from istmo_market.messages.registry import PARTICIPANTS, UNITS, today
 from istmo_market.quantities import e4, fixed, micro, plain
 from istmo_market.results import Report
 from istmo_market.rows import Row
@@ -65,22 +65,34 @@ def reserve_months(state: State, year: str) -> list[ReserveMonth]:
     return months
 
 
+def _assigned(month: ReserveMonth) -> list[ReserveAssignment]:
+    bought_w, sold_w, price_e4 = month.assignment
+    return [
+        ReserveAssignment(
+            month=month.month,
+            participant=who,
+            bought_mw=fixed(bought_w.get(who, 0), 6),
+            sold_mw=fixed(sold_w.get(who, 0), 6),
+            price=fixed(price_e4, 4),
+        )
+        for who in month.covers
+        if bought_w.get(who) or sold_w.get(who)
+    ]
+
+
 def assign_year(state: State, year: str) -> Iterator[ReserveAssignment | Event]:
-    months = reserve_months(state, year)
-    for month in months:
-        bought_w, sold_w, price_e4 = month.assignment
-        for who in month.covers:
-            if bought_w.get(who) or sold_w.get(who):
-                yield ReserveAssignment(
-                    month=month.month,
-                    participant=who,
-                    bought_mw=fixed(bought_w.get(who, 0), 6),
-                    sold_mw=fixed(sold_w.get(who, 0), 6),
-                    price=fixed(price_e4, 4),
-                )
+    """Run again, it clears every month from the inputs as they now stand, and flags those that it changes too late."""
+    months, clock = reserve_months(state, year), today(state)
+    rows = {month.month: _assigned(month) for month in months}
+    yield from (row for month in rows.values() for row in month)
     yield from _gaps(state, year, months)
     for month in months:
         yield from _faults(month)
+    begun = [name for name in months_of(year) if clock and first_day(name) <= clock]
+    changed = [name for name in begun if rows.get(name, []) != month_rows(LONG_TERM_RESERVE, state, name)]
+    if changed and LONG_TERM_RESERVE.version(state, year):
+        reason = f"it changes months that have begun, so settle again any that is settled: {listed(changed)}"
+        yield Flagged(topic=TOPIC, what=f"reserve {year}", reason=reason, article="RC 5.5.3.1")
 
 
 def _gaps(state: State, year: str, months: list[ReserveMonth]) -> Iterator[Flagged]:

@@ -9,19 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from istmo_eventlog.messages import Model, Refusal
+from istmo_eventlog.messages import Flagged, Model, Refusal
 from istmo_eventlog.state import State
 from istmo_market.arrays import Array
 from istmo_market.calendar import Date, days_of
+from istmo_market.cover import covers
 from istmo_market.energy import MonthEnergy
 from istmo_market.messages.firm_capacity import CAPACITY_BREACHES
 from istmo_market.messages.interruptible import INTERRUPTIBLE_OFFERS, blocks_in
-from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE
+from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE, RESERVE_OFFERS
 from istmo_market.messages.offers import breached_hours
 from istmo_market.messages.prices import FAILURE_COSTS
 from istmo_market.messages.registry import PRODUCERS
 from istmo_market.messages.statements import MonthSettled
-from istmo_market.quantities import fixed, micro, rounded
+from istmo_market.quantities import fixed, micro, plain, rounded
 from istmo_market.results import Report
 from istmo_market.yearly_results import month_rows
 from istmo_settlement.rules.capacity import daily_balance_w, peak_hours
@@ -112,8 +113,8 @@ def _unoffered_w(state: State, day: dt.date, who: str, sold_w: int, month: str) 
     return max(sold_w - min(offered_w), 0)
 
 
-def shortfalls(state: State, name: str) -> Iterator[Shortfall]:
-    month = MarketMonth(MonthEnergy(state, name))
+def shortfalls(month: MarketMonth) -> Iterator[Shortfall]:
+    state, name = month.state, month.name
     balance_w = daily_balance_w(month, peak_hours(month))
     sold_w = {row.participant: micro(row.sold_mw) for row in month_rows(LONG_TERM_RESERVE, state, name) if row.sold_mw}
     producers = [who for who, row in month.energy.participants.items() if row.kind in PRODUCERS]
@@ -138,7 +139,30 @@ def shortfalls(state: State, name: str) -> Iterator[Shortfall]:
         )
 
 
+def reserve_flags(month: MarketMonth) -> Iterator[Flagged]:
+    """What the operator should look at before it sends a month's charges for long-term reserve."""
+    state, name, year = month.state, month.name, month.name[:4]
+
+    def flag(reason: str, article: str, party: str = "") -> Flagged:
+        return Flagged(topic="long-term-reserve", what=f"reserve {name}", reason=reason, article=article, party=party)
+
+    if RESERVE_OFFERS.keyed(state, name) and not LONG_TERM_RESERVE.version(state, year):
+        redo = f"run `istmo calculate {LONG_TERM_RESERVE.name} {year}`, and settle again"
+        yield flag(f"the month has offers of long-term reserve and no assignment: {redo}", "RC 5.5.3.1")
+    sold_mw = {row.participant: row.sold_mw for row in month_rows(LONG_TERM_RESERVE, state, name) if row.sold_mw}
+    if not sold_mw:
+        return
+    for who, cover in covers(state, name).items():
+        if who in sold_mw and cover.produces and cover.uncommitted_w < micro(sold_mw[who]):
+            left = f"its contracts leave it {plain(fixed(cover.uncommitted_w, 6))} MW of firm capacity"
+            yield flag(f"{who} provides {plain(sold_mw[who])} MW, and {left}", "RC 5.5.4.1", who)
+    days = [row for row in shortfalls(month) if row.commitment == "long_term_reserve"]
+    for who in sorted({row.participant for row in days} - {row.participant for row in days if row.recorded_mw}):
+        look = f"see `istmo report commitment-shortfalls {name}`"
+        yield flag(f"{who} did not back its reserve every day, and no breach is recorded: {look}", "RC 5.5.5.1", who)
+
+
 REPORTS: list[Report[Any]] = [
     Report("unavailability", Unavailability, "month", unavailability),
-    Report("commitment-shortfalls", Shortfall, "month", shortfalls),
+    Report("commitment-shortfalls", Shortfall, "month", lambda s, name: shortfalls(MarketMonth(MonthEnergy(s, name)))),
 ]

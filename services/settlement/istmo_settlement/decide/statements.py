@@ -28,11 +28,11 @@ from istmo_market.messages.versions import LinesStated, VersionIssued, current_d
 from istmo_market.results import Report
 from istmo_market.tables import in_blocks
 from istmo_settlement.charges import all_terms
+from istmo_settlement.decide.availability import reserve_flags
 from istmo_settlement.rules.awards import awards
 from istmo_settlement.rules.carried import CARRIED, is_payable, new_carries
 from istmo_settlement.rules.contracts import annex_line
 from istmo_settlement.rules.exchange import pending_auctions
-from istmo_settlement.rules.long_term_reserve import reserve_flags
 from istmo_settlement.rules.losses import unusual_charges
 from istmo_settlement.state import MarketMonth
 from istmo_settlement.terms import Term, exact_lines, rounded_lines

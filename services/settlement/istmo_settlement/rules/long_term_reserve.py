@@ -2,21 +2,20 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from istmo_eventlog.messages import Flagged, Refusal
+from istmo_eventlog.messages import Refusal
 from istmo_market.calendar import days_of
-from istmo_market.cover import covers
 from istmo_market.messages.firm_capacity import CAPACITY_BREACHES
 from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE, RESERVE_OFFERS, disqualified
 from istmo_market.messages.prices import FAILURE_COSTS
 from istmo_market.messages.registry import PRODUCERS
 from istmo_market.parameters import PARAMETER_VALUES
-from istmo_market.quantities import e4, fixed, micro, plain
+from istmo_market.quantities import e4, micro
 from istmo_market.tables import Table
 from istmo_market.yearly_results import listed, month_rows
 from istmo_settlement.state import MarketMonth
@@ -29,23 +28,6 @@ def net_bought_w(month: MarketMonth) -> dict[str, int]:
     """Bought less sold, for the daily capacity balance (RC 7.4.1.1, 7.5.1.2)."""
     rows = month_rows(LONG_TERM_RESERVE, month.state, month.name)
     return {row.participant: micro(row.bought_mw) - micro(row.sold_mw) for row in rows}
-
-
-def reserve_flags(month: MarketMonth) -> Iterator[Flagged]:
-    """Offers that were never cleared, and reserve that its provider has since sold by contract (RC 5.5.4.1)."""
-    state, year, what = month.state, month.name[:4], f"reserve {month.name}"
-    if RESERVE_OFFERS.keyed(state, month.name) and not LONG_TERM_RESERVE.version(state, year):
-        redo = f"run `istmo calculate {LONG_TERM_RESERVE.name} {year}`, and settle again"
-        reason = f"the month has offers of long-term reserve and no assignment: {redo}"
-        yield Flagged(topic="long-term-reserve", what=what, reason=reason, article="RC 5.5.3.1")
-    providers = [row for row in month_rows(LONG_TERM_RESERVE, state, month.name) if row.sold_mw]
-    covered = covers(state, month.name) if providers else {}
-    for row in providers:
-        who, cover = row.participant, covered.get(row.participant)
-        if cover and cover.produces and cover.uncommitted_w < micro(row.sold_mw):
-            free = plain(fixed(cover.uncommitted_w, 6))
-            reason = f"{who} provides {plain(row.sold_mw)} MW, and its contracts leave it {free} MW of firm capacity"
-            yield Flagged(topic="long-term-reserve", what=what, reason=reason, article="RC 5.5.4.1", party=who)
 
 
 def unsupplied_w(month: MarketMonth, sold_w: Mapping[str, int]) -> dict[str, int]:
