@@ -29,7 +29,7 @@ from istmo_market.results import Report
 from istmo_market.tables import in_blocks
 from istmo_settlement.charges import all_terms
 from istmo_settlement.decide.availability import reserve_flags
-from istmo_settlement.rules.awards import awards
+from istmo_settlement.rules.awards import awards, unstated_awards
 from istmo_settlement.rules.carried import CARRIED, is_payable, new_carries
 from istmo_settlement.rules.contracts import annex_line
 from istmo_settlement.rules.exchange import pending_auctions
@@ -50,6 +50,7 @@ def settle(state: State, command: SettleMonth) -> Iterator[Event]:
     yield from unusual_charges(month.name, terms)
     yield from reserve_flags(month)
     yield from pending_auctions(month)
+    yield from unstated_awards(state, month.name)
     for part in in_blocks(
         statements, lambda statement: 6 * len(statement.participant) + 40 * len(statement.lines_cents)
     ):

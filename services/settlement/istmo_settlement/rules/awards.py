@@ -1,10 +1,13 @@
 """Amounts awarded on upheld claims (RC 14.8.1.3)."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
+from istmo_eventlog.messages import Flagged
 from istmo_eventlog.state import State
 from istmo_market.apportion import apportion
 from istmo_market.messages.claims import CLAIM_ANSWERS, CLAIM_DECISIONS, ClaimResolved
+from istmo_market.messages.statements import MonthSettled
 from istmo_settlement.state import MarketMonth
 from istmo_settlement.terms import Term, lump_sums
 
@@ -12,6 +15,20 @@ from istmo_settlement.terms import Term, lump_sums
 def awards(state: State, month: str) -> list[ClaimResolved]:
     latest = {event.subject(): event for event in state.events(ClaimResolved, month)}
     return sorted((event for event in latest.values() if event.award_cents), key=lambda e: (e.participant, e.claim))
+
+
+def unstated_awards(state: State, month: str) -> Iterator[Flagged]:
+    """An award reaches `month` only as the adjustment of a new version of its own month (RC 14.8.1.4)."""
+
+    def sums(at: State, claimed: str) -> list[tuple[object, ...]]:
+        return [(award.participant, award.claim, award.award_cents, award.payer) for award in awards(at, claimed)]
+
+    for claimed in sorted({subject[0] for subject in state.subjects(ClaimResolved)} - {month}):
+        stream, seq, _ = state.places(MonthSettled, claimed)[-1]
+        resolved_since = state.places(ClaimResolved, claimed)[-1].seq > seq
+        if resolved_since and sums(state.at({stream: seq}), claimed) != sums(state, claimed):
+            reason = f"no version has them yet, so {month} leaves them out: settle {claimed} again"
+            yield Flagged(topic="claims", what=f"awards on {claimed}", reason=reason, article="RC 14.8.1.4")
 
 
 def terms(month: MarketMonth) -> list[Term]:

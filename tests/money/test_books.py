@@ -1,0 +1,146 @@
+"""What holds for any sequence of payments, reversals and moves of the clock."""
+
+import datetime as dt
+from collections import Counter
+from decimal import Decimal
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from istmo_market.messages.instruments import GUARANTORS, INSTRUMENTS
+from istmo_market.messages.ledger import LEGS, Posted, entries
+from istmo_market.messages.payments import PAYMENTS, REVERSALS
+from tests.money.markets import DEC, MONTHS, NETS, NOV
+
+START, DAYS = dt.date(2025, 12, 5), 70
+END = START + dt.timedelta(DAYS)
+BILLED = (NOV, DEC)
+
+payment = st.tuples(
+    st.integers(0, DAYS),
+    st.sampled_from(["FUEGO", "LUZ", "MINA", "SOL"]),
+    st.sampled_from(MONTHS[:3]),
+    st.sampled_from([7_200_000, 14_400_000, 29_760_000]) | st.integers(1, 30_000_000),
+)
+guarantee = st.dictionaries(st.sampled_from(["FUEGO", "LUZ", "MINA"]), st.integers(1, 200_000))
+step = st.one_of(
+    st.tuples(st.just("pay"), st.integers(0, 7), payment),
+    st.tuples(st.just("pay"), st.integers(0, 7), payment),
+    st.tuples(st.just("advance"), st.integers(1, 25)),
+    st.tuples(st.just("reverse"), st.integers(0, 7)),
+)
+
+
+@pytest.fixture(scope="module")
+def base(november):
+    with november.open() as market, market.scratch() as both:
+        both.settle(DEC)
+        yield both
+
+
+def submit(market, table, rows):
+    return market.send(table.commands(table.row.model_validate(row) for row in rows))
+
+
+def pay(market, known):
+    rows = [
+        {"payment": f"B{ref}", "date": START + dt.timedelta(day), "participant": who, "month": month}
+        | {"amount": Decimal(cents) / 100}
+        for ref, (day, who, month, cents) in known.items()
+    ]
+    submit(market, PAYMENTS, rows)
+
+
+def guaranteed(base, amounts):
+    market = base.scratch()
+    cash = {"kind": "cash", "market": "local"}
+    submit(market, INSTRUMENTS, [cash | {"instrument": w, "participant": w, "amount": a} for w, a in amounts.items()])
+    submit(market, GUARANTORS, [{"participant": "MINA", "guarantor": "LUZ"}])
+    return market
+
+
+def read(market, name, period):
+    return list(market.reports[name].read(market.state(), str(period)))
+
+
+def books(market):
+    return {month: dict(entries(market.state(), month)) for month in MONTHS}
+
+
+def check_money(market, standing, amounts, today):
+    """What came in is taken from the test's own list, and the rest from the reports that users read."""
+    paid_in = Decimal(sum(cents for day, _, _, cents in standing.values() if START + dt.timedelta(day) <= today)) / 100
+    drawn = sum(row.amount for month in BILLED for row in read(market, "executions", month))
+    days = {str(event.booked) for event in market.state().events(Posted) if event.kind in ("payout", "refill")}
+    orders = [order for day in days for order in read(market, "bank-orders", day)]
+    paid_out = sum(order.amount if order.order == "pay" else -order.amount for order in orders)
+    balances = read(market, "balances", today)
+    held = sum(row.held + row.to_receive - row.to_pay for row in balances)
+    assert paid_in + drawn == paid_out + held
+    for month in BILLED:
+        assert sum(row.to_receive - row.to_pay for row in balances if row.month == month) >= 0
+        received = Counter()
+        for row in read(market, "payouts", month):
+            assert row.amount > 0
+            received[row.participant] += row.amount
+        assert all(amount <= NETS[month][who] for who, amount in received.items())
+    assert sum(row.refill for row in balances) <= sum(amounts.values())
+
+
+def check_ledger(market):
+    """After each event, debits equal credits by construction; so check that no account is on its wrong side."""
+    for month, posted in books(market).items():
+        accounts = Counter()
+        for entry, cents in posted.items():
+            for debit, credit in LEGS[entry.kind]:
+                for account, signed in ((debit, cents), (credit, -cents)):
+                    accounts[account, "" if account in ("bank", "market") else entry.participant] += signed
+        assert accounts["market", ""] == 0, month
+        for (account, who), cents in accounts.items():
+            assert cents >= 0 if account in ("bank", "receivable", "refill") else cents <= 0, (month, account, who)
+
+
+@settings(max_examples=40)
+@given(guarantee, st.lists(step, min_size=4, max_size=12))
+def test_money_in_and_drawn_is_money_out_and_held_and_no_creditor_gets_more_than_it_is_owed(base, amounts, steps):
+    """And the books end as they would have, had the payments that stand been known from the start."""
+    known, reversed_, today = {}, set(), START - dt.timedelta(1)
+    with guaranteed(base, amounts) as market, guaranteed(base, amounts) as foreseen:
+        for kind, number, *new in [*steps, ("advance", DAYS + 1)]:
+            if kind == "pay":
+                known[number] = new[0]
+                pay(market, {number: new[0]})
+            elif kind == "advance":
+                today = min(today + dt.timedelta(number), END)
+                market.advance(today)
+            elif number in known:
+                reversed_.add(number)
+                submit(market, REVERSALS, [{"payment": f"B{number}"}])
+            standing = {ref: row for ref, row in known.items() if ref not in reversed_}
+            check_money(market, standing, amounts, today)
+            check_ledger(market)
+        pay(foreseen, standing)
+        foreseen.advance(END)
+        assert books(market) == books(foreseen)
+        assert read(market, "arrears", END) == read(foreseen, "arrears", END)
+
+
+@settings(max_examples=3)
+@given(guarantee, st.dictionaries(st.integers(0, 7), payment, min_size=4))
+def test_one_jump_of_the_clock_equals_day_by_day(base, amounts, known):
+    with guaranteed(base, amounts) as jumping, guaranteed(base, amounts) as walking:
+        pay(jumping, known)
+        pay(walking, known)
+        jumping.advance(END)
+        seen = {}
+        for day in (START + dt.timedelta(offset) for offset in range(DAYS + 1)):
+            walking.advance(day)
+            seen[day] = read(walking, "arrears", day)
+        assert seen == {day: read(jumping, "arrears", day) for day in seen}
+        for name in ("ledger", "executions", "interest"):
+            for month in BILLED:
+                assert Counter(read(walking, name, month)) == Counter(read(jumping, name, month))
+        for market in (jumping, walking):
+            market.settle(MONTHS[3])
+        assert read(walking, "notes", MONTHS[3]) == read(jumping, "notes", MONTHS[3])
