@@ -2,6 +2,8 @@
 
 import pytest
 
+from istmo_gateway.permissions import Permissions
+from istmo_market.messages.access import Caller
 from tests.support import Desk
 from tests.yearly.markets import MONTH, operated, prepared, shown
 
@@ -166,3 +168,17 @@ def test_the_regulation_report_gathers_the_quarters_notes_criteria_and_exception
         "conflict MINA It disputes its losses",
         "exception LUZ excused from its obligation to contract through 2026-04-01: No offers",
     ]
+
+
+def test_the_screens_are_for_the_regulator_and_a_distributors_costs_for_itself(june):
+    with june.open() as market:
+
+        def sees(name, **who):
+            rights = Permissions(market.state(), Caller(name="reader", **who))
+            return bool(rights.report(market.reports[name], MONTH))
+
+        for screen in ("concentration", "pivotal-suppliers", "unusual-prices", "unusual-costs", "withheld-capacity"):
+            assert sees(screen, role="regulator") and not sees(screen, role="participant", participant="FUEGO")
+        assert sees("market", role="participant", participant="MINA")
+        assert sees("wholesale-costs", role="participant", participant="LUZ")
+        assert not sees("wholesale-costs", role="participant", participant="MINA")
