@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import groupby
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,10 @@ from istmo_market.messages.contract_changes import (
 from istmo_market.messages.contracts import CONTRACTS, Contract
 from istmo_market.messages.statements import MAX_CAPACITY_PRICE
 from istmo_market.quantities import e4, fixed, scaled
+from istmo_market.tables import Table
+
+TERMS: list[Table[Any]] = [CONTRACTS, CONTRACT_AMENDMENTS, CONTRACT_TERMINATIONS, CONTRACT_PERIODS]
+"""The tables that say what a contract is."""
 
 
 class OfContract(Protocol):

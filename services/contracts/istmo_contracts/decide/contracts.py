@@ -13,11 +13,10 @@ from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.service import Handler, on
 from istmo_eventlog.state import State
 from istmo_market.calendar import DAY
-from istmo_market.contract_terms import Agreement
+from istmo_market.contract_terms import TERMS, Agreement
 from istmo_market.intake import takes
 from istmo_market.messages.contract_changes import (
     CONTRACT_AMENDMENTS,
-    CONTRACT_PERIODS,
     CONTRACT_TERMINATIONS,
     Amendment,
     Termination,
@@ -28,8 +27,6 @@ from istmo_market.messages.registry import AdvanceClock, today
 from istmo_market.results import Report
 from istmo_market.series import BlockRecorded, SubmitBlocks
 from istmo_market.tables import Table
-
-TERMS: list[Table[Any]] = [CONTRACTS, CONTRACT_AMENDMENTS, CONTRACT_TERMINATIONS, CONTRACT_PERIODS]
 
 
 def review(table: Table[Any], state: State, rows: list[Any]) -> Iterator[Any]:

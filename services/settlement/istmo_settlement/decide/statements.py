@@ -18,7 +18,6 @@ from istmo_market.messages.metering import SOURCES
 from istmo_market.messages.statements import (
     FEES,
     LOSS_FACTORS,
-    ContractLine,
     MonthSettled,
     SettleMonth,
     StatementIssued,
@@ -29,9 +28,9 @@ from istmo_market.results import Report
 from istmo_market.tables import in_blocks
 from istmo_settlement.charges import all_terms
 from istmo_settlement.decide.availability import reserve_flags
+from istmo_settlement.rules.annex import annex
 from istmo_settlement.rules.awards import awards, unstated_awards
 from istmo_settlement.rules.carried import CARRIED, is_payable, new_carries
-from istmo_settlement.rules.contracts import annex_line
 from istmo_settlement.rules.exchange import pending_auctions
 from istmo_settlement.rules.losses import unusual_charges
 from istmo_settlement.state import MarketMonth
@@ -73,10 +72,7 @@ def settle(state: State, command: SettleMonth) -> Iterator[Event]:
 def _statements(month: MarketMonth, version: int, terms: list[Term]) -> Iterator[StatementIssued]:
     """A participant that took no part in the month gets none."""
     energy, cents = month.energy, rounded_lines(exact_lines(terms))
-    annex: dict[str, list[ContractLine]] = defaultdict(list)
-    for delivery in month.deliveries:
-        annex[delivery.contract.buyer].append(annex_line(delivery, month.priced.price_e4))
-    substitutions = _substitutions(energy)
+    contracts, substitutions = annex(month), _substitutions(energy)
     hourly = {
         "injection": energy.injection_wh,
         "withdrawal": energy.withdrawal_wh,
@@ -86,14 +82,14 @@ def _statements(month: MarketMonth, version: int, terms: list[Term]) -> Iterator
     for who, row in energy.participant_row.items():
         lines = {concept: cents[who, concept] for concept in CONCEPTS if cents.get((who, concept))}
         hours = {name: figures[row] for name, figures in hourly.items() if row in active[name]}
-        if lines or hours or annex[who] or substitutions[who]:
+        if lines or hours or contracts[who] or substitutions[who]:
             yield StatementIssued(
                 month=month.name,
                 version=version,
                 participant=who,
                 lines_cents=lines,
                 hourly_wh=hours,
-                contracts=tuple(annex[who]),
+                contracts=tuple(contracts[who]),
                 substitutions=tuple(substitutions[who]),
             )
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from istmo_market.arrays import Array, portion, zeros
 from istmo_market.calendar import day_count, days_of
-from istmo_market.contract_terms import max_capacity_price_e4
+from istmo_market.contract_terms import TERMS, max_capacity_price_e4
 from istmo_market.merit_order import Clearing, Offer, clear
-from istmo_market.messages.contracts import CONTRACTS
 from istmo_market.messages.offers import CAPACITY_OFFERS, DECLARATIONS, CapacityOffer, capacity_offers_around
 from istmo_market.messages.statements import MAX_CAPACITY_PRICE, RELIABILITY_RESERVE
 from istmo_market.parameters import PARAMETER_VALUES, missing
@@ -22,7 +21,7 @@ from istmo_settlement.state import MarketMonth
 from istmo_settlement.terms import CAPACITY, Term
 
 _UNCAPPED = 10**12
-_INPUTS: list[Table[Any]] = [CONTRACTS, DECLARATIONS, CAPACITY_OFFERS, PARAMETER_VALUES]
+_INPUTS: list[Table[Any]] = [*TERMS, DECLARATIONS, CAPACITY_OFFERS, PARAMETER_VALUES]
 
 
 def peak_hours(month: MarketMonth) -> Array:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
@@ -13,8 +12,7 @@ from istmo_market.energy import MonthEnergy
 from istmo_market.messages.contract_changes import ContractPeriod
 from istmo_market.messages.contracts import CONTRACT_HOURS, Contract
 from istmo_market.messages.payments import CONTRACT_SUSPENSIONS
-from istmo_market.messages.statements import ContractLine
-from istmo_market.quantities import USD_PER_W_E4, USD_PER_WH_E4, e4, half_up, micro
+from istmo_market.quantities import micro
 
 
 @dataclass(frozen=True)
@@ -71,24 +69,3 @@ def backing_units(energy: MonthEnergy, contract: Contract) -> tuple[list[int], A
     rows = [at for at, u in enumerate(units) if u.participant == contract.seller and contract.unit in (None, u.unit)]
     effective_w = np.array([micro(units[at].effective_mw) for at in rows], np.int64)
     return rows, effective_w @ energy.units_in_service[rows]
-
-
-def annex_line(delivery: Delivery, price_e4: Array) -> ContractLine:
-    """Each amount is rounded half up on its own, as it is outside the pool."""
-    contract, energy_wh = delivery.contract, int(delivery.energy_wh.sum())
-    energy = energy_wh * e4(contract.energy_price) * USD_PER_WH_E4 if contract.energy_price else Fraction()
-    capacity = option = Fraction()
-    if contract.capacity_price:
-        in_force = Fraction(int(delivery.days.sum()), len(delivery.days))
-        capacity = contract.capacity_w * e4(contract.capacity_price) * USD_PER_W_E4 * in_force
-    if contract.strike is not None:
-        excess_e4 = np.maximum(price_e4 - e4(contract.strike), 0) * delivery.days.repeat(24)
-        option = contract.capacity_w * int(excess_e4.sum()) * USD_PER_WH_E4
-    return ContractLine(
-        contract=contract.contract,
-        seller=contract.seller,
-        energy_wh=energy_wh,
-        energy_cents=half_up(energy * 100),
-        capacity_cents=half_up(capacity * 100),
-        option_cents=half_up(option * 100),
-    )

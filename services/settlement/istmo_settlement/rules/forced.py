@@ -8,7 +8,7 @@ import numpy as np
 from istmo_eventlog.messages import Refusal
 from istmo_market.arrays import Array
 from istmo_market.calendar import hour_spans
-from istmo_market.messages.contracts import CONTRACTS
+from istmo_market.contract_terms import TERMS
 from istmo_market.messages.offers import DECLARATIONS
 from istmo_market.messages.prices import RESTRICTIONS, GenerationForced, responsible_hours
 from istmo_settlement.rules.contracts import backing_units
@@ -84,7 +84,7 @@ def _term(
         [month.hour_labels[hour] for hour in forced.hours[counted].tolist()],
         np.outer(list(signs.values()), forced.energy_wh[counted]),
         [rates[at] for at in counted],
-        tables=[DECLARATIONS, RESTRICTIONS, CONTRACTS],
+        tables=[DECLARATIONS, RESTRICTIONS, *TERMS],
     )
 
 

@@ -1,6 +1,7 @@
 """Spot energy (RC 8.3.2, 9.5.3.3)."""
 
-from istmo_market.messages.contracts import CONTRACT_HOURS, CONTRACTS
+from istmo_market.contract_terms import TERMS
+from istmo_market.messages.contracts import CONTRACT_HOURS
 from istmo_settlement.state import MarketMonth
 from istmo_settlement.terms import Term
 
@@ -17,6 +18,6 @@ def terms(month: MarketMonth) -> list[Term]:
             month.hour_labels,
             month.position_wh,
             month.price_e4,
-            tables=[CONTRACTS, CONTRACT_HOURS],
+            tables=[*TERMS, CONTRACT_HOURS],
         )
     ]
