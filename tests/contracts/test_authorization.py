@@ -294,3 +294,9 @@ def test_the_maximum_capacity_price_is_the_days_dearest_pass_through_contract_un
         ("7.0000", "max_capacity_price"),
     ]
     assert "no value for max_capacity_price" in maximum("2024-12-31", status=1)
+
+
+def test_a_sale_beyond_its_named_unit_and_hours_that_no_rule_uses_are_flagged(market):
+    rows = ("ALL,reserve,FUEGO,AGUA,,,50,OIL", "MORE,reserve,FUEGO,AGUA,,,51,OIL")
+    assert said(market.load(contracts=contracts("capacity_mw,unit", *rows))).count("more than the 50 MW of OIL") == 1
+    assert "move no energy" in said(market.load(contract_hours="date,contract,mwh\n2025-06-10,ALL,5"))

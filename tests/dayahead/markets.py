@@ -13,6 +13,22 @@ def registry(*more):
     return {name: market[name] for name in ("participants", "units", "meters", "parameters", *more)}
 
 
+def during(usual, by_hour):
+    """A meter's readings, which differ from the usual in some hours of `DAY`."""
+    return lambda day, hour: by_hour.get(hour, usual) if str(day) == DAY else usual
+
+
+def metered_day(**mwh):
+    """With readings for `DAY` alone."""
+    market = paper_market(**mwh)
+    header, *rows = market["readings"].splitlines()
+    return market | {"readings": table(header, *(r for r in rows if DAY < r.split(",")[1] < "2025-06-11 01"))}
+
+
+def concept(lines, name):
+    return {who: amount for (who, of), amount in lines.items() if of == name}
+
+
 def table(header, *rows):
     return "\n".join([header, *rows])
 

@@ -76,14 +76,17 @@ def _limits(state: State, date: dt.date, units: list[str]) -> dict[str, Limits]:
 
 
 def _blocks(state: State, date: dt.date) -> Stack:
-    """A row for each price of each consumer that is still authorised."""
+    """A row for each price of each consumer that is still authorised, cheapest first and up to its authorised MW."""
     granted, offers = interruptible_on(state, date), INTERRUPTIBLE_OFFERS.keyed(state, month_of(date))
     offered = {who: offers[who, date] for who in granted if (who, date) in offers}
     keys = sorted({(who, e4(block.price)) for who, blocks in offered.items() for block in blocks})
     rows, available_w = {key: row for row, key in enumerate(keys)}, zeros(len(keys), 24)
     for who, blocks in offered.items():
         for hour in range(24):
-            for block in blocks_in(blocks, hour + 1):
-                available_w[rows[who, e4(block.price)], hour] += micro(block.mw)
+            left_w = micro(granted[who].mw)
+            for block in sorted(blocks_in(blocks, hour + 1), key=lambda block: block.price):
+                block_w = min(micro(block.mw), left_w)
+                available_w[rows[who, e4(block.price)], hour] += block_w
+                left_w -= block_w
     price_e4 = np.array([price for _, price in keys], np.int64)[:, None].repeat(24, axis=1)
     return Stack([who for who, _ in keys], available_w, price_e4)

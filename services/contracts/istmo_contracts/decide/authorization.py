@@ -48,7 +48,17 @@ def authorize(book: Book, name: str, table: Table[Any], rows: Sequence[Any]) -> 
         events.append(flag(name, "it names no delivery node", "RC 4.4.3.4", seller))
     if table is CONTRACTS and any(r.pass_through and book.participants[r.buyer].kind != "distributor" for r in rows):
         events.append(flag(name, "it is marked pass_through, and a buyer is not a distributor", "RC 6.5.1.1", seller))
+    events += _beyond_its_unit(book, new)
     return events + (list(_uneven_target(book.state, new)) if table is CONTRACT_PERIODS else [])
+
+
+def _beyond_its_unit(book: Book, agreement: Agreement) -> list[Event]:
+    """The limit is on the seller's fleet, so a contract that would move more than its unit makes is only flagged."""
+    for row in agreement.terms(book.state):
+        if row.follows_output and row.unit and (row.capacity_mw or 0) > (mw := book.units[row.unit].effective_mw):
+            reason = f"it sells more than the {plain(mw)} MW of {row.unit}, and so more energy than that unit makes"
+            return [flag(row.contract, reason, "RC 4.1.1.4", row.seller)]
+    return []
 
 
 def _uneven_target(state: State, agreement: Agreement) -> Iterator[Event]:

@@ -12,8 +12,8 @@ from istmo_contracts.state import Book
 from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.service import Handler, on
 from istmo_eventlog.state import State
-from istmo_market.calendar import DAY
-from istmo_market.contract_terms import TERMS, Agreement
+from istmo_market.calendar import DAY, first_day, last_day
+from istmo_market.contract_terms import TERMS, Agreement, agreements
 from istmo_market.intake import takes
 from istmo_market.messages.contract_changes import (
     CONTRACT_AMENDMENTS,
@@ -117,6 +117,7 @@ _take_hours = CONTRACT_HOURS.handler()
 
 def schedule(state: State, command: SubmitBlocks) -> Iterator[Event]:
     """New or changed hours must come before their day (RC 4.2.1.2). One that is late refuses the contract's month."""
+    book = agreements(state)
     for event in _take_hours.decide(state, command):
         if isinstance(event, BlockRecorded) and (block := event.block).received:
             day = CONTRACT_HOURS.rows_in(event)[0].date
@@ -126,6 +127,11 @@ def schedule(state: State, command: SubmitBlocks) -> Iterator[Event]:
                 )
                 event = refusal.event(f"contract_hours {block.id} {block.month}")
         yield event
+        if isinstance(event, BlockRecorded) and (name := event.block.id):
+            month = event.block.month
+            if all(row.energy_rule != "schedule" for row in book[name].terms(state, first_day(month), last_day(month))):
+                reason = f"it has no `schedule` rule in {month}, so its contract_hours move no energy"
+                yield flag(name, reason, "RC 4.2.1.1", book[name].contracts[0].seller)
 
 
 HANDLERS: list[Handler] = [

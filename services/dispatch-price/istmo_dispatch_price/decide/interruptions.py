@@ -79,7 +79,7 @@ def _publish(energy: MonthEnergy, orders: list[InterruptionOrder]) -> Iterator[E
     last_days, before = withdrawals(state, month, checks), state.latest(InterruptibilityWithdrawn, month)
     if last_days != (before.last_days if before else {}):
         yield InterruptibilityWithdrawn(month=month, last_days=last_days)
-        for who, day in last_days.items():
+        for who, day in sorted(last_days.items() - (before.last_days.items() if before else set())):
             reason = f"after repeated breaches its authorisation ends on {day}"
             what = f"interruptible consumer {who}"
             yield Flagged(topic="interruptions", what=what, reason=reason, article="RC 9.4.1.8", party=who)

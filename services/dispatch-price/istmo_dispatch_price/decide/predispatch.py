@@ -32,7 +32,7 @@ from istmo_market.tables import in_blocks, json_size
 
 
 def next_version(state: State, expected: Outlook) -> int | None:
-    """None if the inputs are those of the last. Calls are paid for, so a day that is under way or over is closed."""
+    """None if the inputs are those of the last. Calls are paid for, so an order or the day's end closes it."""
     date = expected.day.date
     last, now = predispatched(state, date), today(state)
     if last is None or last.basis == expected.basis:

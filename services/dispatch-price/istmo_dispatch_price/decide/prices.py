@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,12 @@ import numpy as np
 from istmo_dispatch_price.decide.interruptions import check_month
 from istmo_dispatch_price.rules.imports import import_offers
 from istmo_dispatch_price.rules.price import FAILURE_UNITS, Stack, failure_on, failure_units, prices_of
-from istmo_dispatch_price.rules.sub_hours import check_conditions, split_hour
-from istmo_eventlog.messages import Event, Model, Refusal
+from istmo_dispatch_price.rules.sub_hours import Part, check_conditions, mean_price_e4, split_hour, supplied_wh
+from istmo_eventlog.messages import Event, Flagged, Model, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_market.arrays import Array, zeros
-from istmo_market.calendar import Date, Hour, days_of, hours_of, month_of
+from istmo_market.calendar import Date, Hour, days_of, hour_label, hours_of, month_of
 from istmo_market.energy import MonthEnergy
 from istmo_market.intake import each, refuse, takes
 from istmo_market.messages.prices import (
@@ -32,8 +33,11 @@ from istmo_market.messages.prices import (
     SubHourDeclaration,
     responsible_hours,
 )
-from istmo_market.quantities import USD_PER_WH_E4, fixed, rounded
+from istmo_market.quantities import USD_PER_WH_E4, fixed, half_up, plain, rounded
 from istmo_market.results import Report
+
+PARTS_MARGIN = Fraction(5, 100)
+"""How far the energy of an hour's parts may lie from the metered hour's before it is flagged."""
 
 
 class Dispatch(NamedTuple):
@@ -45,6 +49,8 @@ class Dispatch(NamedTuple):
     stack: Stack
     """Units, imports, then the four failure units, which offer nothing on a day that leaves them out."""
     requirement_w: Array
+    parts: dict[int, list[Part]]
+    """Of the hours whose conditions changed within them."""
 
 
 def dispatch(energy: MonthEnergy, days: list[dt.date]) -> Dispatch:
@@ -62,16 +68,30 @@ def dispatch(energy: MonthEnergy, days: list[dt.date]) -> Dispatch:
             failing.available_w[:, span], failing.cost_e4[:, span] = four.available_w, four.cost_e4
         price_e4[span], set_by[span] = prices_of(offers.during(span), failure, demand_w[span], reserve_w[span], day)
     highest_e4, changes = price_e4.copy(), SUB_HOUR_DECLARATIONS.rows(energy.state, energy.month)
+    parts: dict[int, list[Part]] = {}
     for (day, hour), conditions in sorted(SUB_HOURS.keyed(energy.state, energy.month).items()):
         if day in failures:
             at, within = hours_of(day, hour).start, [row for row in changes if (row.date, row.hour) == (day, hour)]
             for row in within:
                 if not energy.declared.given[energy.unit_row[row.unit], at]:
                     raise Refusal(f"{row.unit} changes within {day} hour {hour} and has no cost there", "RC 9.5.3.2")
-            price_e4[at], set_by[at], highest_e4[at] = split_hour(
+            parts[at] = split_hour(
                 offers.during([at]), failures[day], int(reserve_w[at]), int(rationing_w[at]), conditions, within
             )
-    return Dispatch(price_e4, tuple(set_by), demand_w, highest_e4, offers + failing, requirement_w)
+            dearest = max(parts[at], key=lambda part: part.price_e4)
+            price_e4[at], set_by[at], highest_e4[at] = mean_price_e4(parts[at]), dearest.set_by, dearest.price_e4
+    return Dispatch(price_e4, tuple(set_by), demand_w, highest_e4, offers + failing, requirement_w, parts)
+
+
+def _unmetered_parts(energy: MonthEnergy, prices: Dispatch) -> Iterator[Flagged]:
+    """The parts replace the meters in an hour's price, so a slip in them would otherwise pass unseen."""
+    for at, parts in prices.parts.items():
+        stated_wh, metered_wh = half_up(supplied_wh(parts)), int(energy.injection_wh[:, at].sum())
+        if abs(stated_wh - metered_wh) > metered_wh * PARTS_MARGIN:
+            stated, metered = (plain(fixed(wh, 6)) for wh in (stated_wh, metered_wh))
+            reason = f"its parts add up to {stated} MWh, and {metered} were metered"
+            what = f"sub_hours {hour_label(energy.month, at)}"
+            yield Flagged(topic="prices", what=what, reason=reason, article="RC 9.5.3.2")
 
 
 def forced_generation(energy: MonthEnergy, prices: Dispatch) -> Iterator[GenerationForced]:
@@ -107,6 +127,7 @@ def price_month(state: State, command: PriceMonth) -> Iterator[Event]:
     last = state.latest(MonthPriced, month)
     if last is None or last.to_json() != priced.to_json():
         yield priced
+        yield from _unmetered_parts(energy, prices)
 
 
 def _day(state: State, period: str) -> tuple[dt.date, MonthEnergy, Dispatch]:
@@ -115,10 +136,30 @@ def _day(state: State, period: str) -> tuple[dt.date, MonthEnergy, Dispatch]:
     return day, energy, dispatch(energy, [day])
 
 
-def price_day(state: State, period: str) -> Iterator[HourPrice]:
-    day, _, prices = _day(state, period)
+def price_day(state: State, period: str) -> Iterator[HourPrice | Event]:
+    day, energy, prices = _day(state, period)
+    yield from _unmetered_parts(energy, prices)
     for at in range(hours_of(day).start, hours_of(day).stop):
         yield HourPrice(date=day, hour=at % 24 + 1, price=fixed(int(prices.price_e4[at]), 4), set_by=prices.set_by[at])
+
+
+class SubHourPrice(Model):
+    """The price and the weight of each condition, in a past day's hours that had several (RC 9.5.3.2)."""
+
+    date: Date
+    hour: Hour
+    minute: int
+    mwh: Decimal
+    price: Decimal
+    set_by: str
+
+
+def sub_hour_prices(state: State, period: str) -> Iterator[SubHourPrice]:
+    day, _, prices = _day(state, period)
+    for at, parts in prices.parts.items():
+        for minute, energy_wh, price_e4, set_by in parts:
+            mwh, price = fixed(half_up(energy_wh), 6), fixed(price_e4, 4)
+            yield SubHourPrice(date=day, hour=at % 24 + 1, minute=minute, mwh=mwh, price=price, set_by=set_by)
 
 
 class UnitHour(Model):
@@ -182,4 +223,7 @@ HANDLERS = [
     on(PriceMonth, price_month),
     DAY_PRICES.handler(price_day),
 ]
-REPORTS: list[Report[Any]] = [Report("operation", UnitHour, "date", operation)]
+REPORTS: list[Report[Any]] = [
+    Report("operation", UnitHour, "date", operation),
+    Report("sub-hour-prices", SubHourPrice, "date", sub_hour_prices),
+]

@@ -12,11 +12,22 @@ from istmo_market.messages.prices import SubHour, SubHourDeclaration
 from istmo_market.quantities import half_up, micro
 
 
-class SplitHour(NamedTuple):
+class Part(NamedTuple):
+    """One condition of an hour."""
+
+    minute: int
+    energy_wh: Fraction
     price_e4: int
     set_by: str
-    """The offer that set the dearest of its prices."""
-    highest_e4: int
+
+
+def mean_price_e4(parts: Sequence[Part]) -> int:
+    """Weighted by the energy supplied in each, and rounded half up."""
+    return half_up(sum((part.energy_wh * part.price_e4 for part in parts), Fraction()) / supplied_wh(parts))
+
+
+def supplied_wh(parts: Sequence[Part]) -> Fraction:
+    return sum((part.energy_wh for part in parts), Fraction())
 
 
 def split_hour(
@@ -26,8 +37,8 @@ def split_hour(
     rationing_w: int,
     conditions: Sequence[SubHour],
     changes: Sequence[SubHourDeclaration],
-) -> SplitHour:
-    """The mean of each condition's price, weighted by the energy supplied in it, rounded half up to four decimals.
+) -> list[Part]:
+    """Prices each condition as if it were an hour.
 
     `offers`, `reserve_w` and `rationing_w` are the hour's. Rationing counts in a price, and not in its weight.
     """
@@ -43,10 +54,8 @@ def split_hour(
     rationed_w = np.array([rationing_w if r.rationing_mw is None else micro(r.rationing_mw) for r in conditions])
     reserved_w = np.array([reserve_w if r.reserve_mw is None else micro(r.reserve_mw) for r in conditions])
     prices = prices_of(stack, failure, supplied_w + rationed_w, reserved_w, first.date)
-    energy = (supplied_w * np.diff([*minutes, 60])).tolist()
-    value = sum(price * weight for price, weight in zip(prices.price_e4.tolist(), energy, strict=True))
-    dearest = int(prices.price_e4.argmax())
-    return SplitHour(half_up(Fraction(value, sum(energy))), prices.set_by[dearest], int(prices.price_e4[dearest]))
+    energy_wh = [Fraction(watt_minutes, 60) for watt_minutes in (supplied_w * np.diff([*minutes, 60])).tolist()]
+    return [Part(*part) for part in zip(minutes, energy_wh, prices.price_e4.tolist(), prices.set_by, strict=True)]
 
 
 def check_conditions(conditions: Sequence[SubHour]) -> None:
