@@ -4,6 +4,8 @@ import pytest
 
 from istmo_gateway.permissions import Permissions
 from istmo_market.messages.access import Caller
+from tests.regional.test_month import RESULTS
+from tests.regional.test_month import market as interconnected
 from tests.support import Desk
 from tests.yearly.markets import MONTH, operated, prepared, shown
 
@@ -145,6 +147,34 @@ def test_capacity_that_stayed_out_while_the_price_passed_its_usual_cost_is_liste
         "GAS 1 100 0 0 70000",  # 100 MWh × (800 − 100)
         "OIL 24 0 1200 0 24000",  # 50 MW × 24 h × (200 − 180)
     ]
+
+
+def test_owners_that_move_together_low_prices_and_idle_units_are_listed(desk):
+    desk.load(**operated())
+    desk.load(
+        declarations="""date,hour,unit,available_mw,cost,reserve_mw
+            2026-06-05,1,RIO,150,20,20
+            2026-06-05,1,GAS,100,49,0
+            2026-06-06,1,GAS,100,50,0
+            2026-06-07,1,GAS,100,125,0
+            2026-06-08,1,RIO,150,30,5"""
+    )
+    desk.settle(MONTH)
+    # A price of 50 is exactly 50% from 100, and a cost of 125 exactly 25%.
+    assert shown(desk.run("report", "unusual-prices", MONTH), "date why gap_percent") == ["2026-06-05 low -51"]
+    costs = shown(desk.run("report", "unusual-costs", MONTH), "date unit moved_with")
+    assert costs == ["2026-06-05 GAS 1", "2026-06-05 RIO 1", "2026-06-06 GAS 0"]
+    # On the 8th RIO neither generates 150 − 130 − 5 = 15 MW nor holds them as reserve, at a margin of 70.
+    assert shown(desk.run("report", "withheld-capacity", MONTH), "unit idle_mwh margin_forgone") == ["RIO 15 1050"]
+
+
+def test_the_market_report_gives_the_scheduled_imports_and_exports(desk):
+    trades = ["1,A,,import,operator,,10,138,2", "2,B,,export,emergency,,4,142,0"]
+    results = "\n".join([f"date,{RESULTS}", *(f"2025-06-01,final,{trade}" for trade in trades)])
+    desk.load(**interconnected(), regional_results=results)
+    desk.settle("2025-06")
+    energy = shown(desk.run("report", "market", "2025-06"), "figure value", section="energy")
+    assert energy[2:4] == ["scheduled imports 10", "scheduled exports 4"]
 
 
 @pytest.mark.parametrize("name", ["market", "concentration", "unusual-prices", "unavailability"])

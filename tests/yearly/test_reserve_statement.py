@@ -133,3 +133,5 @@ def test_a_third_month_of_breach_bars_a_provider_through_the_next_year(desk):
     assert "istmo calculate long-term-reserve 2026" in desk.run("settle", MONTH, status=1).err
     assert [provided(year) for year in (2026, 2027, 2028)] == [months[:3], [], ["2028-01"]]
     assert settled(desk) == {}
+    breaches = shown(desk.run("report", "market", MONTH), "figure participant", section="breaches")
+    assert breaches == ["barred from long-term reserve FUEGO"]
