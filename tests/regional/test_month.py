@@ -156,3 +156,29 @@ def test_an_export_contract_is_its_national_sellers_withdrawal_and_leaves_the_fo
 def test_a_border_that_is_not_measured_stops_the_month(desk, tables, reason):
     desk.load(**tables)
     assert reason in " ".join(desk.run("settle", JUNE, status=1).err.split())
+
+
+def test_a_distributors_export_counts_as_its_consumption_but_not_at_a_node_with_a_loss_factor(desk):
+    desk.load(
+        **market(**{"gas": 80, "b-out": 10}),
+        loss_factors="node,factor\nCITY,1\nHILLS,1",
+        regional_results=daily(JUNE, RESULTS, "final,,B,LUZ,export,opportunity,X,10,130,0"),
+    )
+    lines = desk.settle(JUNE)
+    assert (lines["LUZ", "spot"], lines["LUZ", "regional"]) == (-157 * 720 * 100, 10 * 720 * 130)
+    assert concept(lines, "losses") == {"LUZ": -2 * 720 * 100, "MINA": -2 * 720 * 100}
+    assert lines["LUZ", "ancillary"] == -157 * 720  # 1% of its energy at 100
+    assert sum(lines.values()) == 0
+
+
+def test_each_buyer_of_one_import_contract_has_what_was_scheduled_for_it(desk):
+    desk.load(
+        **market(**{"gas": 58, "a-in": 12}),
+        contracts="""contract,kind,seller,buyer,from,to,energy_rule,energy_value,energy_price,buyer_percent,node
+            CI,supply,SUR,LUZ,2025-06-01,2025-06-30,fixed,20,70,50,A
+            CI,supply,SUR,MINA,2025-06-01,2025-06-30,fixed,20,70,50,A""",
+        regional_results=daily(JUNE, RESULTS, "final,,A,LUZ,import,firm,CI,9,,0", "final,,A,MINA,import,firm,CI,3,,0"),
+    )
+    lines = desk.settle(JUNE)
+    assert (lines["LUZ", "spot"], lines["MINA", "spot"]) == ((9 - 147) * 72_000, (3 - 49) * 72_000)
+    assert {row["buyer"]: Decimal(row["mwh"]) for row in desk.result("contracts")} == {"LUZ": 6480, "MINA": 2160}

@@ -91,7 +91,6 @@ INCONSISTENCIES = Table(
     key=("date", "contract", "participant"),
     by=("month", "date"),
     spanish="inconsistencias regionales",
-    submitters=("operator", "feed"),
     owners=("participant",),
     private=True,
     stage=55,
@@ -105,7 +104,6 @@ REGIONAL_RESULTS = Table(
     by=("month", "date"),
     blocks=True,
     spanish="resultados regionales",
-    submitters=("operator", "feed"),
     stage=65,
 )
 REGIONAL_OBJECTIONS = Table(
@@ -126,7 +124,6 @@ INADVERTENT_BILLS = Table(
     key=("date", "hour"),
     by=("month",),
     spanish="cobros de energía inadvertida",
-    submitters=("operator", "feed"),
 )
 REGIONAL_CHARGES = Table(
     "regional_charges",
@@ -136,7 +133,6 @@ REGIONAL_CHARGES = Table(
     key=("month", "charge", "participant"),
     by=("month",),
     spanish="cargos regionales",
-    submitters=("operator", "feed"),
     owners=("participant",),
     private=True,
 )

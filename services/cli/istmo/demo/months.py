@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from istmo.demo.regional import imported_wh
 from istmo.demo.stage import FIRST_DAY, MONTHS, Stage, Step
 from istmo.sample.month import SampleMonth
 from istmo.sample.world import Tables
@@ -30,7 +31,7 @@ def register(stage: Stage) -> None:
 def load(month: str, stage: Stage) -> None:
     sample = SampleMonth(stage.world, month)
     _submit(stage, sample.tables())
-    stage.send(reading_commands(sample.readings()))
+    stage.send(reading_commands(sample.readings(imported_wh(month))))
 
 
 STEPS = [

@@ -114,7 +114,7 @@ class SampleMonth:
                         reserve_mw=fixed(min(reserve_w, available_w) if name.startswith("EMB") else 0, 6),
                     )
 
-    def readings(self) -> Iterator[Readings]:
+    def readings(self, imported_wh: Array | int = 0) -> Iterator[Readings]:
         """A meter at a time, so that any scale fits in memory. Generation follows the load in merit order."""
         rng, meters = self.world.rng("load", self.month), self.world.meters
         week = np.array([_WEEK[day.weekday()] for day in self.days]) * rng.integers(95, 102, len(self.days))
@@ -134,7 +134,8 @@ class SampleMonth:
             if meter.behind:
                 behind_wh[meter.behind] = behind_wh.get(meter.behind, 0) + wh
             yield from self._blocks(meter, wh + behind_wh.get(name, 0))
-        generation_wh = self._dispatch(total_wh.reshape(-1, 4).sum(axis=1) * (100 + _LOSSES_PERCENT) // 100)
+        needed_wh = total_wh.reshape(-1, 4).sum(axis=1) * (100 + _LOSSES_PERCENT) // 100
+        generation_wh = self._dispatch(needed_wh - imported_wh)
         for name, hourly_wh in zip(self.world.units, generation_wh, strict=True):
             yield from self._blocks(meters[f"M-{name}"], ((hourly_wh[:, None] + np.arange(4)) // 4).ravel())
 
