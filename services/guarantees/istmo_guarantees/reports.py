@@ -7,12 +7,13 @@ from typing import Any
 
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
-from istmo_guarantees.decide.instruments import executions
+from istmo_guarantees.decide.instruments import EXECUTION, REGIONAL_CASH, executions
 from istmo_guarantees.rules.cover import Cover, covers, open_books
 from istmo_guarantees.rules.exposure import Exposure, exposures
-from istmo_guarantees.state import TERMS, notices
+from istmo_guarantees.rules.regional import regional_draws
+from istmo_guarantees.state import TERMS, notices, waiting_review
 from istmo_market.calendar import Date, month_of
-from istmo_market.messages.guarantees import GUARANTEES, GuaranteeTerms, ObjectionMoved, ReviewRaised
+from istmo_market.messages.guarantees import GUARANTEES, GuaranteeTerms, ObjectionMoved
 from istmo_market.messages.instruments import INSTRUMENTS, InstrumentExecuted, InstrumentReleased
 from istmo_market.quantities import fixed
 from istmo_market.results import Report
@@ -39,8 +40,7 @@ class Standing(Model):
 
 def standings(state: State, year: str) -> Iterator[Standing]:
     for who, (date, cause, required) in sorted(notices(state, year).items()):
-        moved, raised = state.latest(ObjectionMoved, year, who), state.latest(ReviewRaised, year, who)
-        waiting = raised if raised and raised.against == required.basis else None
+        moved, waiting = state.latest(ObjectionMoved, year, who), waiting_review(state, year, required)
         yield Standing(
             participant=who,
             date=date,
@@ -72,6 +72,20 @@ def orders(state: State, month: str) -> list[Execution]:
     instruments = INSTRUMENTS.index(state)
     releases = [event for event in state.events(InstrumentReleased) if month_of(event.date) == month]
     events: list[InstrumentExecuted | InstrumentReleased] = [*executions(state, month), *releases]
+    for default, day, drawn, cents in regional_draws(state):
+        if default.month == month:
+            article, action = REGIONAL_CASH if drawn.kind == "cash" else EXECUTION[drawn.kind]
+            events.append(
+                InstrumentExecuted(
+                    month=month,
+                    date=day,
+                    instrument=drawn.instrument,
+                    participant=default.participant,
+                    cents=cents,
+                    article=article,
+                    action=action,
+                )
+            )
     rows = [
         Execution(
             date=event.date,

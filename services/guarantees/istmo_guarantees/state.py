@@ -18,6 +18,8 @@ from istmo_market.messages.guarantees import (
     GuaranteesWorked,
     GuaranteeTerms,
     Requirement,
+    ReviewDropped,
+    ReviewRaised,
 )
 from istmo_market.messages.registry import today
 from istmo_market.messages.versions import VERSIONS, stated_lines
@@ -81,13 +83,14 @@ def history_months(year: str) -> list[str]:
 def pasts(state: State, year: str) -> dict[str, Past]:
     """A month in which a concept was a net credit counts as zero.
 
-    Where the platform has a participant's statement, its latest version gives the concepts that statements have.
+    Where the platform has a participant's statement, its latest version gives the concepts that statements have,
+    and its `regional` line stands for `mer` unless the table has one.
     """
     sums: dict[str, Past] = defaultdict(Past)
     for month in history_months(year):
         versions = state.fold(VERSIONS).get(month)
         own = stated_lines(state, month, versions[-1].version) if versions else {}
-        lines = {who: dict(amounts) for who, amounts in own.items()}
+        lines = {who: amounts | {"mer": amounts.get("regional", 0)} for who, amounts in own.items()}
         for (row,) in HISTORY.keyed(state, month).values():
             if row.participant not in own or row.concept not in CONCEPTS:
                 lines.setdefault(row.participant, {})[row.concept] = cents(row.amount)
@@ -136,3 +139,20 @@ def last_notice(state: State, year: str, participant: str) -> Notice:
     if given := state.fold(_NOTICES, year).get(participant):
         return given[-1]
     raise Refusal(f"{participant} has not been notified of a guarantee for {year}", "MGP.6")
+
+
+def _review(waiting: dict[str, ReviewRaised], event: ReviewRaised | ReviewDropped) -> dict[str, ReviewRaised]:
+    if isinstance(event, ReviewRaised):
+        waiting[event.participant] = event
+    else:
+        del waiting[event.participant]
+    return waiting
+
+
+_REVIEWS: Fold[dict[str, ReviewRaised]] = Fold((ReviewRaised, ReviewDropped), dict, _review)
+
+
+def waiting_review(state: State, year: str, required: Requirement) -> ReviewRaised | None:
+    """The last one raised, unless it was dropped, or the amounts have been worked out again since."""
+    raised = state.fold(_REVIEWS, year).get(required.participant)
+    return raised if raised and raised.against == required.basis else None

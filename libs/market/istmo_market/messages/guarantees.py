@@ -149,6 +149,17 @@ class ReviewRaised(Event):
         return (self.year, self.participant)
 
 
+class ReviewDropped(Event):
+    """The change that raised a review has been undone, so there is nothing to adopt."""
+
+    service = "guarantees"
+    year: Year
+    participant: str
+
+    def subject(self) -> tuple[object, ...]:
+        return (self.year, self.participant)
+
+
 class ObjectionMoved(Event):
     """Where a participant's objection stands (MGP.6)."""
 

@@ -1,14 +1,16 @@
 """The instruments that make up a guarantee, their execution and their release (MGP.7, 8, 11.3, 13)."""
 
 import datetime as dt
-from typing import Annotated, Literal, Self
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from istmo_eventlog.messages import Event
 from istmo_eventlog.state import State
 from istmo_market.calendar import Date, Month
-from istmo_market.quantities import Usd
+from istmo_market.quantities import Usd, cents
 from istmo_market.rows import Dated, Id, ParticipantId, Ref, Row, Text
 from istmo_market.tables import Table
 
@@ -48,6 +50,22 @@ class Release(Row):
     bank: Annotated[Text | None, Field(description="where cash or an escrow's balance is sent")] = None
 
 
+class RegionalDefault(Row):
+    """What a participant left unpaid of the regional market's statement, or DTER (MGP.11.1 b)."""
+
+    month: Month
+    participant: ParticipantId
+    due: Date
+    amount: Usd
+    repaid: Annotated[Date | None, Field(description="when it had paid the rest, and refilled its guarantee")] = None
+
+    @model_validator(mode="after")
+    def _dates_in_order(self) -> Self:
+        if self.repaid and self.repaid <= self.due:
+            raise ValueError("`repaid` is not after `due`")
+        return self
+
+
 INSTRUMENTS = Table(
     "instruments",
     Instrument,
@@ -67,6 +85,16 @@ GUARANTORS = Table(
     spanish="garantes",
     owners=("guarantor", "participant"),
     private=True,
+)
+REGIONAL_DEFAULTS = Table(
+    "regional_defaults",
+    RegionalDefault,
+    "guarantees",
+    "RegionalDefaultsRecorded",
+    key=("month", "participant"),
+    spanish="incumplimientos en el MER",
+    owners=("participant",),
+    stage=85,
 )
 RELEASES = Table(
     "releases",
@@ -119,3 +147,24 @@ def instruments_in_force(state: State, day: dt.date) -> list[Instrument]:
 def guarantors_on(state: State, day: dt.date) -> dict[str, str]:
     """By the participant that is covered. The arrangement that began last prevails."""
     return {row.participant: row.guarantor for row in GUARANTORS.rows(state) if row.holds_on(day)}
+
+
+def draws(
+    state: State, day: dt.date, market: str, unpaid_cents: Mapping[str, int], taken: Counter[str]
+) -> Iterator[tuple[str, Instrument, int]]:
+    """Debtor, instrument and cents, from that market's instruments in force, up to what is unpaid (MGP.11.3).
+
+    Cash goes first, then escrow, then letters of credit, each by id. What earlier draws have `taken` is not there.
+    A guarantor's instruments answer last, and for its own debt before another's (MGP.7.4).
+    """
+    owned: dict[str, list[Instrument]] = defaultdict(list)
+    for row in sorted(instruments_in_force(state, day), key=lambda row: get_args(InstrumentKind).index(row.kind)):
+        if row.market == market:
+            owned[row.participant].append(row)
+    unpaid, used, guarantors = dict(unpaid_cents), taken.copy(), guarantors_on(state, day)
+    for debtor, owner in [*((d, d) for d in unpaid), *((d, guarantors[d]) for d in unpaid if d in guarantors)]:
+        for row in owned[owner]:
+            if (amount := min(unpaid[debtor], cents(row.amount) - used[row.instrument])) > 0:
+                unpaid[debtor] -= amount
+                used[row.instrument] += amount
+                yield debtor, row, amount

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from pydantic import Field
@@ -150,6 +150,14 @@ def balances(state: State, month: str, through: dt.date = dt.date.max) -> Balanc
     for entry, cents in entries(state, month, through):
         result.post(entry, cents)
     return result
+
+
+def unrefilled(months: Iterable[Balances]) -> Counter[str]:
+    """Cents by instrument."""
+    taken: Counter[str] = Counter()
+    for drawn in (drawn for month in months for drawn in month.drawn.values()):
+        taken.update(drawn)
+    return taken
 
 
 def open_months(state: State, day: dt.date = dt.date.max) -> list[str]:

@@ -32,15 +32,28 @@ def notes_day(month: str) -> dt.date:
 
 def run(books: Books, since: dt.date, through: dt.date | None) -> None:
     """Posts what falls from `since` through the clock's day. Notes are posted even if the clock is behind them."""
-    for day, plan in sorted(_agenda(books.state, through or dt.date.min).items()):
+    agenda = _agenda(books.state)
+
+    def plan_draw(book: Book) -> None:
+        if book.dates and any(book.balances.of["receivable"].values()):
+            agenda[business_day_after(books.state, book.dates.due)].draws.append(book.month)
+
+    for month, dates in CALENDAR.index(books.state).items():
+        if dates.due < since and month in books.open:
+            plan_draw(books[month])
+    while agenda:
+        plan = agenda.pop(day := min(agenda))
         if day >= since:
             for month in plan.notes:
                 _post_notes(day, books[month], books.state)
             if through and day <= through:
                 _run_day(day, plan, books)
+                for month in plan.due:
+                    plan_draw(books[month])
 
 
-def _agenda(state: State, through: dt.date) -> dict[dt.date, Day]:
+def _agenda(state: State) -> dict[dt.date, Day]:
+    """All but the draws, which only a default calls for."""
     days: dict[dt.date, Day] = defaultdict(Day)
     calendar = CALENDAR.index(state)
     for month in state.fold(VERSIONS):
@@ -50,8 +63,6 @@ def _agenda(state: State, through: dt.date) -> dict[dt.date, Day]:
     for month, dates in calendar.items():
         days[dates.due].due.append(month)
         days.setdefault(dates.payout, Day())
-        if dates.due < through:
-            days[business_day_after(state, dates.due)].draws.append(month)
     for bill in interest_bills(state):
         due = calendar[bill.issued.month].due if bill.issued.month in calendar else bill.issued.date
         days[max(due, bill.issued.date)].interest_billed.append(bill)
@@ -75,7 +86,7 @@ def _run_day(day: dt.date, plan: Day, books: Books) -> None:
     apply_credit(day, in_play)
     for month in plan.due:
         give_notice(day, books[month])
-    for month in plan.draws:
+    for month in sorted(plan.draws):
         draw(day, books[month], books)
     pay_out(day, in_play)
     for book, who, cents in released:

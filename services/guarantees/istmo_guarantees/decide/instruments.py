@@ -8,6 +8,7 @@ from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_guarantees.rules.amounts import NEW_PRODUCER
+from istmo_guarantees.rules.regional import regional_draws
 from istmo_guarantees.state import TERMS
 from istmo_market.calendar import DAY
 from istmo_market.intake import each, takes
@@ -15,10 +16,12 @@ from istmo_market.messages.guarantees import POSTING_DAYS
 from istmo_market.messages.instruments import (
     GUARANTORS,
     INSTRUMENTS,
+    REGIONAL_DEFAULTS,
     RELEASES,
     Instrument,
     InstrumentExecuted,
     InstrumentKind,
+    RegionalDefault,
 )
 from istmo_market.messages.ledger import BooksKept, entries
 from istmo_market.messages.registry import PARTICIPANTS
@@ -31,6 +34,7 @@ EXECUTION: dict[InstrumentKind, tuple[str, str]] = {
         "send the debtor an Aviso de Saldo Impago, and the depositary bank its copy and a Carta de Ejecución",
     ),
 }
+REGIONAL_CASH = ("MGP.11.3 a", "transfer the deposit to the regional operator's collection account")
 
 
 def last_draw(state: State, instrument: str) -> dt.date | None:
@@ -38,7 +42,8 @@ def last_draw(state: State, instrument: str) -> dt.date | None:
     drawn: Counter[dt.date] = Counter()
     for executed in state.events(InstrumentExecuted, instrument):
         drawn[executed.date] += executed.cents
-    return max(+drawn, default=None)
+    regional = [draw.date for draw in regional_draws(state) if draw.instrument.instrument == instrument]
+    return max([*+drawn, *regional], default=None)
 
 
 def check_instrument(state: State, row: Instrument) -> Iterator[Event]:
@@ -92,4 +97,16 @@ def executions(state: State, month: str) -> list[InstrumentExecuted]:
     return [executed for instrument in drawn for executed in state.events(InstrumentExecuted, instrument, month)]
 
 
-HANDLERS = [takes(INSTRUMENTS, each(INSTRUMENTS, check_instrument)), takes(GUARANTORS), on(BooksKept, execute)]
+def give_regional_notice(state: State, row: RegionalDefault) -> Iterator[Flagged]:
+    if not row.repaid:
+        what = REGIONAL_DEFAULTS.label(row)
+        reason = f"{row.amount:,.2f} USD was unpaid on {row.due}; the guarantee is drawn on the next business day"
+        yield Flagged(topic="arrears", what=what, reason=reason, article="MGP.11.1 b", party=row.participant)
+
+
+HANDLERS = [
+    takes(INSTRUMENTS, each(INSTRUMENTS, check_instrument)),
+    takes(GUARANTORS),
+    takes(REGIONAL_DEFAULTS, each(REGIONAL_DEFAULTS, give_regional_notice)),
+    on(BooksKept, execute),
+]

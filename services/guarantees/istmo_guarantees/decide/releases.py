@@ -13,6 +13,7 @@ from istmo_market.carries import carried_cents, uncarried
 from istmo_market.intake import refuse, takes
 from istmo_market.messages.instruments import (
     INSTRUMENTS,
+    REGIONAL_DEFAULTS,
     RELEASES,
     Instrument,
     InstrumentKind,
@@ -57,8 +58,10 @@ def take_releases(state: State, rows: list[Release]) -> Iterator[Release | Event
 
 
 def _owed(state: State) -> Counter[str]:
-    """Notes, due or not; refills; and interest and adjustments that no statement has carried yet."""
+    """Notes, due or not; refills; regional defaults; and interest and adjustments that no statement has carried."""
     owed: Counter[str] = Counter()
+    for default in REGIONAL_DEFAULTS.rows(state):
+        owed[default.participant] += 0 if default.repaid else cents(default.amount)
     for book in open_books(state, dt.date.max):
         owed.update(book.of["receivable"])
         owed.update(book.of["refill"])

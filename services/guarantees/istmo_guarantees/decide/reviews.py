@@ -20,6 +20,7 @@ from istmo_guarantees.state import (
     notices,
     notified_years,
     outlooks,
+    waiting_review,
 )
 from istmo_market.calendar import DAY, add_months
 from istmo_market.intake import each, takes
@@ -33,6 +34,7 @@ from istmo_market.messages.guarantees import (
     Basis,
     GuaranteeOrder,
     Requirement,
+    ReviewDropped,
     ReviewRaised,
 )
 from istmo_market.messages.ledger import has_defaulted
@@ -46,16 +48,14 @@ def review(state: State, year: str, parties: set[str] | None, price: Fraction | 
     ended = today(state)
     if year not in notified_years(state) or (ended and ended.year > int(year)):
         return
-    forecast, worked, since = (
-        outlooks(state, year),
-        state.fold(TERMS, year),
-        cache(partial(contracted_since, state, year)),
-    )
+    forecast, worked = outlooks(state, year), state.fold(TERMS, year)
+    since = cache(partial(contracted_since, state, year))
     for who, notice in sorted(notices(state, year).items()):
         if parties is not None and who not in parties:
             continue
-        required, article, raised = notice.requirement, worked[who].article, state.latest(ReviewRaised, year, who)
-        pending = raised.basis if raised and raised.against == required.basis else required.basis
+        required, article = notice.requirement, worked[who].article
+        raised = waiting_review(state, year, required)
+        pending = raised.basis if raised else required.basis
         contracted_mwh = fixed(forecast[who].contracted_wh, 6)
         seq = pending.contracts_seq if contracted_mwh == pending.contracted_mwh else state.cut[CONTRACTS_STREAM]
         added_wh = since(seq)[who] * (1 if article == CONSUMER else -1)
@@ -71,6 +71,8 @@ def review(state: State, year: str, parties: set[str] | None, price: Fraction | 
         )
         if now != pending and (found := list(triggers(required, now))):
             yield from _raise(year, required, now, share(worked[who].mer_percent), found)
+        elif now != pending and raised:
+            yield ReviewDropped(year=year, participant=who)
 
 
 def _raise(
@@ -112,8 +114,8 @@ def _on_version(state: State, issued: VersionIssued) -> Iterator[Event]:
 
 def adopt(state: State, row: AdoptedReview) -> Iterator[Event]:
     """The participant has 15 calendar days from that date to post the new amounts (MGP.9.4)."""
-    raised = state.latest(ReviewRaised, row.year, row.participant)
-    if raised is None or raised.against != last_notice(state, row.year, row.participant).requirement.basis:
+    raised = waiting_review(state, row.year, last_notice(state, row.year, row.participant).requirement)
+    if raised is None:
         raise Refusal(f"no review of the guarantee of {row.participant} is waiting", "MGP.9.2")
     required = Requirement(
         participant=row.participant,

@@ -20,9 +20,8 @@ def watch(state: State, _: Event) -> Iterator[Flagged]:
     """It follows the books and not the clock, so that it never sees a day before its payments."""
     day = kept_through(state)
     if day and (INSTRUMENTS.keyed(state) or notified_years(state)):
-        given = {what for _, what in state.subjects(Flagged, "cover")}
         for who, what, reason, article in _warnings(state, day):
-            if what not in given:
+            if not state.places(Flagged, "cover", what):
                 yield Flagged(topic="cover", what=what, reason=reason, article=article, party=who)
 
 

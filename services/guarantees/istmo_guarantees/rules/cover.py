@@ -8,11 +8,12 @@ from typing import Literal
 
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
+from istmo_guarantees.rules.regional import not_refilled, regional_draws
 from istmo_guarantees.state import notices, notified_years
 from istmo_market.calendar import DAY, Date
 from istmo_market.messages.guarantees import GUARANTEE_ORDERS, POSTING_DAYS
 from istmo_market.messages.instruments import Instrument, guarantors_on, instruments_in_force
-from istmo_market.messages.ledger import Balances, balances, open_months
+from istmo_market.messages.ledger import Balances, balances, open_months, unrefilled
 from istmo_market.messages.registry import PARTICIPANTS
 from istmo_market.quantities import cents, fixed
 
@@ -41,14 +42,6 @@ class Cover(Model):
 
 def open_books(state: State, day: dt.date) -> list[Balances]:
     return [balances(state, month, day) for month in open_months(state, day)]
-
-
-def unrefilled(books: list[Balances]) -> Counter[str]:
-    """Cents by instrument."""
-    taken: Counter[str] = Counter()
-    for drawn in (drawn for book in books for drawn in book.drawn.values()):
-        taken.update(drawn)
-    return taken
 
 
 def held(state: State, day: dt.date) -> dict[Holder, list[Instrument]]:
@@ -83,7 +76,7 @@ def required(state: State, day: dt.date, as_of: dt.date) -> tuple[Counter[Holder
 
 
 def covers(state: State, day: dt.date, books: list[Balances]) -> Iterator[Cover]:
-    taken, new_year = unrefilled(books), dt.date(day.year + 1, 1, 1)
+    taken, new_year = unrefilled(books) + not_refilled(regional_draws(state), day), dt.date(day.year + 1, 1, 1)
     for on in (day, new_year) if notices(state, str(new_year.year), day) else (day,):
         (amounts, post_by), instruments = required(state, on, day), held(state, on)
         for holder in sorted({*amounts, *instruments}):

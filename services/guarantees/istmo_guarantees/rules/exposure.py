@@ -9,12 +9,12 @@ from typing import Literal
 
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
-from istmo_guarantees.rules.cover import held, unrefilled
+from istmo_guarantees.rules.cover import held
 from istmo_market.calendar import DAY
 from istmo_market.messages.claims import ESTIMATES
 from istmo_market.messages.guarantees import EXPIRY_WARNING, EXPOSURE_WARNING
 from istmo_market.messages.instruments import guarantors_on
-from istmo_market.messages.ledger import Balances
+from istmo_market.messages.ledger import Balances, unrefilled
 from istmo_market.messages.versions import VERSIONS
 from istmo_market.quantities import cents, fixed, rounded, share
 
