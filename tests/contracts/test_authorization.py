@@ -300,3 +300,16 @@ def test_a_sale_beyond_its_named_unit_and_hours_that_no_rule_uses_are_flagged(ma
     rows = ("ALL,reserve,FUEGO,AGUA,,,50,OIL", "MORE,reserve,FUEGO,AGUA,,,51,OIL")
     assert said(market.load(contracts=contracts("capacity_mw,unit", *rows))).count("more than the 50 MW of OIL") == 1
     assert "move no energy" in said(market.load(contract_hours="date,contract,mwh\n2025-06-10,ALL,5"))
+
+
+def test_a_contract_that_names_an_unbuilt_unit_is_provisional_even_if_the_fleet_could_back_it(market):
+    def status():
+        return market.run("report", "contract-book", "2025-06-01").rows[0]["status"]
+
+    market.run("advance", "2025-01-31")
+    market.load(units="unit,participant,technology,effective_mw,from\nNEW,AGUA,hydro,40,2025-05-01")
+    market.load(contracts=contracts("capacity_mw,unit", "C,supply,AGUA,LUZ,2025-06-01,,10,NEW"))
+    market.run("advance", "2025-04-30")
+    assert status() == "provisional"
+    market.run("advance", "2025-05-01")
+    assert status() == "authorized"

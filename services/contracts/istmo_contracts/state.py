@@ -83,6 +83,13 @@ class Book:
         built = [unit for unit in self.fleets[seller] if (unit.from_ or built_by) <= built_by]
         return oversold(seller, built, self.positions[seller], kind, added_w, since)
 
+    def awaits_unit(
+        self, name: str, day: dt.date, since: dt.date = dt.date.min, beyond: Agreement | None = None
+    ) -> bool:
+        """Whether it names a unit that is not in service by a day, or those that are do not back it (RC 4.1.3.4)."""
+        named = (self.units[row.unit] for row in self.agreements[name].terms(self.state, since) if row.unit)
+        return any((unit.from_ or day) > day for unit in named) or bool(self.lacking(name, day, since, beyond))
+
     def unbacked(self, seller: str, since: dt.date) -> Refusal | None:
         """Why a producer's sales no longer fit, as after it has lost a unit or a reserve contract."""
         position, foreign = self.positions[seller], self.participants[seller].kind == "foreign"

@@ -38,7 +38,7 @@ def authorize(book: Book, name: str, table: Table[Any], rows: Sequence[Any]) -> 
     seller, events = new.contracts[0].seller, list[Event]()
     day = current_day(book.state) or max((row.received.date() for row in rows if row.received), default=None)
     unbuilt = day and any(unit.from_ and unit.from_ > day for unit in book.fleets[seller])
-    if day and unbuilt and name not in book.provisional and book.lacking(name, day, beyond=old):
+    if day and unbuilt and name not in book.provisional and book.awaits_unit(name, day, beyond=old):
         book.provisional.add(name)
         reason = "it is authorised provisionally, as it needs a unit that is not yet in service"
         events += [ContractStatusChanged(contract=name, provisional=True), flag(name, reason, "RC 4.1.3.4", seller)]
@@ -96,5 +96,5 @@ def confirm(state: State, command: AdvanceClock) -> Iterator[Event]:
     if state.fold(PROVISIONAL) and (ended is None or command.date > ended):
         book = Book(state)
         for name in sorted(book.provisional):
-            if not book.lacking(name, built_by=command.date, since=command.date):
+            if not book.awaits_unit(name, command.date, since=command.date):
                 yield ContractStatusChanged(contract=name, provisional=False)
