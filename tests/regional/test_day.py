@@ -71,7 +71,6 @@ def test_a_programme_needs_two_days_notice(desk):
         (",C,LUZ,no,25,,2025-06-08 17:00", 25, None),
         (",C,LUZ,no,15,,2025-06-09 08:16", 20, "deadline for changes to programmes was 2025-06-09 08:15"),
         (",C,LUZ,no,25,,2025-06-09 08:00", 20, "may only lower"),
-        (",C,LUZ,no,25,,", 20, "may only lower"),
         ("1,C,LUZ,no,25,,2025-06-09 08:00", 20, "raises hour 1 from 20 to 25"),
         (",C,LUZ,yes,5,A,2025-06-09 08:00", 20, "may only lower"),
     ],
@@ -81,6 +80,14 @@ def test_a_change_may_only_lower_a_programme_and_only_until_a_quarter_past_eight
     run = desk.load(import_programs=table(PROGRAMS, change), status=int(bool(refusal)))
     assert (refusal or "") in said(run)
     assert allocated(desk) == {("A", "LUZ", "non_firm"): mw}
+
+
+def test_a_rise_that_the_operator_imports_with_no_time_is_on_time_and_flagged(desk):
+    desk.load(import_programs=table(PROGRAMS, ",C,LUZ,no,20,,2025-06-07 09:00"))
+    assert "from 20 to 25 MW; having no `received`" in said(
+        desk.load(import_programs=table(PROGRAMS, ",C,LUZ,no,25,,"))
+    )
+    assert allocated(desk) == {("A", "LUZ", "non_firm"): 25}
 
 
 def test_offers_close_at_half_past_twelve_and_the_hour_is_a_parameter(desk):

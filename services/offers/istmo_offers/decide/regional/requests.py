@@ -45,25 +45,29 @@ def _inconsistent(state: State, row: Program | ProgramDetails) -> bool:
     return (row.date, row.contract, row.participant) in INCONSISTENCIES.keyed(state, month_of(row.date), row.date)
 
 
-def check_change(state: State, row: Program, standing: Sequence[Program], sent: Sequence[Program]) -> None:
+def check_change(state: State, row: Program, standing: Sequence[Program], sent: Sequence[Program]) -> str | None:
     """`standing` and `sent` are the rows of its contract and day: those recorded, and those that came with it.
 
-    Only a row that shows that it came within the notice may raise a programme, since it is then a new one.
+    Within the notice a row is a new programme, and may be higher. One with no time of receipt is within it, but
+    if it is higher, this says how.
     """
     if row.received and not NOTICE.missed(state, row.date, row.received):
-        return
+        return None
     hourly = {other.hour for other in (*standing, *sent) if other.node == row.node}
     before = by_hour(standing, "node")
     hours = [row.hour] if row.hour else [hour for hour in before if hour not in hourly]
     if not any(before[hour] for hour in hours or before):
         NOTICE.check(state, row.date, row.received)
-        return
+        return None
     (CORRECTIONS if _inconsistent(state, row) else CHANGES).check(state, row.date, row.received)
     for hour in hours:
         was = sum(old.mw for old in before[hour] if (old.node, old.firm) == (row.node, row.firm))
         if row.mw > was:
-            reason = f"a change may only lower a programme, and this raises hour {hour} from {was} to {row.mw} MW"
-            raise Refusal(reason, "MHI.2.4.2")
+            rise = f"raises hour {hour} from {was} to {row.mw} MW"
+            if row.received:
+                raise Refusal(f"a change may only lower a programme, and this {rise}", "MHI.2.4.2")
+            return rise
+    return None
 
 
 def programs(table: Table[Any], direction: Direction) -> Handler:
@@ -74,11 +78,13 @@ def programs(table: Table[Any], direction: Direction) -> Handler:
         for new in rows:
             sent[new.date, new.contract, new.participant].append(new)
 
-        def check(_: State, row: Program) -> None:
+        def check(_: State, row: Program) -> Iterator[Flagged]:
             key = (row.date, row.contract, row.participant)
             if row.mw or not standing[key]:  # whatever else has changed, it may be brought down to nothing
                 trading(row.date).check(row, direction)
-            check_change(state, row, standing[key], sent[key])
+            if rise := check_change(state, row, standing[key], sent[key]):
+                reason = f"it {rise}; having no `received`, it counts as a new programme within the notice"
+                yield Flagged(topic="regional", what=table.label(row), reason=reason, article="MHI.2.4.2")
 
         yield from each(table, check)(state, rows)
 
