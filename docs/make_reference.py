@@ -9,6 +9,8 @@ import typer
 
 from istmo.main import app
 from istmo.wiring import REPORTS
+from istmo_gateway.disclosure import is_open
+from istmo_gateway.permissions import submitters
 from istmo_market.catalogue import CALCULATIONS, PARAMETERS, TABLES
 from istmo_market.concepts import CONCEPTS
 from istmo_market.rows import Column
@@ -87,7 +89,7 @@ def section(table: Table[Any]) -> str:
     key = code(field.rstrip("_") for field in table.key) + (
         ", whose rows are replaced as a set" if table.blocks else ""
     )
-    senders = ", ".join(table.submitters) + ("; hidden from other participants" if table.private else "")
+    senders = ", ".join(submitters(table.name)) + ("" if is_open(table) else "; hidden from other participants")
     columns = [column for column in table.columns.values() if column.name != "received"]
     rows = ([f"**`{c.name}`**" if c.required else f"`{c.name}`", holds(table, c)] for c in columns)
     facts = f"In Spanish: *{table.spanish}*. Key: {key}. Sent by: {senders}."

@@ -9,17 +9,16 @@ from starlette.exceptions import HTTPException
 from istmo_eventlog.envelope import Entry
 from istmo_eventlog.messages import CATALOGUE, Command, Flagged, Message, Model, Refused
 from istmo_eventlog.state import State
+from istmo_gateway import disclosure
 from istmo_gateway.problems import Denied
 from istmo_market.catalogue import CALCULATIONS, TABLES
 from istmo_market.messages.access import Caller
 from istmo_market.messages.exchange import SEALED
 from istmo_market.messages.metering import HoursAccepted, ReadingsRecorded
-from istmo_market.messages.prices import GenerationForced, MonthPriced
-from istmo_market.messages.registry import ClockAdvanced
-from istmo_market.messages.statements import MonthSettled, StatementIssued
+from istmo_market.messages.registry import PARTICIPANTS
 from istmo_market.results import Published, Report
 from istmo_market.rows import Row
-from istmo_market.series import BlockRecorded
+from istmo_market.series import BlockRecorded, SeriesTable
 from istmo_market.tables import Key, Recorded, Role, Submit, Table
 from istmo_tables.batch import READINGS
 
@@ -30,11 +29,10 @@ OVERSEERS: tuple[Role, ...] = ("operator", "regulator", "auditor")
 READERS: tuple[Role, ...] = (*OVERSEERS, "participant")
 """The market's results are open to them (RC 14.5.1.1). A feed sees only its meters."""
 
-_OPEN = (ClockAdvanced, ReadingsRecorded, HoursAccepted, MonthPriced, GenerationForced, StatementIssued, MonthSettled)
 _TABLE_OF: dict[type[Message], Table[Any]] = {
     kind: table for table in TABLES.values() for kind in (table.event, table.command)
 }
-_PRIVATE_TO = {calculation.event: calculation.private_to for calculation in CALCULATIONS.values()}
+_REPORT_OF = {calculation.event: calculation.report for calculation in CALCULATIONS.values()}
 
 
 def submitters(table: str) -> tuple[Role, ...]:
@@ -57,8 +55,14 @@ def check_submitter(caller: Caller, table: str) -> None:
 
 def sees_all_of(caller: Caller, table: Table[Any]) -> bool:
     """Whether there is no need to look at the rows."""
-    is_open = caller.role in OVERSEERS or (caller.role == "participant" and not table.private)
-    return is_open and table.name not in SEALED
+    is_open = disclosure.is_open(table) and table.name not in disclosure.OFFERS_FOR_A_DAY
+    return table.name not in SEALED and (caller.role in OVERSEERS or (caller.role == "participant" and is_open))
+
+
+def check_explanation(caller: Caller, participant: str) -> None:
+    """A statement's amounts are open. Its workings are not, since they show claims and other private inputs."""
+    if caller.role not in OVERSEERS and caller.participant != participant:
+        raise Denied(f"the workings of {participant}'s statement are for it and for the market's overseers")
 
 
 def require(caller: Caller, *roles: Role) -> None:
@@ -85,6 +89,8 @@ class Permissions:
         for row in rows:
             if not self.owns(table, row):
                 raise Denied(f"{table.label(row)} is not {self.caller.participant}'s to submit")
+            if isinstance(table, SeriesTable) and disclosure.is_settled(self.state, row):
+                raise Denied(f"{table.label(row)} is in a settled month: file a claim (RC 14.8)")
             if not set(table.owners) <= set(table.key):
                 scope = table.scope_of(row)
                 if scope not in taken:
@@ -100,47 +106,41 @@ class Permissions:
         """Those of a table's rows that the caller may see."""
         return [row for row in rows if self._sees(table, row)]
 
-    def results(self, private_to: tuple[str, ...] | None, rows: Iterable[M]) -> list[M]:
-        """Those of a report's or calculation's rows that the caller may see. One that names nobody is for all."""
-        if self.caller.role == "feed":
-            return []
-        if private_to is None or self.caller.role in OVERSEERS:
+    def results(self, report: Report[M], rows: Iterable[M]) -> list[M]:
+        """Those of a report's or calculation's rows that the caller may see."""
+        if self.caller.role != "participant":
+            return list(rows) if self.caller.role in OVERSEERS else []
+        if report.name in disclosure.OPEN_REPORTS and report.private_to is None:
             return list(rows)
-        named = ((row, {getattr(row, field) for field in private_to} - {None, ""}) for row in rows)
-        return [row for row, parties in named if self.caller.participant in parties or (private_to and not parties)]
+        is_open, own = disclosure.OPEN_ROWS.get(report.name, lambda _: False), self.caller.participant
+        fields = ("participant",) if report.private_to is None else report.private_to
+        return [row for row in rows if is_open(row) or any(getattr(row, field, None) == own for field in fields)]
 
     def report(self, report: Report[M], period: str) -> list[M]:
-        return self.results(report.private_to, report.read(self.state, period))
+        return self.results(report, report.read(self.state, period))
 
-    def notice(self, notice: Refused | Flagged, actor: str = "") -> bool:
-        """Whether the caller may see a refusal or flag: it names the caller's participant, or the caller caused it."""
-        return self.caller.role in OVERSEERS or actor == self.caller.actor or notice.party == self.caller.participant
+    def notice(self, party: str, actor: str, cause: str, is_refusal: bool) -> bool:
+        """Whether the caller may see a refusal or flag: it is about the caller, or answers the caller's own command.
+
+        What another service makes of that command, such as a review of a counterparty's guarantee, is not an answer.
+        """
+        if self.caller.role in OVERSEERS or self._is_own(party):
+            return True
+        is_answer = actor == self.caller.actor and "#" not in cause
+        return is_answer and (is_refusal or not party or self.caller.role == "feed")
 
     def message(self, entry: Entry) -> Message | None:
-        """An entry's message, less the rows that the caller may not see; None if nothing is left.
-
-        A kind of event that is not known to be open is shown only to the participant that it names.
-        """
+        """An entry's message, less the rows that the caller may not see; None if nothing is left."""
         overseer = self.caller.role in OVERSEERS
         if not overseer and issubclass(CATALOGUE.get(entry.name, Command), Command):
             return None
-        message = entry.message()
+        message: Any = entry.message()
         if isinstance(message, Refused | Flagged):
-            return message if self.notice(message, entry.attributes["actor"]) else None
+            head, is_refusal = entry.attributes, isinstance(message, Refused)
+            return message if self.notice(message.party, head["actor"], head["cause"], is_refusal) else None
         if isinstance(message, Recorded | Submit):
             return _with_rows(message, self.rows(_TABLE_OF[type(message)], message.rows))
-        if overseer:
-            return message
-        if isinstance(message, BlockRecorded):
-            table = _TABLE_OF[type(message)]
-            return message if sees_all_of(self.caller, table) or self._sees(table, table.rows_in(message)[0]) else None
-        if isinstance(message, Published):
-            return _with_rows(message, self.results(_PRIVATE_TO[type(message)], message.rows))
-        if self.caller.role == "feed":
-            about = message.readings if isinstance(message, ReadingsRecorded) else message
-            return message if getattr(about, "meter", None) in self._meters else None
-        is_own = getattr(message, "participant", None) == self.caller.participant
-        return message if is_own or isinstance(message, _OPEN) else None
+        return message if overseer else self._event(entry.name, message)
 
     def anything_sealed(self) -> bool:
         return any(sealed(self.state, row) for name, sealed in SEALED.items() for row in TABLES[name].rows(self.state))
@@ -151,10 +151,38 @@ class Permissions:
 
     def _sees(self, table: Table[Any], row: Any) -> bool:
         if self.caller.role == "feed":
-            return getattr(row, "meter", None) in self._meters
+            return table.name == "meters" and row.meter in self._meters
         if table.name in SEALED and SEALED[table.name](self.state, row):
             return self.owns(table, row)
-        return self.caller.role in OVERSEERS or not table.private or self.owns(table, row)
+        if self.caller.role in OVERSEERS:
+            return True
+        is_open = disclosure.is_open(table) and not disclosure.is_withheld(self.state, table, row)
+        return is_open or self.owns(table, row)
+
+    def _event(self, name: str, event: Any) -> Message | None:
+        """For a feed or a participant."""
+        is_seen, own = False, self.caller.participant
+        if self.caller.role == "feed":
+            about = event.readings if isinstance(event, ReadingsRecorded) else event
+            is_seen = isinstance(event, ReadingsRecorded | HoursAccepted) and about.meter in self._meters
+        elif isinstance(event, BlockRecorded):
+            table = _TABLE_OF[type(event)]
+            is_seen = sees_all_of(self.caller, table) or self.owns(table, table.rows_in(event)[0])
+        elif isinstance(event, Published):
+            return _with_rows(event, self.results(_REPORT_OF[type(event)], event.rows))
+        elif name in disclosure.OWN_EVENTS and hasattr(event, "rows"):
+            return _with_rows(event, [row for row in event.rows if row.participant == own])
+        else:
+            is_seen = name in disclosure.OPEN_EVENTS or (name in disclosure.OWN_EVENTS and event.participant == own)
+        return event if is_seen else None
+
+    def _is_own(self, party: str) -> bool:
+        """A notice names a participant, or else the unit or contract whose row it is about."""
+        if self.caller.role != "participant" or not party:
+            return False
+        if (party,) in PARTICIPANTS.keyed(self.state):
+            return party == self.caller.participant
+        return party in self._own("units") or party in self._own("contracts")
 
     def _own(self, name: str) -> set[str]:
         """The ids in a table's first key column that are the caller's."""
@@ -187,7 +215,7 @@ def _identity(table: Table[Any], row: Row) -> Key:
     return tuple(getattr(row, field) for field in table.key if field != "hour" and field not in table.owners[1:])
 
 
-def _with_rows(message: Recorded | Submit | Published, rows: list[Any]) -> Message | None:
-    if len(rows) == len(message.rows):
+def _with_rows(message: Message, rows: list[Any]) -> Message | None:
+    if len(rows) == len(vars(message)["rows"]):
         return message
     return message.model_copy(update={"rows": tuple(rows)}) if rows else None

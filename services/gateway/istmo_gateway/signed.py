@@ -18,6 +18,8 @@ from istmo_gateway.logs import logger
 from istmo_gateway.problems import EXPECTED, Slower, problem_of
 from istmo_gateway.submissions import is_spent, rows_of
 from istmo_market.messages.access import Caller, Name, RecordRefusal
+from istmo_market.messages.exchange import SEALED
+from istmo_tables.faults import BadInput
 
 FORGERIES_A_MINUTE = 60
 """More get their receipt and a line on standard error, so that a stranger cannot fill the log."""
@@ -77,10 +79,17 @@ async def _submit(gateway: Gateway, caller: Caller, sent: Envelope, place: str, 
         if not isinstance(error, EXPECTED):
             logger.exception("a signed message could not be handled", place=place)
         if not is_repeat:  # under its own id, so that nobody can replay it on a day when it would pass
-            await _refuse(gateway, f"message {sent.id}", problem_of(error).detail, caller.actor, sent.id)
+            await _refuse(gateway, f"message {sent.id}", _reason(error, sent.subject), caller.actor, sent.id)
             return "refused"
     await _refuse(gateway, f"message {sent.id}", "its id came before, and the first stands", caller.actor, f" {place}")
     return "repeated"
+
+
+def _reason(error: Exception, table: str) -> str:
+    """The operator reads refusals, and a fault may quote its cell."""
+    if isinstance(error, BadInput) and table in SEALED:
+        return "a row is malformed; it is sealed, so send it through the API to learn why"
+    return problem_of(error).detail
 
 
 def _verifies(public_key: str, signature: bytes, body: bytes) -> bool:

@@ -98,7 +98,8 @@ def submit(
     if earlier and list(map(_unstamped, earlier)) != list(map(_unstamped, commands[: len(earlier)])):
         raise HTTPException(422, "this idempotency key was used for another submission; nothing was recorded")
     receipt = Receipt.of(market.send(commands, caller.actor, key))
-    return receipt.model_copy(update={"notices": batch.notices, "repeated": bool(earlier)})
+    flags = [flag for flag in receipt.flags if permissions.notice(flag.party, caller.actor, "", is_refusal=False)]
+    return receipt.model_copy(update={"flags": flags, "notices": batch.notices, "repeated": bool(earlier)})
 
 
 def is_spent(state: State, caller: Caller, key: str) -> bool:

@@ -58,13 +58,12 @@ def database(
     from istmo.market import Market
     from istmo.terminal import progress, show
     from istmo_gateway.database.database import bring_up
-    from istmo_gateway.database.schema import RELATIONS
-    from istmo_gateway.database.sql import definition
+    from istmo_gateway.database.schema import definitions
 
     settings = _settings(log)
     if schema:
         dialect: Literal["postgres", "sqlite"] = "postgres" if settings.on_kafka else "sqlite"
-        show("\n".join(f"{sql};" for relation in RELATIONS for sql in definition(relation, dialect)))
+        show("\n".join(f"{sql};" for sql in definitions(dialect)))
         return
     if settings.on_kafka and not settings.postgres:
         raise typer.BadParameter("a market on Kafka keeps it in PostgreSQL: set ISTMO_POSTGRES")

@@ -13,7 +13,7 @@ from istmo_gateway.api import answers
 from istmo_gateway.api.requests import PAGE, Format, InMonth, Limit, Reader, Version, period_of
 from istmo_gateway.gateway import TheGateway
 from istmo_gateway.market import Market
-from istmo_gateway.permissions import Permissions
+from istmo_gateway.permissions import Permissions, check_explanation
 from istmo_market.debts import debts
 from istmo_market.explanation import Explanation
 from istmo_market.messages.statements import StatementIssued, settled, statements
@@ -80,12 +80,13 @@ async def statement(
 async def explanation(
     month: InMonth,
     participant: str,
-    _: Reader,
+    caller: Reader,
     gateway: TheGateway,
     concept: str | None = None,
     version: Version = None,
 ) -> list[Explanation]:
     """Each line of a statement, or the one named, down to its hours, articles and source events."""
+    check_explanation(caller, participant)
     return await gateway.work(lambda market: market.explain(month, participant, concept, version))
 
 

@@ -12,7 +12,7 @@ from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from istmo_eventlog.messages import Model, Refused
+from istmo_eventlog.messages import Model
 from istmo_gateway.api import answers
 from istmo_gateway.api.filters import cursor_of, key_after, tests_of
 from istmo_gateway.api.requests import LONGEST_PAGE, PAGE, After, Anyone, Format, Limit
@@ -137,6 +137,7 @@ async def _visible_pages(
 def _judged(caller: Caller, relation: Relation, rows: list[dict[str, Any]], market: Market) -> list[dict[str, Any]]:
     permissions = Permissions(market.state(), caller)
     if relation in _NOTICES:
-        return [row for row in rows if permissions.notice(Refused.model_construct(None, **row), row["actor"])]
+        is_refusal = relation is schema.REFUSALS
+        return [row for row in rows if permissions.notice(row["party"], row["actor"], row["cause"], is_refusal)]
     table = TABLES[relation.name]
     return [row for row in rows if permissions.rows(table, [table.row.model_construct(None, **row)])]

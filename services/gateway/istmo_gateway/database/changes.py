@@ -32,12 +32,12 @@ def changes_of(entries: Sequence[Entry]) -> list[Change]:
     listed = []
     for entry in entries:
         head, data = entry.attributes, None
-        cause = {"time": head["time"], "actor": head["actor"]}
+        cause = {name: head[name] for name in ("time", "actor", "cause")}
         if entry.name in CATALOGUE and issubclass(CATALOGUE[entry.name], Event):
             own = list(_changes(entry, entry.message(), cause))
             changes += own
             data = None if own else entry.data.decode()
-        listed.append(entry._asdict() | cause | {"cause": head["cause"], "data": data})
+        listed.append(entry._asdict() | cause | {"data": data})
     return [*changes, _insert(schema.EVENTS, listed)]
 
 

@@ -8,15 +8,14 @@ from istmo_eventlog.messages import Cut
 from istmo_eventlog.store import Head
 from istmo_gateway.database.changes import changes_of
 from istmo_gateway.database.drivers import Driver, Run, Sql
-from istmo_gateway.database.schema import POSITIONS, RELATIONS
-from istmo_gateway.database.sql import Change, Delete, Dialect, Insert, Statement, definition, equal, quoted
+from istmo_gateway.database.schema import POSITIONS, RELATIONS, definitions
+from istmo_gateway.database.sql import Change, Delete, Dialect, Insert, Statement, equal, quoted
 from istmo_gateway.market import Lane, Market
 
 STEP_BYTES = 250_000
 """Of the log, turned into rows at a time. A turn ends with the first step that ends on a whole decision."""
 
-_DEFINED = [sql for relation in RELATIONS for sql in definition(relation, "postgres")]
-DIGEST = hashlib.sha256("\n".join(_DEFINED).encode()).hexdigest()[:16]
+DIGEST = hashlib.sha256("\n".join(definitions("postgres")).encode()).hexdigest()[:16]
 """A database that was made with other tables is made again."""
 _READ_POSITIONS = "SELECT stream, seq, hash, schema_digest FROM positions"
 
@@ -74,7 +73,7 @@ class Projection:
         dialect = self.driver.dialect
         cascade = " CASCADE" if dialect == "postgres" else ""
         await run([(f"DROP TABLE IF EXISTS {quoted(relation.name)}{cascade}", ()) for relation in RELATIONS])
-        await run([(sql, ()) for relation in RELATIONS for sql in definition(relation, dialect)])
+        await run([(sql, ()) for sql in definitions(dialect)])
 
     def _step(self, stream: str, head: Head, last: int, market: Market) -> tuple[list[Sql], Head, bool]:
         entries, size = [], 0

@@ -8,6 +8,7 @@ from typing import Any, get_args
 
 from istmo_eventlog.messages import EVERY_SERVICE, Model
 from istmo_gateway.database.relations import Field, Relation
+from istmo_gateway.database.sql import Dialect, definition
 from istmo_market.catalogue import CALCULATIONS, TABLES
 from istmo_market.results import Calculation
 from istmo_market.rows import columns_of
@@ -33,7 +34,11 @@ _VERSION = (Field("month", str), Field("version", int))
 _STATEMENT = (*_VERSION, Field("participant", str))
 _OF_STATEMENT = ("month", "version", "participant")
 _PLACE = (Field("stream", str), Field("seq", int))
-_CAUSE = (Field("time", str, "UTC, when it was asked for"), Field("actor", str, "who caused it"))
+_CAUSE = (
+    Field("time", str, "UTC, when it was asked for"),
+    Field("actor", str, "who caused it"),
+    Field("cause", str, "the id of the command that it answers, or the stream#sequence of the event"),
+)
 
 READINGS = Relation(
     "readings",
@@ -139,7 +144,7 @@ EVENTS = Relation(
     (
         *_PLACE,
         *_CAUSE,
-        *_texts("name", "subject", "cause", "hash"),
+        *_texts("name", "subject", "hash"),
         Field("data", str, "JSON, for an event that no other table holds", optional=True),
     ),
 )
@@ -187,3 +192,15 @@ SERVED = OF_TABLE | {relation.name: relation for relation in _RESULTS}
 """Those that the API pages through. Calculations and events have routes of their own."""
 RELATIONS = (*OF_TABLE.values(), *_RESULTS, *OF_CALCULATION.values(), EVENTS, POSITIONS)
 assert len({relation.name for relation in RELATIONS}) == len(RELATIONS), "two tables of the database share a name"
+
+_SEAL = (
+    'ALTER TABLE "auction_offers" ENABLE ROW LEVEL SECURITY',
+    'CREATE POLICY "opened" ON "auction_offers" FOR SELECT '
+    'USING ("auction" IN (SELECT "log_period" FROM "result_auction"))',
+)
+"""Any role but the tables' owner sees an offer only once its auction has an award (BE 3.4.3)."""
+
+
+def definitions(dialect: Dialect) -> list[str]:
+    tables = [sql for relation in RELATIONS for sql in definition(relation, dialect)]
+    return [*tables, *_SEAL] if dialect == "postgres" else tables

@@ -15,7 +15,7 @@ def running_day(visit: Visit) -> dt.date:
 
 
 def read_report(visit: Visit, report: Report[Any], period: str) -> list[Any]:
-    return visit.permissions.results(report.private_to, report.read(visit.state, period))
+    return visit.permissions.results(report, report.read(visit.state, period))
 
 
 def reported(visit: Visit, name: str, period: object, participant: str | None = None) -> list[Any]:

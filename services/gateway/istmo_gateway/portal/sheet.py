@@ -5,6 +5,7 @@ from typing import Annotated
 
 from fastapi import Query
 
+from istmo_gateway.permissions import check_explanation
 from istmo_gateway.portal.months import issued_month
 from istmo_gateway.portal.visit import Visit
 from istmo_market.calendar import Month, days_of
@@ -36,6 +37,7 @@ class Sheet:
         return f"{place.stream}#{place.seq}"
 
     def explain(self, concept: str | None = None) -> list[Explanation]:
+        check_explanation(self.visit.caller, self.who)
         return self.visit.market.explain(self.issued.month, self.who, concept, self.issued.version)
 
     def url(self, path: str, **query: object) -> str:

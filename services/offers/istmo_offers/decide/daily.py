@@ -2,14 +2,22 @@
 
 from typing import Any
 
-from istmo_market.intake import takes
-from istmo_market.messages.offers import CAPACITY_OFFERS, DECLARATIONS, SERVICE_BREACHES
+from istmo_eventlog.messages import Refusal
+from istmo_eventlog.state import State
+from istmo_market.intake import each, takes
+from istmo_market.messages.offers import CAPACITY_OFFERS, DECLARATIONS, SERVICE_BREACHES, CapacityOffer
 from istmo_market.messages.predispatch import ENERGY_LIMITS, EXPECTED_DECLARATIONS, UNIT_LIMITS
 from istmo_market.results import Report
 
+
+def check_offer(_: State, block: CapacityOffer) -> None:
+    if block.received and block.received.date() >= block.date:
+        raise Refusal("it came after the day had begun", "RC 7.6.2.1")
+
+
 HANDLERS = [
     DECLARATIONS.handler(),
-    takes(CAPACITY_OFFERS),
+    takes(CAPACITY_OFFERS, each(CAPACITY_OFFERS, check_offer)),
     EXPECTED_DECLARATIONS.handler(),
     takes(UNIT_LIMITS),
     takes(ENERGY_LIMITS),

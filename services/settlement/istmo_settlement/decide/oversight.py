@@ -34,7 +34,7 @@ class CycleStep(Model):
 
     step: str
     article: str
-    due: Date | None
+    due: dt.date | None
     status: Literal["done", "pending", "overdue"]
     detail: str
 

@@ -37,7 +37,7 @@ def terms(month: MarketMonth) -> list[Term]:
     for award in awards(month.state, month.name):
         weights = {award.payer: 1} if award.payer else _others(month, award.participant)
         cents = apportion(-award.award_cents, weights) | {award.participant: award.award_cents}
-        title = f"Claim of {award.participant}, upheld by the {award.by}"
+        title = f"Award on a claim, upheld by the {award.by}"  # its payers read this, so it names no claimant
         formula = f"the award, borne by {award.payer or 'the other consumers, by their consumption in the month'}"
         term = lump_sums(award.concept, title, "RC 14.8.1.3", month.name, cents)
         result.append(replace(term, formula=formula, tables=[CLAIM_ANSWERS, CLAIM_DECISIONS]))
