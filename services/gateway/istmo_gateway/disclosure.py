@@ -35,7 +35,7 @@ OFFERS_FOR_A_DAY = _names("capacity_offers")
 
 OPEN_REPORTS = _names(
     """
-    prices estimate changes losses capacity commercial-capacity max-capacity-price contract-book
+    prices sub-hour-prices estimate changes losses capacity commercial-capacity max-capacity-price contract-book
     predispatch programme operation interruptions rationing market unavailability commitment-shortfalls
     forecasts demand-report demand-scenarios firm-capacity firm-capacity-basis obligation
     reserve-requirements long-term-reserve
@@ -65,7 +65,8 @@ OPEN_EVENTS = _names(
 OWN_EVENTS = _names(
     """
     ClaimFiled ClaimReferred ClaimResolved ContractNoticed NotesIssued PaymentsFiled
-    GuaranteesWorked GuaranteesNotified ReviewRaised ObjectionMoved InstrumentExecuted InstrumentReleased
+    GuaranteesWorked GuaranteesNotified ReviewRaised ReviewDropped ObjectionMoved
+    InstrumentExecuted InstrumentReleased
     """
 )
 """Shown to the `participant` that the event names, or less the rows that name another."""
