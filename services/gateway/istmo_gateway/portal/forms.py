@@ -92,6 +92,7 @@ class Form:
 
     def rows(self) -> list[dict[str, str]]:
         shared = {column.name: self._value(column.name) for column in self._once}
+        shared |= {c.name: shared[c.name].replace("T", " ") for c in self._once if c.type is dt.datetime}
         lines = [{c.name: self._value(f"{c.name}.{n}") for c in self._repeated} for n in range(BLOCKS_OFFERED)]
         return [shared | line for line in lines if any(line.values())] or [shared]
 
@@ -107,10 +108,10 @@ class Form:
         options = [(str(choice), shown(_, column, choice)) for choice in column.choices]
         if column.type is bool:
             options = [("yes", _("Yes")), ("no", _("No"))]
-        unit = _.declared(column.measure.unit) if column.measure else ""
+        text, unit = label(_, column.name), _.recorded(column.measure.unit) if column.measure else ""
         return Input(
             name=name,
-            label=label(_, column.name) + (f" ({unit})" if unit and unit.lower() != column.name else ""),
+            label=text if unit in text else f"{text} ({unit})",
             kind="select" if options else _kind(column),
             value=own if own and fixed else self._value(name),
             required=required,

@@ -1,5 +1,6 @@
 """A table on a page: its cells, its search and its pages."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from istmo_market.rows import Column, columns_of
 T = TypeVar("T")
 
 PAGE = 50
+_SPELLINGS = {name.lower(): name for name in ("MW", "MWh", "kW", "kWh", "Wh", "MER", "SMEC", "SCADA", "PPA", "USD")}
 _SERVICES_WORDS = ("reason", "what", "article", "set_by", "detail")
 
 
@@ -77,9 +79,13 @@ def searched(visit: Visit, items: Iterable[T], text_of: Callable[[T], str]) -> l
 
 def label(language: Language, name: str) -> str:
     """The heading of a column, table or report."""
-    words = language.declared(name).replace("_", " ").replace("-", " ").split()
-    text = " ".join({"mw": "MW", "mwh": "MWh", "kwh": "kWh", "mer": "MER"}.get(word, word) for word in words)
-    return text if text.startswith("kWh") else text[:1].upper() + text[1:]
+    text = word(language, name)
+    return text if text.startswith("kW") else text[:1].upper() + text[1:]
+
+
+def word(language: Language, name: str) -> str:
+    """A declared name or choice, as prose writes it."""
+    return " ".join(_SPELLINGS.get(part, part) for part in re.split("[ _-]", language.declared(name)))
 
 
 def shown(language: Language, column: Column, value: Any) -> object:
@@ -88,7 +94,7 @@ def shown(language: Language, column: Column, value: Any) -> object:
     if column.name == "concept" and value in CONCEPTS:
         return language.concept(value)
     if isinstance(value, str) and column.choices:
-        return language.declared(value).replace("_", " ")
+        return word(language, value)
     if isinstance(value, str) and column.name in _SERVICES_WORDS:
         return language.recorded(value)
     return value

@@ -13,7 +13,7 @@ from istmo_market.calendar import days_of
 from istmo_market.energy import MonthEnergy
 from istmo_tables.batch import READINGS
 
-METERS_SHOWN = 40
+METERS_SHOWN = 15
 
 
 class Cell(NamedTuple):

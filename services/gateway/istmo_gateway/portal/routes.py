@@ -8,9 +8,11 @@ from starlette.responses import Response
 
 from istmo_gateway.portal.pages import account, close, data, history, lines, market, signing_in, statements, submitting
 
+SECTIONS = [part.pages for part in (signing_in, market, statements, lines, account, submitting, data, close, history)]
+
 router = APIRouter()
-for _module in (signing_in, market, statements, lines, account, submitting, data, close, history):
-    router.include_router(_module.pages)
+for _pages in SECTIONS:
+    router.include_router(_pages)
 
 
 @router.get("/static/{name}")

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
@@ -91,21 +92,22 @@ def _inputs(visit: Visit, energy: MonthEnergy) -> Iterator[Check]:
     _, month = visit.language, energy.month
 
     def counted(mask: Mask, some: str, none: str) -> str:
-        return some.format(hours=f"{mask.sum():,}", count=f"{mask.any(axis=1).sum():,}") if mask.any() else none
+        return some.format(total=f"{mask.sum():,}", count=f"{mask.any(axis=1).sum():,}") if mask.any() else none
 
     gaps, stand_ins = energy.uncovered, energy.sources > 0
     whole = _("Every hour of every meter has a source.") if energy.meters else _("No meter is registered.")
-    finding = counted(gaps, _("Hours missing: {hours}. Meters: {count}. The month cannot be settled."), whole)
+    finding = counted(gaps, _("Hours missing: {total}. Meters: {count}. The month cannot be settled."), whole)
     tone: Literal["good", "bad"] = "bad" if gaps.any() or not energy.meters else "good"
     yield Check(_("Readings"), tone, finding, [_form(visit, _("Upload readings"), "readings")], widget="map")
-    some = _("Hours from a source other than SMEC: {hours}. Meters: {count}. The statements list them.")
+    some = _("Hours from a source other than SMEC: {total}. Meters: {count}. The statements list them.")
     yield Check(_("Substitutions"), "warn" if stand_ins.any() else "good", counted(stand_ins, some, _("None.")))
     odd = reported(visit, "plausibility", month)
     table = models(visit, _("Implausible readings"), odd[:ROWS_SHOWN])
     yield _listed(visit, table, len(odd), [_report(visit, "plausibility", month, len(odd))])
-    silent = energy.units_in_service & ~energy.declared.given
-    some = _("Hours with no declaration, which count as unavailable: {hours}. Units: {count}.")
-    finding = counted(silent, some, _("Every unit has declared every hour."))
+    shape = (len(energy.units), energy.hours // 24, 24)
+    silent = (energy.units_in_service & ~energy.declared.given).reshape(shape).all(axis=2)
+    some = _("Whole days with no declaration, which count as unavailable: {total}. Units: {count}.")
+    finding = counted(np.asarray(silent), some, _("Every unit has a declaration for every day."))
     upload = _form(visit, _("Upload declarations"), "declarations")
     yield Check(_("Declarations"), "warn" if silent.any() else "good", finding, [upload])
     for kind, title in (("refusals", _("Refusals since the month began")), ("flags", _("Flags since the month began"))):

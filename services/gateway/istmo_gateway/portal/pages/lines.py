@@ -9,7 +9,7 @@ from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
 from istmo_gateway.documents.annexes import energies_wh
 from istmo_gateway.portal.frame import Pages
-from istmo_gateway.portal.grid import Grid, Link, paged
+from istmo_gateway.portal.grid import Grid, Link, paged, word
 from istmo_gateway.portal.months import as_issued
 from istmo_gateway.portal.pages.statements import TheStatement
 from istmo_gateway.portal.sheet import Sheet
@@ -136,7 +136,7 @@ def _readings(sheet: Sheet, at: int) -> Grid:
                 ", " + _("netted out of {meter}", meter=meter.behind) if netted else ""
             )
             event = Link(ref, visit.url("/event", ref=ref))
-            rows.append([meter.meter, fixed(int(accepted.wh[at]), 6), event, _.declared(source), role])
+            rows.append([meter.meter, fixed(int(accepted.wh[at]), 6), event, word(_, source), role])
     header = [_("Meter"), "MWh", _("Source event"), _("Source"), _("Counts as")]
     return Grid(_("Readings"), header, rows, paging=paging)
 

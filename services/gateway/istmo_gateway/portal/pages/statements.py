@@ -14,7 +14,7 @@ from istmo_gateway.documents.note import note_of
 from istmo_gateway.portal import charts
 from istmo_gateway.portal.charts import Chart, Series
 from istmo_gateway.portal.frame import Pages
-from istmo_gateway.portal.grid import Badge, Grid, Link, models, paged, searched
+from istmo_gateway.portal.grid import Badge, Grid, Link, models, paged, searched, word
 from istmo_gateway.portal.months import issued_month, versions
 from istmo_gateway.portal.reporting import reported
 from istmo_gateway.portal.sheet import Sheet, Which
@@ -48,7 +48,7 @@ def statements(visit: TheVisit, month: Month | None = None) -> Response:
     for party in some:
         who, net = party.participant, issued.statements[party.participant].net_cents
         link = Link(who, visit.url("/statement", participant=who, month=issued.month))
-        rows.append([link, fixed(net, 2), standing(visit, net), party.name, _.declared(party.kind).replace("_", " ")])
+        rows.append([link, fixed(net, 2), standing(visit, net), party.name, word(_, party.kind)])
     header = [_("Participant"), _("Net result, USD"), _("Standing"), _("Name"), _("Kind")]
     table = Grid(_("Statements"), header, rows, paging=paging)
     return visit.show("statements", months=months, issued=issued, table=table)
@@ -101,7 +101,7 @@ def _substitutions(sheet: Sheet) -> Grid:
     for found in sheet.statement.substitutions:
         hours = found.hours.tolist()
         which = Link(_.recorded(hour_spans(sheet.issued.month, hours)), sheet.hour_url(hours[0]))
-        rows.append([found.meter, _.declared(found.source), len(hours), which])
+        rows.append([found.meter, word(_, found.source), len(hours), which])
     return Grid(_("Substituted readings"), [_("Meter"), _("Source"), _("Hours"), _("When")], rows)
 
 

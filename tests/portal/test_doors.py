@@ -1,0 +1,181 @@
+"""Every page with every role, and what keeps others out."""
+
+import pytest
+
+from istmo.wiring import REPORTS
+from istmo_gateway.permissions import submitters
+from istmo_gateway.portal.routes import SECTIONS
+from istmo_market.catalogue import TABLES
+from tests.gateway.serving import eventually, serving
+from tests.portal.visiting import HOSTILE, JUNE, Visitor, settled_june, words
+from tests.support import Desk
+
+OVERSEERS = {"operator", "regulator", "auditor"}
+READERS = OVERSEERS | {"participant"}
+ROLES = READERS | {"feed"}
+PAGES = {
+    "GET /market": ("", READERS),
+    "GET /merit-order": ("date=2025-06-01&hour=1", READERS),
+    "GET /statements": ("", READERS),
+    "GET /statement": (JUNE, READERS),
+    "GET /versions": (JUNE, READERS),
+    "GET /line": (f"{JUNE}&concept=spot", READERS),
+    "GET /hour": (f"{JUNE}&date=2025-06-30&hour=24", READERS),
+    "GET /document": (f"{JUNE}&form=note", READERS),
+    "GET /public-key": ("", READERS),
+    "GET /account": ("participant=MINA", OVERSEERS),
+    "GET /submit": ("", ROLES),
+    "GET /form": ("table=readings", {"operator", "feed"}),
+    "POST /form": ("table=claim_decisions", {"operator", "regulator"}),
+    "GET /template": ("table=claims", {"operator", "participant"}),
+    "GET /data": ("", READERS),
+    "GET /table": ("name=units", READERS),
+    "GET /report": ("name=notes", READERS),
+    "POST /report": ("name=prices&period=2025-06-01", {"operator"}),
+    "GET /close": ("", OVERSEERS),
+    "POST /close": ("month=2025-06", {"operator"}),
+    "GET /events": ("", OVERSEERS),
+    "GET /event": ("ref=contracts.0%232", READERS),
+    "GET /notices": ("", READERS),
+    "GET /past": ("day=2025-07-04", OVERSEERS),
+    "GET /replay": ("", OVERSEERS),
+    "POST /replay": ("", OVERSEERS),
+}
+
+
+@pytest.fixture(scope="module")
+def desk(tmp_path_factory):
+    desk = settled_june(Desk(tmp_path_factory.mktemp("doors")))
+    desk.load(claims="month,participant,claim,concept,reason\n2025-06,MINA,=M1,spot,a secret of the mine")
+    return desk
+
+
+@pytest.fixture(scope="module")
+def served(desk):
+    with serving(desk.log, market_time=True) as served:
+        yield served
+
+
+@pytest.fixture(scope="module")
+def as_(served):
+    extras = {"participant": {"participant": "LUZ"}, "feed": {"meters": ("rio",)}}
+    return {role: Visitor(served, role, **extras.get(role, {})) for role in ROLES}
+
+
+def test_the_list_of_pages_is_whole():
+    routes = {f"{method} {route.path}" for pages in SECTIONS for route in pages.routes for method in route.methods}
+    assert routes - PAGES.keys() == {"GET /", "GET /sign-in", "POST /sign-in", "POST /sign-out"}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_a_page_opens_to_its_roles_alone(served, as_, page):
+    (method, path), (query, roles) = page.split(), PAGES[page]
+    for role, visitor in [*as_.items(), (None, Visitor(served))]:
+        answer = visitor.get(f"{path}?{query}") if method == "GET" else visitor.post(f"{path}?{query}")
+        allowed = (200, 303, 422) if method == "POST" else (200, 303)
+        assert answer.status_code in (allowed if role in roles else (403,) if role else (401,)), role
+        assert answer.headers["content-security-policy"].startswith("default-src 'none'")
+
+
+@pytest.mark.parametrize("role", sorted(ROLES))
+def test_a_role_is_offered_a_form_for_every_table_that_it_may_submit(as_, role):
+    offered = [url for url in as_[role].links("/submit") if url.startswith("/form")]
+    assert {url.partition("=")[2] for url in offered} == {n for n in ("readings", *TABLES) if role in submitters(n)}
+    assert all(as_[role].get(url).status_code == 200 for url in offered)
+
+
+def test_every_table_and_report_has_its_page(as_):
+    pages = [url for url in as_["participant"].links("/data") if "name=" in url]
+    assert len(pages) == len(TABLES) + len(REPORTS)
+    assert [url for url in pages if as_["participant"].get(url).status_code != 200] == []
+
+
+def test_a_claim_is_hidden_from_other_participants_on_every_page(desk, as_):
+    with desk.open() as market:
+        places = market.state().store.find(["SubmitClaims", "ClaimsReceived"], "/")
+    for url in (
+        "/table?name=claims",
+        "/table?name=claims&csv=1",
+        "/report?name=claims&period=2025-06",
+        "/statement?participant=MINA&month=2025-06",
+        "/account?participant=MINA",
+        *(f"/event?ref={place.stream}%23{place.seq}" for place in places),
+    ):
+        assert "a secret of the mine" in as_["auditor"].get(url).text, url
+        assert "a secret of the mine" not in as_["participant"].get(url).text, url
+
+
+def test_a_name_stays_text_on_pages_and_in_csv(as_):
+    for url in ("/statements", "/statement?participant=MINA&month=2025-06", "/table?name=participants"):
+        answer = as_["operator"].get(url)
+        assert HOSTILE in words(answer)
+        assert "<script" not in answer.text and "<img src=x" not in answer.text
+    assert ",'=M1," in as_["operator"].get("/table?name=claims&csv=1").text
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page.startswith("GET")])
+def test_no_value_in_an_address_breaks_a_page_or_becomes_markup(as_, page):
+    path, asked = page.split()[1], dict(pair.split("=") for pair in PAGES[page][0].split("&") if pair)
+    for name in {*asked, "at", "page", "q", "month", "version", "period", "date"}:
+        for value in (HOSTILE, "9" * 30, "2999-12", "9999-12-31", "\0"):
+            answer = as_["operator"].http.get(path, params=asked | {name: value})
+            assert answer.status_code < 500, (name, value)
+            assert "<script" not in answer.text
+
+
+@pytest.mark.parametrize(
+    "forgery",
+    [
+        {"form_token": ""},
+        {"form_token": "é"},
+        {"headers": {"Origin": "http://elsewhere.test"}},
+        {"headers": {"Origin": "null"}},
+        {"headers": {"Sec-Fetch-Site": "same-site"}},
+    ],
+)
+def test_a_form_from_elsewhere_is_refused(served, as_, forgery):
+    assert as_["operator"].post("/close?month=2025-06", day="2025-08-01", **forgery).status_code == 403
+    assert Visitor(served).post("/sign-in", token="any", **forgery).status_code == 403
+    assert "7 July 2025" in as_["operator"].text("/close")
+
+
+def test_one_visitors_form_token_is_useless_to_another(as_):
+    assert as_["operator"].post("/replay", form_token=as_["auditor"].form_token()).status_code == 403
+
+
+@pytest.mark.parametrize(
+    ("onward", "reached"),
+    [("/data?x=1", "/data?x=1"), ("//elsewhere.test", "/"), ("/\\elsewhere.test", "/"), ("https://a.test/", "/")],
+)
+def test_signing_in_leads_back_to_the_page_asked_for_and_never_off_the_site(served, onward, reached):
+    visitor = Visitor(served)
+    answer = visitor.post("/sign-in", token=served.token("auditor", name=visitor.name), onward=onward)
+    assert answer.headers["location"] == reached
+    assert "HttpOnly" in answer.headers["set-cookie"] and "SameSite=lax" in answer.headers["set-cookie"]
+
+
+def test_a_wrong_token_signing_out_and_revoking_all_close_the_door(desk, served):
+    assert Visitor(served).post("/sign-in", token="istmo_wrong").status_code == 401
+    leaver, revoked = Visitor(served, "auditor"), Visitor(served, "auditor")
+    session = leaver.http.cookies["istmo_session"]
+    leaver.post("/sign-out")
+    assert served.http.get("/events", headers={"Cookie": f"istmo_session={session}"}).status_code == 401
+    desk.run("token", "revoke", revoked.name)
+    eventually(lambda: revoked.get("/events").status_code == 401)
+
+
+def test_a_form_sent_twice_is_recorded_once_and_a_faulty_one_keeps_what_was_typed(as_):
+    claim = {"month": "2025-06", "participant": "LUZ", "claim": "L1", "concept": "spot", "reason": "twice", "key": "k"}
+    send = as_["participant"].post
+    assert "Accepted and recorded" in send("/form?table=claims", **claim).text
+    assert "already received" in send("/form?table=claims", **claim).text
+    faulty = send("/form?table=claims", **claim | {"key": "l", "amount": "much", "reason": "a long story"})
+    assert faulty.status_code == 422
+    assert ">a long story</textarea>" in faulty.text
+
+
+def test_the_chosen_language_is_kept(served):
+    visitor = Visitor(served, language="fr")
+    assert "Credencial de acceso" in visitor.text("/")
+    visitor.get("/?lang=en")
+    assert "Access token" in visitor.text("/")

@@ -1,0 +1,37 @@
+"""A market with nothing in it, and one with more than fits on a page."""
+
+from tests.gateway.serving import serving
+from tests.portal.visiting import Visitor
+
+
+def test_an_empty_market_has_every_section(desk):
+    with serving(desk.log) as served:
+        operator = Visitor(served, "operator")
+        sections = {url for url in operator.links("/close") if "?" not in url and url != "/"}
+        assert len(sections) >= 6
+        assert all(operator.get(url).status_code == 200 for url in sections)
+        assert "No meter is registered." in operator.text("/close")
+
+
+def test_two_thousand_meters_are_paged_and_searched(desk):
+    numbers = range(2000)
+    desk.load(
+        participants="participant,name,kind\n" + "\n".join(f"P{n:04},Compañía {n},large_client" for n in numbers),
+        meters="meter,participant,node,direction\n" + "\n".join(f"m{n:04},P{n:04},N,withdrawal" for n in numbers),
+    )
+    with serving(desk.log) as served:
+        operator = Visitor(served, "operator")
+        assert "Hours missing: 1,440,000. Meters: 2,000." in operator.text("/close?month=2025-06")
+        assert len(operator.get("/close?month=2025-06").content) < 200_000
+        assert "1,996–2,000 / 2,000" in operator.text("/close?month=2025-06&page=999")
+        found = operator.text("/close?month=2025-06&q=p1234")
+        assert "m1234" in found and "m0000" not in found
+        assert "51–100 / 2,000" in operator.text("/table?name=participants&page=2")
+        assert "P1999" in operator.text("/table?name=participants&q=COMPANIA+1999")
+
+
+def test_the_clock_of_a_real_market_cannot_be_moved_into_the_future_from_a_page(desk):
+    with serving(desk.log) as served:
+        operator = Visitor(served, "operator")
+        assert operator.post("/close?month=2025-06", day="2925-07-01").status_code == 422
+        assert operator.post("/close?month=2025-06", day="2025-07-01").status_code == 200
