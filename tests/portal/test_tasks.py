@@ -118,7 +118,8 @@ def test_a_generator_enters_offers_and_uploads_contracts(june, desk, sign_in):
     expect(page.locator("tbody tr")).to_have_count(2)
 
     def upload(seller, mw):
-        text = f"contract,kind,seller,buyer,from,to,capacity_mw,node\nC-{mw},supply,{seller},LUZ,2025-09-01,2025-12-31,{mw},CITY"
+        text = "contract,kind,seller,buyer,from,to,capacity_mw,node\n"
+        text += f"C-{mw},supply,{seller},LUZ,2025-09-01,2025-12-31,{mw},CITY"
         page.goto("/form?table=contracts")
         page.get_by_label("CSV file").set_input_files(
             {"name": "x.csv", "mimeType": "text/csv", "buffer": text.encode()}
@@ -258,7 +259,8 @@ def test_a_form_on_another_site_cannot_act_for_a_signed_in_operator(june, desk, 
     page = sign_in(june, "operator")
     page.goto("about:blank")
     page.set_content(
-        f'<form method="post" action="{june.url}/close?month=2025-06"><input name="day" value="2025-12-31"><button>Win</button></form>'
+        f'<form method="post" action="{june.url}/close?month=2025-06">'
+        '<input name="day" value="2025-12-31"><button>Win</button></form>'
     )
     with page.expect_response(lambda answer: answer.request.method == "POST") as answer:
         press(page, "Win")

@@ -1,7 +1,7 @@
 """Spanish and English for pages and documents. The English text is the key of the catalogue beside this file.
 
 `pages.toml` holds what the pages say, `declared.toml` what the tables and reports declare, and `recorded.toml` what
-the services write in the log, where `{}` stands for the part that varies.
+the services write in the log.
 """
 
 import datetime as dt
@@ -11,12 +11,14 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib.resources import files
 
+from istmo_market.catalogue import TABLES
 from istmo_market.concepts import CONCEPTS
 
 _MONTHS = {
     "es": "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
     "en": "January February March April May June July August September October November December",
 }
+_DEPTH = 3
 _BETWEEN_FIGURES = {"hour": "hora", "to": "a", "and": "y"}
 _JOINED_FIGURES = re.compile(rf"(?<=\d )({'|'.join(_BETWEEN_FIGURES)})(?= \d)")
 
@@ -27,10 +29,10 @@ def catalogue(part: str) -> dict[str, str]:
 
 
 @cache
-def _patterns() -> list[tuple[list[str], str]]:
-    """The most specific first. `{*}` is a part that is itself translated."""
-    varying = [(re.split(r"(\{\*?\})", english), spanish) for english, spanish in catalogue("recorded").items()]
-    return sorted((pair for pair in varying if len(pair[0]) > 1), key=lambda pair: -len("".join(pair[0][::2])))
+def _patterns() -> list[tuple[list[str], list[str], str]]:
+    """Each one's fixed pieces, the marks between them, and its Spanish."""
+    split = ((re.split(r"(\{\*?\})", english), spanish) for english, spanish in catalogue("recorded").items())
+    return [(pieces[::2], pieces[1::2], spanish) for pieces, spanish in split if len(pieces) > 1]
 
 
 def _varying_parts(text: str, fixed: list[str]) -> list[str] | None:
@@ -48,14 +50,19 @@ def _varying_parts(text: str, fixed: list[str]) -> list[str] | None:
 
 
 @lru_cache(maxsize=4096)
-def _in_spanish(text: str, depth: int = 3) -> str:
-    if known := catalogue("recorded").get(text):
-        return known
-    for pieces, spanish in _patterns() if depth else []:
-        if (parts := _varying_parts(text, pieces[::2])) is not None:
-            marked = zip(parts, pieces[1::2], strict=True)
-            return spanish.format(*(_in_spanish(part, depth - 1 if "*" in mark else 0) for part, mark in marked))
-    return _JOINED_FIGURES.sub(lambda word: _BETWEEN_FIGURES[word[0]], text)
+def _in_spanish(text: str, depth: int = _DEPTH) -> tuple[int, str]:
+    """Of all the ways to read it, the one that leaves the fewest characters as they were; and how many those are."""
+    if known := catalogue("recorded").get(text) or (depth < _DEPTH and catalogue("declared").get(text)):
+        return 0, known
+    readings = [(len(text), _JOINED_FIGURES.sub(lambda word: _BETWEEN_FIGURES[word[0]], text))]
+    table, space, key = text.partition(" ")
+    if space and table in TABLES:
+        readings.append((len(key), TABLES[table].spanish + space + key))
+    for fixed, marks, spanish in _patterns() if depth else []:
+        if (parts := _varying_parts(text, fixed)) is not None:
+            read = [_in_spanish(p, depth - 1) if "*" in m else (len(p), p) for p, m in zip(parts, marks, strict=True)]
+            readings.append((sum(left for left, _ in read), spanish.format(*(part for _, part in read))))
+    return min(readings, key=lambda reading: reading[0])
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,7 @@ class Language:
 
     def recorded(self, english: str) -> str:
         """A service's own words. What the catalogue lacks stays in English, as the log has it."""
-        return _in_spanish(english) if self.code == "es" else english
+        return _in_spanish(english)[1] if self.code == "es" else english
 
     def concept(self, name: str) -> str:
         return CONCEPTS[name].spanish if self.code == "es" else CONCEPTS[name].english

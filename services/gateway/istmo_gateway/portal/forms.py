@@ -20,10 +20,9 @@ from istmo_tables.batch import READINGS
 from istmo_tables.options import Options, options_from
 
 BLOCKS_OFFERED, IDS_OFFERED = 5, 300
-FILE_OPTIONS = [
-    columns_of(Options)[name]
-    for name in ("date_order", "decimal", "meter", "source", "minutes", "stamp", "unit", "values")
-]
+_OF_ANY_FILE = ("date_order", "decimal", "encoding")
+_OF_READINGS = ("meter", "source", "minutes", "stamp", "unit", "values", "delivered", "multiplier", "rollover")
+FILE_OPTIONS = [columns_of(Options)[name] for name in (*_OF_ANY_FILE, *_OF_READINGS)]
 
 
 class Reading(Row):
@@ -71,7 +70,7 @@ class Form:
         self.columns = [column for column in columns_of(row_of(table)).values() if column.name not in stamped]
         key = (*self._table.key, "received") if self._table and self._table.blocks else None
         self._repeated = [column for column in self.columns if key and column.field not in key]
-        self._options = [c for c in FILE_OPTIONS if table == READINGS or c.name in ("date_order", "decimal")]
+        self._options = [c for c in FILE_OPTIONS if table == READINGS or c.name in _OF_ANY_FILE]
         self._once = [column for column in self.columns if column not in self._repeated]
 
     @property

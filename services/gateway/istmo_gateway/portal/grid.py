@@ -8,16 +8,21 @@ from decimal import Decimal
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from istmo_eventlog.messages import Model
-from istmo_gateway.language import Language
+from istmo_gateway.language import Language, catalogue
 from istmo_gateway.portal.visit import Visit
 from istmo_market.concepts import CONCEPTS
-from istmo_market.rows import Column, columns_of
+from istmo_market.rows import Column, Row, columns_of
 
 T = TypeVar("T")
 
 PAGE = 50
 _SPELLINGS = {name.lower(): name for name in ("MW", "MWh", "kW", "kWh", "Wh", "MER", "SMEC", "SCADA", "PPA", "USD")}
-_SERVICES_WORDS = ("reason", "what", "article", "set_by", "detail")
+_SERVICES_WORDS = {
+    *("action", "article", "cause", "check", "commitment", "concept", "credit", "deadline", "debit", "decided_by"),
+    *("detail", "direction", "fault", "figure", "ground", "group", "item", "kind", "market", "measure", "note"),
+    *("notice", "objection", "review", "section", "status", "step", "subject", "technology", "what", "who"),
+}
+"""The columns of reports that the services write. What a user wrote is never translated."""
 
 
 class Link(NamedTuple):
@@ -88,15 +93,19 @@ def word(language: Language, name: str) -> str:
     return " ".join(_SPELLINGS.get(part, part) for part in re.split("[ _-]", language.declared(name)))
 
 
-def shown(language: Language, column: Column, value: Any) -> object:
+def shown(language: Language, column: Column, value: Any, reported: bool = False) -> object:
     if isinstance(value, bool):
         return language("Yes") if value else language("No")
     if column.name == "concept" and value in CONCEPTS:
         return language.concept(value)
     if isinstance(value, str) and column.choices:
         return word(language, value)
-    if isinstance(value, str) and column.name in _SERVICES_WORDS:
+    if column.name == "year":
+        return value and str(value)
+    if value and column.name == "set_by":
         return language.recorded(value)
+    if isinstance(value, str) and reported and column.name in _SERVICES_WORDS:
+        return word(language, value) if value in catalogue("declared") else language.recorded(value)
     return value
 
 
@@ -107,7 +116,9 @@ def models(visit: Visit, title: str, rows: Sequence[Model], without: Sequence[st
         for column in (columns_of(type(rows[0])).values() if rows else ())
         if column.name not in without and any(getattr(row, column.field) not in (None, "") for row in rows)
     ]
-    cells = [[shown(visit.language, column, getattr(row, column.field)) for column in columns] for row in rows]
+    cells = [
+        [shown(visit.language, c, getattr(row, c.field), not isinstance(row, Row)) for c in columns] for row in rows
+    ]
     return Grid(title, [label(visit.language, column.name) for column in columns], cells)
 
 
