@@ -5,6 +5,7 @@ from decimal import Decimal
 import pytest
 
 from tests.dayahead.markets import DAY, column, metered_day, on_day, said
+from tests.support import paper_market
 
 
 @pytest.fixture
@@ -121,3 +122,10 @@ def test_the_days_operation_shows_offers_prices_and_who_pays_for_a_restriction(d
         ("RIO", 30, 0, ""),
     ]
     assert (rows[4]["paid_by"], set(column(rows, "price"))) == ("MINA", {100})
+
+
+def test_a_month_without_failure_units_needs_no_costs_for_them(desk):
+    parameters = "name,value\nfailure_units_set_price,0\nreliability_reserve_percent,10\nmax_capacity_price,9"
+    desk.load(**paper_market() | {"parameters": parameters})
+    require(desk, "1,20,500")
+    assert desk.settle("2025-06")["AGUA", "spot"] == 130 * (719 * 100 + 180)
