@@ -2,15 +2,26 @@
 
 import datetime as dt
 from collections import Counter
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from istmo.market import Market
+from istmo.wiring import SERVICES
+from istmo_eventlog.embedded import EmbeddedLog
+from istmo_eventlog.service import on
+from istmo_eventlog.sqlite import SqliteStore
+from istmo_market.calendar import add_months, last_day
 from istmo_market.messages.instruments import GUARANTORS, INSTRUMENTS
 from istmo_market.messages.ledger import LEGS, Posted, entries
-from istmo_market.messages.payments import PAYMENTS, REVERSALS
+from istmo_market.messages.payments import CALENDAR, PAYMENTS, REVERSALS
+from istmo_market.messages.registry import PARTICIPANTS
+from istmo_market.messages.statements import SettleMonth
+from istmo_market.messages.versions import LinesStated, VersionIssued
+from istmo_market.parameters import PARAMETER_VALUES
 from tests.money.markets import DEC, MONTHS, NETS, NOV
 
 START, DAYS = dt.date(2025, 12, 5), 70
@@ -144,3 +155,40 @@ def test_one_jump_of_the_clock_equals_day_by_day(base, amounts, known):
         for market in (jumping, walking):
             market.settle(MONTHS[3])
         assert read(walking, "notes", MONTHS[3]) == read(jumping, "notes", MONTHS[3])
+
+
+def test_the_24th_month_reads_no_more_events_than_the_sixth(monkeypatch):
+    """Each month has a late payer. Its statements are stood in for by their lines, so as to need no readings."""
+
+    def issue(state, command):
+        day = last_day(command.month) + dt.timedelta(5)
+        yield LinesStated(month=command.month, version=1, lines_cents={"A": {"spot": 100}, "B": {"spot": -100}})
+        yield VersionIssued(month=command.month, version=1, date=day, payable=True)
+
+    services = [replace(s, handlers=[on(SettleMonth, issue)]) if s.name == "settlement" else s for s in SERVICES]
+    read_events, whole = Counter(), SqliteStore.read
+
+    def counted(store, stream, first, last):
+        for entry in whole(store, stream, first, last):
+            read_events[month] += entry.name not in ("VersionIssued", "CalendarSet")  # one small event a month
+            yield entry
+
+    store = SqliteStore()
+    market = Market(EmbeddedLog(store, services))
+    submit(market, PARTICIPANTS, [{"participant": who, "name": who, "kind": "generator"} for who in "AB"])
+    submit(market, PARAMETER_VALUES, [{"name": "reference_rate_percent", "value": 7}])
+    submit(
+        market, INSTRUMENTS, [{"instrument": "G", "participant": "B", "kind": "cash", "market": "local", "amount": 1}]
+    )
+    monkeypatch.setattr(SqliteStore, "read", counted)
+    for month in (add_months("2024-01", count) for count in range(24)):
+        market, after = Market(EmbeddedLog(store, services)), add_months(month, 1)  # with nothing in memory
+        submit(market, CALENDAR, [{"month": month, "due": f"{after}-10", "payout": f"{after}-20"}])
+        market.send([SettleMonth(month=month)])
+        submit(
+            market,
+            PAYMENTS,
+            [{"payment": month, "date": f"{after}-25", "participant": "B", "month": month, "amount": 1}],
+        )
+        market.advance(last_day(after))
+    assert 0 < read_events["2025-12"] <= read_events["2024-06"]

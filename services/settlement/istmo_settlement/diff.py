@@ -104,7 +104,9 @@ def causes(state: State, month: str, one: int, other: int) -> Iterator[Cause]:
         if isinstance(event, HoursAccepted):
             found = _readings(old, new, month, event.meter)
         elif isinstance(event, ClaimResolved):
-            found = [(f"claim {event.participant} {event.claim}", f"awarded {fixed(event.award_cents, 2):,} USD")]
+            outcome = "upheld" if event.upheld else "rejected"
+            award = f", and awarded {fixed(event.award_cents, 2):,} USD" if event.award_cents else ""
+            found = [(f"claim {event.participant} {event.claim}", f"{outcome} by the {event.by}{award}")]
         elif name in tables:
             found = _rows(tables[name], old, new, month, scope, tables[name].rows_in(event))
         else:

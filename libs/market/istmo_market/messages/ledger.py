@@ -83,6 +83,7 @@ class BooksKept(Event):
 
     service = "collections"
     through: Date | None = None
+    advanced: bool = Field(default=False, description="whether this run closed new days")
     open: tuple[Month, ...] = Field(default=(), description="months in which anything is owed or held")
     drawn: tuple[Month, ...] = Field(default=(), description="months whose draws this run changed")
 

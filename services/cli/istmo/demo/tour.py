@@ -5,7 +5,7 @@ import shlex
 import sys
 from shutil import which
 
-from istmo.demo.stage import ACTOR, MONTHS
+from istmo.demo.stage import ACTOR, LAST_DAY, MONTHS
 from istmo.market import Market
 from istmo.terminal import show
 from istmo.views import show_summary
@@ -17,6 +17,8 @@ PARTICIPANT = "DIS-CENTRO"
 LOOKS = (
     f"explain {MONTHS[-1]} {PARTICIPANT}",
     f"settle {MONTHS[-1]} --out results",
+    f"diff {MONTHS[0]} 1 2",
+    f"report arrears {LAST_DAY}",
     "audit",
 )
 

@@ -66,7 +66,7 @@ def keep(state: State, changed: Iterable[dt.date] = ()) -> Iterator[Event]:
             yield from [] if state.latest(Flagged, *flag.subject()) == flag else [flag]
     drawn = sorted({event.month for event in posted if event.kind == "draw"})
     if posted or (through, still_open) != (before.through, set(before.open)):
-        yield BooksKept(through=through, open=tuple(sorted(still_open)), drawn=tuple(drawn))
+        yield BooksKept(through=through, advanced=bool(unposted), open=tuple(sorted(still_open)), drawn=tuple(drawn))
 
 
 def _differences(state: State, book: Book, since: dt.date, closed: dt.date | None) -> Iterator[Posted]:

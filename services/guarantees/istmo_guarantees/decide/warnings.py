@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 
-from istmo_eventlog.messages import Event, Flagged
+from istmo_eventlog.messages import Flagged
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_guarantees.rules.cover import covers, held, open_books
@@ -16,7 +16,7 @@ from istmo_market.messages.instruments import INSTRUMENTS
 from istmo_market.messages.ledger import BooksKept, kept_through
 
 
-def watch(state: State, _: Event) -> Iterator[Flagged]:
+def watch(state: State) -> Iterator[Flagged]:
     """It follows the books and not the clock, so that it never sees a day before its payments."""
     day = kept_through(state)
     if day and (INSTRUMENTS.keyed(state) or notified_years(state)):
@@ -48,4 +48,7 @@ def _warnings(state: State, day: dt.date) -> Iterator[tuple[str, str, str, str]]
             )
 
 
-HANDLERS = [on(BooksKept, watch), on(EstimateSent, watch)]
+HANDLERS = [
+    on(BooksKept, lambda state, kept: watch(state) if kept.advanced else ()),
+    on(EstimateSent, lambda state, _: watch(state)),
+]
