@@ -53,6 +53,8 @@ def text(reader: Reader[Any], cell: Cell) -> str:
         if cell.adjusted() >= 15:
             raise Unreadable("is a number too long for a spreadsheet to keep whole; make the column text")
         cell = f"{cell:f}"
+    if cell[:1].isalpha():
+        return reader.options.ids.get(cell, cell)
     if _SPREADSHEET_ERROR.fullmatch(cell):
         raise Unreadable("is a spreadsheet's error")
     if re.fullmatch(r"[0-9]([.,][0-9]+)?E\+[0-9]{2}", cell):

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from istmo_tables import limits
 from istmo_tables.faults import stop
@@ -43,7 +43,7 @@ class TextFile:
         self.legacy = False
 
     def sheet(self, label: str, names: Sequence[str], size: int) -> Sheet:
-        pieces = self._pieces(1 << 16)
+        self.size, pieces = size, self._pieces(1 << 16)
         text = b""
         while text.count(b"\n") <= limits.TITLE_ROWS and len(text) < limits.LINE_BYTES and (more := next(pieces, b"")):
             text += more
@@ -62,13 +62,16 @@ class TextFile:
         return Sheet(label, names, form, self.separator, top, self.pages, size)
 
     def pages(self) -> Iterator[Page]:
-        row = 1
+        return _a_page_ahead(self._pages()) if self.size > 2 * PAGE_BYTES else self._pages()
+
+    def _pages(self) -> Iterator[Page]:
+        row, known = 1, dict[int, Any]()
         for text in self._pieces(PAGE_BYTES):
             page = None
             if self.bulk and len(text) >= BULK_PAGE_BYTES:
                 from istmo_tables.frames import frame_page
 
-                page = frame_page(text, self.separator, self.width, row)
+                page = frame_page(text, self.separator, self.width, row, known)
             page = page or self._list_page(text.decode(), row)
             row += len(page)
             yield page
@@ -121,6 +124,17 @@ class TextFile:
             self.legacy = True
             return text.decode("cp1252").encode()
         return text
+
+
+def _a_page_ahead(pages: Iterator[Page]) -> Iterator[Page]:
+    """polars lets go of the interpreter, so the next page is split while this one is taken."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, pages, None)
+        while (page := coming.result()) is not None:
+            coming = thread.submit(next, pages, None)
+            yield page
 
 
 def _unmarked(head: bytes) -> str | None:

@@ -8,41 +8,60 @@ import polars as pl
 from istmo_market.arrays import Array, Mask
 from istmo_tables.numbers import SEPARATED, SIGNS, digits_pattern
 from istmo_tables.options import Mark
-from istmo_tables.pages import BLANKS, Coded, Line, Page, tidy
+from istmo_tables.pages import BLANKS, Cell, Coded, Line, Page, tidy
 
 
-def frame_page(text: bytes, separator: str, width: int, first_row: int) -> Page | None:
+Known = dict[int, tuple[pl.Enum, list[Cell]]]
+"""By column, the distinct cells of an earlier page. In a month of readings, each page has the same times or meters."""
+
+
+def frame_page(text: bytes, separator: str, width: int, first_row: int, known: Known) -> Page | None:
     """None where polars might split the rows otherwise than the `csv` module does."""
     if b'"' in text and f'{separator} "'.encode() in text:
         return None
-    names = [str(at) for at in range(width)]
+    schema = dict.fromkeys(map(str, range(width)), pl.String)
+    ragged = not text[:1].isalnum() or text.count(separator.encode(), 0, text.find(b"\n")) != width - 1
+    if ragged:
+        text = separator.join(schema).encode() + b"\n" + text
     try:
-        frame = pl.read_csv(separator.join(names).encode() + b"\n" + text, separator=separator, infer_schema=False)
+        frame = pl.read_csv(text, has_header=ragged, separator=separator, schema=schema)
     except pl.exceptions.PolarsError:
         return None
-    return FramePage(np.arange(first_row, first_row + len(frame)), frame)
+    page = FramePage(np.arange(first_row, first_row + len(frame)), frame, known)
+    for at in list(known):
+        page.column(at)  # it will be asked for, and this thread has the time
+    return page
 
 
 class FramePage(Page):
-    def __init__(self, rows: Array, frame: pl.DataFrame) -> None:
+    def __init__(self, rows: Array, frame: pl.DataFrame, known: Known) -> None:
         super().__init__(rows, frame.width)
-        self.frame = frame
+        self.frame, self.known = frame, known
 
     def _stacked(self, columns: Sequence[int]) -> pl.Series:
         stacked = pl.concat([self.frame.to_series(at) for at in columns], rechunk=len(columns) > 1)
         return stacked.fill_null("") if stacked.has_nulls() else stacked
 
     def cells(self, columns: Sequence[int], among: Array | None = None) -> Coded:
-        text = self._stacked(columns) if among is None else self._stacked(columns).gather(among)
-        distinct = text.unique().sort()
-        codes = text.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int64)
-        return Coded(list(map(tidy, distinct.to_list())), codes)
+        text = self._stacked(columns)
+        if among is not None or len(columns) > 1:
+            return _coded(text if among is None else text.gather(among))[1]
+        if (head := text.head(64).to_list()) and head[0] == head[-1]:
+            changes = text.ne_missing(text.shift(1)).arg_true()
+            kind, (cells, codes) = _coded(text.gather(changes))
+            found = Coded(cells, codes.repeat(np.diff(changes.to_numpy().astype(np.int64), append=len(text))))
+        elif columns[0] in self.known and (again := _recoded(text, *self.known[columns[0]])):
+            return again
+        else:
+            kind, found = _coded(text)
+        self.known[columns[0]] = kind, found.cells
+        return found
 
     def line(self, at: int) -> Line:
         return [tidy(cell or "") for cell in self.frame.row(at)]
 
     def take(self, places: Array | slice) -> Page:
-        return FramePage(self.rows[places], self.frame[places])
+        return FramePage(self.rows[places], self.frame[places], self.known)
 
     def filled(self, columns: Sequence[int]) -> Mask:
         cells = (self._stacked(columns).str.strip_chars(BLANKS) != "").to_numpy()
@@ -73,3 +92,17 @@ class FramePage(Page):
 def _counts(text: pl.Series, places: int) -> Array:
     counts: Array = text.cast(pl.Decimal(18, places)).to_physical().cast(pl.Int64).to_numpy(writable=True)
     return counts
+
+
+def _coded(text: pl.Series) -> tuple[pl.Enum, Coded]:
+    distinct = text.unique().sort()
+    kind = pl.Enum(distinct)
+    return kind, Coded(list(map(tidy, distinct.to_list())), text.cast(kind).to_physical().to_numpy().astype(np.int64))
+
+
+def _recoded(text: pl.Series, kind: pl.Enum, cells: list[Cell]) -> Coded | None:
+    """If the text has those cells, and no others."""
+    if text.head(64).cast(kind, strict=False).has_nulls() or (found := text.cast(kind, strict=False)).has_nulls():
+        return None
+    codes = found.to_physical().to_numpy().astype(np.int64)
+    return Coded(cells, codes) if np.bincount(codes, minlength=len(cells)).all() else None

@@ -3,9 +3,11 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
+from itertools import islice
 from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -26,6 +28,10 @@ ROWS_NAMED = 20
 HINTS = 200
 """Past this many faults, no more time is spent looking for the nearest id."""
 
+KIN_PAGES, SURE_ROWS = 2, 10_000
+"""A large file is not read twice over for a cell that may never come."""
+
+_SEPARATED = re.compile(numbers.SEPARATED)
 _ANSWERS = {"dmy": "day first", "mdy": "month first", "point": "a decimal point", "comma": "a decimal comma"}
 
 
@@ -69,7 +75,6 @@ class Reader(Generic[L]):
         self.rows, self.was_read = 0, False
         self.said: dict[str, None] = {}
         """How it was read, for its account."""
-        self._shown: dict[Question, Shown | None] = {}
         self._why: dict[Question, str] = {}
         self._held: list[tuple[L, Page]] | None = None
 
@@ -149,7 +154,7 @@ class Reader(Generic[L]):
             value = cell if cell.is_finite() else None
         elif cell.isascii() and cell.isdigit() and len(cell) < 60:
             return Decimal(cell)
-        elif not re.search(numbers.SEPARATED, cell):
+        elif not _SEPARATED.search(cell):
             value = numbers.number(cell, "point")
         elif (value := numbers.number(cell, self.mark)) is None and numbers.mark_shown(cell):
             raise Unreadable(f"is not written with {_ANSWERS[self.mark]}, {self._why['decimal']}")
@@ -186,8 +191,8 @@ class Reader(Generic[L]):
         elif own.answer:
             answer, why = own.answer, f"as {quoted(own.text)} in row {own.row} shows"
         else:
-            kin = self._kin(question)
-            plain = question == "decimal" and self.sheet.kin == "," and "," not in own.text
+            plain = self._is_plain(question, own)
+            kin = {} if plain and self.sheet.size > limits.LINE_BYTES else self._kin(question)
             if plain and "comma" not in kin:
                 answer, why = "point", "as usual between commas"
             elif len(kin) == 1 and not plain:
@@ -211,48 +216,47 @@ class Reader(Generic[L]):
         if (self.sheet.kin, question) not in self.findings.kin:
             answers = self.findings.kin[self.sheet.kin, question] = {}
             for other in self.findings.readers:
-                try:
-                    if other.sheet.kin == self.sheet.kin and (shown := other.shown(question)) and shown.answer:
-                        answers.setdefault(shown.answer, shown)
-                except Stop:
-                    continue  # its own reading will say so
+                if other is not self and other.sheet.kin == self.sheet.kin:
+                    with suppress(Stop):  # its own reading will say so
+                        if (shown := other.shown(question, KIN_PAGES)) and shown.answer:
+                            answers.setdefault(shown.answer, shown)
         return self.findings.kin[self.sheet.kin, question]
 
-    def shown(self, question: Question) -> Shown | None:
+    def shown(self, question: Question, pages: int | None = None) -> Shown | None:
         """The first cell that answers the question; failing that, one that raises it, with a comma if any has."""
-        if question not in self._shown:
-            found = None
-            for cell in self._marks() if question == "decimal" else self._orders():
-                if cell.answer or found is None or ("," in cell.text and "," not in found.text):
-                    found = cell
+        found = None
+        for layout, page in islice(self.sections(), pages):
+            for cell in self._marks(layout, page) if question == "decimal" else self._orders(layout, page):
                 if cell.answer:
+                    return cell
+                if found is None or ("," in cell.text and "," not in found.text):
+                    found = cell
+            if found and len(page) > SURE_ROWS and self._is_plain(question, found):
+                break
+        return found
+
+    def _is_plain(self, question: Question, cell: Shown) -> bool:
+        """`1.234` between commas. A later cell with a decimal comma is then a fault."""
+        return question == "decimal" and self.sheet.kin == "," and "," not in cell.text
+
+    def _marks(self, layout: L, page: Page) -> Iterator[Shown]:
+        either_way = numbers.EITHER_WAY
+        searches = ((numbers.SEPARATED, either_way), (either_way, "[.][0-9]"), (either_way, ","))
+        for pattern, unless in searches if layout.numbers else ():
+            for at, text in page.matching(layout.numbers, pattern, unless):
+                mark = numbers.mark_shown(text)
+                if mark or (pattern == either_way and numbers.number(text.removesuffix("%"), "point") is not None):
+                    column = layout.label(layout.numbers[at // len(page)])
+                    yield Shown(mark, text, self.sheet.label, int(page.rows[at % len(page)]), column)
                     break
-            self._shown[question] = found
-        return self._shown[question]
 
-    def _marks(self) -> Iterator[Shown]:
-        searches = (
-            (numbers.SEPARATED, numbers.EITHER_WAY),
-            (numbers.EITHER_WAY, "[.][0-9]"),
-            (numbers.EITHER_WAY, ","),
-        )
-        for layout, page in self.sections():
-            for pattern, unless in searches if layout.numbers else ():
-                for at, text in page.matching(layout.numbers, pattern, unless):
-                    mark, either = numbers.mark_shown(text), pattern == numbers.EITHER_WAY
-                    if mark or (either and numbers.number(text.removesuffix("%"), "point") is not None):
-                        column = layout.label(layout.numbers[at // len(page)])
-                        yield Shown(mark, text, self.sheet.label, int(page.rows[at % len(page)]), column)
-                        break
-
-    def _orders(self) -> Iterator[Shown]:
-        for layout, page in self.sections():
-            for at in layout.dates:
-                cells, codes = page.column(at)
-                read = (dates.written(str(cell)) for cell in cells)
-                kinds = np.array([0 if not w or w.dmy == w.mdy else 2 if w.order_shown else 1 for w in read])[codes]
-                if kinds.any():
-                    place = int(kinds.argmax())
-                    text = str(cells[codes[place]])
-                    order = cast(dates.Written, dates.written(text)).order_shown
-                    yield Shown(order, text, self.sheet.label, int(page.rows[place]), layout.label(at))
+    def _orders(self, layout: L, page: Page) -> Iterator[Shown]:
+        for at in layout.dates:
+            cells, codes = page.column(at)
+            read = (dates.written(str(cell)) for cell in cells)
+            kinds = np.array([0 if not w or w.dmy == w.mdy else 2 if w.order_shown else 1 for w in read])[codes]
+            if kinds.any():
+                place = int(kinds.argmax())
+                text = str(cells[codes[place]])
+                order = cast(dates.Written, dates.written(text)).order_shown
+                yield Shown(order, text, self.sheet.label, int(page.rows[place]), layout.label(at))

@@ -89,9 +89,9 @@ def _up_to_another_header(page: Page, layout: L, plan: Plan[L], titles: list[Lin
     """The data before it, the place after it, and its layout. A header that is merely repeated is dropped."""
     cells, codes = page.column(layout.anchor)
     named = set(layout.header) - {""}
-    blank, worded = [cell == "" for cell in cells], [cell in named or is_heading(cell) for cell in cells]
-    if not any(blank) and not any(worded):
+    if "" not in cells and named.isdisjoint(cells) and not any(map(is_heading, cells)):
         return page, len(page), layout
+    blank, worded = [cell == "" for cell in cells], [cell in named or is_heading(cell) for cell in cells]
     kept = page.filled(range(page.width)) if any(blank) else np.ones(len(page), bool)
     for at in np.flatnonzero((np.array(worded) | np.array(blank))[codes] & kept).tolist():
         header = header_of(page.line(at))

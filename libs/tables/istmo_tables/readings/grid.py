@@ -94,7 +94,7 @@ class Grid:
         bases = np.array([one.base for one in series])[which].repeat(np.diff(heads, append=len(keys)))
         places = bases + (given.time - starts[month]) // (minutes * 60)
         before = self._wh[places]
-        self._wh[places[::-1]] = given.value[::-1]
+        self._wh[places[::-1]] = given.value[::-1]  # of two values for one place, the first stays
         if before.max() != MISSING:
             self._wh[places] = np.where(before == MISSING, self._wh[places], before)
         for at in np.flatnonzero(self._wh[places] != given.value)[: ROWS_NAMED * 10].tolist():

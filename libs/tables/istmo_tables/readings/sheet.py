@@ -194,8 +194,8 @@ class ReadingSheet:
         return scaled(value, places)
 
     def _lengths(self, points: Points) -> Array:
-        if points.minutes.strides == (0,) and points.minutes[:1].all():
-            return points.minutes
+        if points.minutes.strides == (0,):
+            return points.minutes if points.minutes[:1].all() else self.grid.minutes[points.meter]
         return np.where(points.minutes, points.minutes, self.grid.minutes[points.meter])
 
     def _started(self, layout: ReadingColumns, channel: Channel, points: Points, by_end: bool) -> Points:

@@ -48,6 +48,7 @@ class Times:
     def __init__(self, reader: Reader[ReadingColumns]) -> None:
         self.reader = reader
         self._parts: dict[tuple[Cell, bool], Part] = {}
+        self._last: dict[tuple[int | None, bool], tuple[list[Cell], Array]] = {}
         self._ends_shown = False
         """Whether a cell such as `24:00` was met."""
         self._numbered = False
@@ -94,6 +95,8 @@ class Times:
         self, layout: ReadingColumns, page: Page, at: int | None, dateless: bool, quiet: bool
     ) -> tuple[Array, Array]:
         column = Coded([layout.fill["date"]], np.zeros(len(page), np.int64)) if at is None else page.column(at)
+        if (last := self._last.get((at, dateless))) and last[0] is column.cells:
+            return last[1], column.codes
         parts = [self._parts.get((cell, dateless)) for cell in column.cells]
         for code in [code for code, part in enumerate(parts) if part is None]:
             cell = column.cells[code]
@@ -104,7 +107,10 @@ class Times:
                 if not quiet:
                     label = "date" if at is None else layout.label(at)
                     self.reader.unreadable(page.rows[column.codes == code], label, cell, error)
-        return np.array(parts, np.int64), column.codes
+        table = np.array(parts, np.int64)
+        if _UNREADABLE not in parts:
+            self._last[at, dateless] = column.cells, table
+        return table, column.codes
 
     def _part(self, cell: Cell, dateless: bool, name: str) -> Part:
         """With `dateless`, another column has the date."""
