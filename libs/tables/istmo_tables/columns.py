@@ -20,6 +20,7 @@ from istmo_tables.vocabulary import column_named, nearest_column
 from istmo_tables.words import key
 
 IGNORE = "ignore"
+RENAME = " (--column HEADER=NAME renames it, and HEADER=ignore leaves it out)"
 TOTALS = {key(word) for word in ("total", "suma", "sum", "total diario", "total kwh", "total mwh", "promedio")}
 _VARIABLE = {key(word) for word in ("variable", "magnitud", "quantity", "campo", "field", "concepto", "columna")}
 
@@ -59,7 +60,7 @@ def plan_columns(table: Table[Any], options: Options, header: tuple[str, ...], _
         _plan_across(layout, unknown, missing, options)
     for at, text in list(unknown.items())[:30]:
         nearest = nearest_column(table.name, text)
-        faults.append((None, layout.label(at), f"is not a column of {table.name}; the nearest is {nearest}"))
+        faults.append((None, layout.label(at), f"is not a column of {table.name}; the nearest is {nearest}{RENAME}"))
     faults += [(None, name, f"is missing, and {table.name} needs it") for name in missing]
     if faults or not layout.at:
         raise Stop(*faults) if faults else stop(f"has no column of {table.name}")

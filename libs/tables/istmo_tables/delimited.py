@@ -102,6 +102,8 @@ class TextFile:
                     text, rest = text[:cut], text[cut:]
                     if len(rest) > limits.LINE_BYTES:
                         raise stop(f"has a row of more than {limits.LINE_BYTES:,} bytes")
+                    if len(raw) < size:
+                        text, rest = text + rest, b""
                     if text:
                         yield self._utf8(text)
             if rest := rest + (decoder.decode(b"", True).encode() if decoder else b""):

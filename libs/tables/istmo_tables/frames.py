@@ -10,7 +10,6 @@ from istmo_tables.numbers import SEPARATED, SIGNS, digits_pattern
 from istmo_tables.options import Mark
 from istmo_tables.pages import BLANKS, Cell, Coded, Line, Page, tidy
 
-
 Known = dict[int, tuple[pl.Enum, list[Cell]]]
 """By column, the distinct cells of an earlier page. In a month of readings, each page has the same times or meters."""
 
@@ -49,7 +48,8 @@ class FramePage(Page):
         if (head := text.head(64).to_list()) and head[0] == head[-1]:
             changes = text.ne_missing(text.shift(1)).arg_true()
             kind, (cells, codes) = _coded(text.gather(changes))
-            found = Coded(cells, codes.repeat(np.diff(changes.to_numpy().astype(np.int64), append=len(text))))
+            starts: Array = changes.to_numpy().astype(np.int64)
+            found = Coded(cells, codes.repeat(np.diff(starts, append=len(text))))
         elif columns[0] in self.known and (again := _recoded(text, *self.known[columns[0]])):
             return again
         else:

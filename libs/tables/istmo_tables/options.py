@@ -63,7 +63,12 @@ def options_from(given: Mapping[str, Any], mapping: str | bytes = "", name: str 
     try:
         text = mapping.decode("utf-8-sig") if isinstance(mapping, bytes) else mapping
         saved = {key.replace("-", "_"): value for key, value in tomllib.loads(text, parse_float=Decimal).items()}
-        return Options.model_validate(saved | {key: value for key, value in given.items() if value not in (None, "")})
+        for key, value in given.items():
+            if isinstance(value, dict) and isinstance(saved.get(key), dict):
+                saved[key] |= value
+            elif value not in (None, "", {}):
+                saved[key] = value
+        return Options.model_validate(saved)
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise BadInput([Fault(name, None, None, f"is not TOML in UTF-8: {error}")]) from None
     except ValidationError as error:

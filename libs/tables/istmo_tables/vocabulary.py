@@ -75,6 +75,7 @@ def choices(values: tuple[str, ...]) -> Names:
 @cache
 def _headings() -> frozenset[Key]:
     declared = {name for table in TABLES.values() for name in table.columns}
+    declared |= {re.sub("_mwh?$", "", name) for name in declared}
     return frozenset(
         {*(s for name in declared for s in spellings(name)), *reading_columns().meanings, *map(key, UNITS)}
     )

@@ -7,6 +7,7 @@ from istmo_market.intake import takes
 from istmo_market.messages.metering import METERS, PARTITIONS, SubmitReadings
 from istmo_market.results import Report
 from istmo_metering.decide import record_readings, review_meters
+from istmo_metering.implausible import IMPLAUSIBLE
 
 SERVICE = Service(
     "metering",
@@ -14,4 +15,4 @@ SERVICE = Service(
     handlers=[takes(METERS, review_meters), on(SubmitReadings, record_readings)],
     partitions=PARTITIONS,
 )
-REPORTS: list[Report[Any]] = []
+REPORTS: list[Report[Any]] = [IMPLAUSIBLE]

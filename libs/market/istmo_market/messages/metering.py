@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -9,11 +10,24 @@ from pydantic import BeforeValidator, Field, model_validator
 from istmo_eventlog.messages import Command, Event, Model
 from istmo_market.arrays import MISSING, Ints
 from istmo_market.calendar import Moment, Month, hour_count
+from istmo_market.parameters import Parameter
 from istmo_market.quantities import MAX_READING_WH
 from istmo_market.rows import Dated, Id, MeterId, ParticipantId, UnitId
 from istmo_market.tables import Table, in_blocks
 
 PARTITIONS = 4
+
+_flags = partial(Parameter, article="RC 14.2.1.2")
+CAPACITY_MARGIN = _flags(
+    "capacity_margin_percent", "%", meaning="output above effective power by more than this is flagged", default=10
+)
+USUAL_FACTOR = _flags(
+    "usual_reading_factor", "times", meaning="a load this far above or below its usual hour is flagged", default=50
+)
+STUCK_HOURS = _flags("stuck_hours", "hours", meaning="this many equal readings are flagged", default=24, places=0)
+BACKUP_GAP = _flags("backup_gap_percent", "%", meaning="a reading further from the backup's is flagged", default=2)
+SCADA_GAP = _flags("scada_gap_percent", "%", meaning="a reading further from SCADA's is flagged", default=10)
+MAX_LOSSES = _flags("max_losses_percent", "%", meaning="an hour's losses above this are flagged", default=15)
 
 Source = Literal["smec", "backup", "scada", "manual", "schedule"]
 SOURCES: tuple[Source, ...] = get_args(Source)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, cast
 
 from istmo_tables.across import Across, across
-from istmo_tables.columns import IGNORE, TOTALS, renamed
+from istmo_tables.columns import IGNORE, RENAME, TOTALS, renamed
 from istmo_tables.faults import Stop, quoted, stop
 from istmo_tables.options import Options, Stamp, Unit, Values
 from istmo_tables.pages import Line
@@ -74,9 +74,11 @@ def plan_readings(
     ]
     found, unknown = _values(layout, rest, () if by_row else meters, options)
     for at, text in list(unknown.items())[:30]:
-        known = Names([*reading_columns().names, *UNITS], {"end": [key("fin")]})
+        known = Names(["meter", "end", "start", "date", "hour", "source", "minutes", "received", "serial", *UNITS])
         hint = (not by_row and nearest_id(text, meters)) or f"; the nearest is {known.nearest(text)}"
-        faults.append((None, layout.label(at), f"is not a column of readings{'' if by_row else ', nor a meter'}{hint}"))
+        faults.append(
+            (None, layout.label(at), f"is not a column of readings{'' if by_row else ', nor a meter'}{hint}{RENAME}")
+        )
     if not layout.time and not (layout.across and "date" in layout.fill):
         faults.append((None, "end", "is missing, and readings needs it"))
     if not found and not unknown:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 NOTICES_SHOWN = 20
+MONTHS_LOOKED_AT = 500
+"""Of meters. An import of more leaves implausible readings to `--check`, the report and `settle`."""
 
 
 def _says(text: str, metavar: str) -> Any:
@@ -47,6 +49,7 @@ def import_(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Load tables. Everything is checked before anything is recorded."""
+    from istmo.implausible import warn_of_readings
     from istmo.market import Market
     from istmo.terminal import conclude, progress, say, show, tracked
     from istmo_tables.faults import BadInput
@@ -82,6 +85,10 @@ def import_(
         if not check and len(batch.notices) > NOTICES_SHOWN:
             say(f"Note: {len(batch.notices) - NOTICES_SHOWN:,} more; --check lists them all")
         outcomes = market.send(tracked("Checking" if check else "Recording", list(batch.commands())))
+        months: dict[str, set[str]] = {}
+        for block in batch.readings if check or len(batch.readings) <= MONTHS_LOOKED_AT else ():
+            months.setdefault(block.month, set()).add(block.meter)
+        warn_of_readings(market.state(), months)
     changes = sum(outcome.changes for outcome in outcomes)
     if check:
         show(f"An import would record {changes:,} events. Nothing was recorded.")

@@ -23,6 +23,7 @@ def settle(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Price a month and issue its statements (DTE)."""
+    from istmo.implausible import warn_of_readings
     from istmo.market import Market
     from istmo.result_files import DEBTS_UNASKED, write_results
     from istmo.terminal import conclude, progress, say
@@ -32,8 +33,9 @@ def settle(
     with Market.open(log) as market:
         with progress(f"Settling {month}"):
             outcomes = market.settle(month)
-        conclude(outcomes)
         state = market.state()
+        warn_of_readings(state, {month: None})
+        conclude(outcomes)
         closing, issued = settled(state, month), statements(state, month)
     if not outcomes[-1].changes:
         say(f"Nothing has changed since version {closing.version}.")
