@@ -8,8 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 import openpyxl
 import pytest
 
+from istmo_eventlog.state import State
 from istmo_gateway import submissions
 from istmo_market.calendar import PANAMA
+from istmo_market.messages.access import Caller
 
 
 def offer(date, **more):
@@ -171,3 +173,24 @@ def test_a_participant_s_contract_waits_for_the_operator_whoever_it_says_sent_it
     site.submit("LUZ", "contracts", terms | {"sent_by": "FUEGO"})
     assert site.rows("LUZ", "contracts", contract="K-33") == []
     assert site.events("auditor", after=before, type="SubmitContracts")[0]["data"]["rows"][0]["sent_by"] == "LUZ"
+
+
+def test_an_hour_of_many_meters_does_not_read_their_month_again(desk, monkeypatch):
+    """Else a feed's last hour of the month would cost 720 times its first."""
+    meters, read = [f"m{n}" for n in range(300)], []
+    rows = "".join(f"\n{meter},LUZ,CITY,withdrawal" for meter in meters)
+    desk.load(
+        participants="participant,name,kind\nLUZ,Luz,distributor", meters=f"meter,participant,node,direction{rows}"
+    )
+    with desk.open() as market:
+
+        def send(hour):
+            readings = [{"meter": meter, "end": f"2025-06-01 {hour:02}:00", "kwh": 1} for meter in meters]
+            submissions.submit(market, Caller(name="f", role="feed", meters=meters), "readings", readings, "", None)
+
+        for hour in range(1, 5):
+            send(hour)
+        entry = State.entry
+        monkeypatch.setattr(State, "entry", lambda state, place: read.append(place) or entry(state, place))
+        send(5)
+    assert len(read) == len(meters)

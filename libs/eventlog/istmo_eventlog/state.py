@@ -3,7 +3,6 @@
 A decision pays only for the subjects that it reads, so its cost does not grow with history.
 """
 
-from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar, cast
@@ -16,8 +15,6 @@ from istmo_eventlog.store import Place, Store
 S = TypeVar("S")
 E = TypeVar("E", bound=Event)
 
-FOLDS_KEPT = 128
-
 
 @dataclass(frozen=True, eq=False)
 class Fold(Generic[S]):
@@ -26,10 +23,12 @@ class Fold(Generic[S]):
     events: tuple[type[Event], ...]
     initial: Callable[[], S]
     evolve: Callable[[S, Any], S]
+    kept: int = 128
+    """How many values stay in memory, shared among the folds that give the same number."""
 
 
-class Memo(OrderedDict[tuple[Fold[Any], str], tuple[Cut, Any]]):
-    """The folds used last, each with the cut that it has reached."""
+class Memo(dict[int, dict[tuple[Fold[Any], str], tuple[Cut, Any]]]):
+    """By their `kept`, the folds used last, each with the cut that it has reached."""
 
 
 @dataclass(frozen=True)
@@ -43,19 +42,19 @@ class State:
 
     def fold(self, fold: Fold[S], *subject: object) -> S:
         """The fold of the events at or under `subject`."""
-        key = (fold, subject_path(subject))
+        key, memo = (fold, subject_path(subject)), self.memo.setdefault(fold.kept, {})
         cut = self._cut_of(fold.events[0])
         value: Any
-        reached, value = self.memo.pop(key, (None, None))
+        reached, value = memo.pop(key, (None, None))
         if reached is None or any(seq > cut.get(stream, 0) for stream, seq in reached.items()):
             reached, value = {}, fold.initial()
         if reached != cut:
             for place in self._find(fold.events, key[1]):
                 if place.seq > reached.get(place.stream, 0):
                     value = fold.evolve(value, self.entry(place).message())
-        self.memo[key] = (cut, value)
-        if len(self.memo) > FOLDS_KEPT:
-            self.memo.popitem(last=False)
+        memo[key] = (cut, value)
+        if len(memo) > fold.kept:
+            del memo[next(iter(memo))]
         return cast(S, value)
 
     def places(self, kind: type[Event], *subject: object) -> list[Place]:

@@ -1,6 +1,6 @@
 """Input tables. One declaration gives a table its command, its event, its fold and its place in an import."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Generic, Literal, TypeVar, cast
@@ -132,7 +132,7 @@ class Table(Generic[R]):
             groups.setdefault(self.key_of(row), []).append(row)
         return {
             key: tuple(sorted(groups[key], key=repr) if self.blocks else groups[key])
-            for key in sorted(groups, key=sortable)
+            for key in _in_order(groups)
         }
 
     def commands(self, rows: Iterable[R]) -> Iterator[Command]:
@@ -171,12 +171,19 @@ class Table(Generic[R]):
     def rows(self, state: State, *scope: object) -> list[R]:
         """The current rows, sorted by key; `scope` gives leading parts of `by`."""
         current = self.keyed(state, *scope)
-        return [row for key in sorted(current, key=sortable) for row in current[key]]
+        return [row for key in _in_order(current) for row in current[key]]
 
     def index(self, state: State, *scope: object) -> dict[Any, R]:
         """The current rows by key, sorted; a key of one field is that field's value."""
         current = self.keyed(state, *scope)
-        return {key if len(key) > 1 else key[0]: current[key][0] for key in sorted(current, key=sortable)}
+        return {key if len(key) > 1 else key[0]: current[key][0] for key in _in_order(current)}
+
+
+def _in_order(keys: Collection[Key]) -> list[Key]:
+    try:
+        return sorted(keys)
+    except TypeError:  # a blank met a value
+        return sorted(keys, key=sortable)
 
 
 def sortable(key: Key) -> Key:

@@ -32,4 +32,5 @@ def evolve(channels: Channels, event: ReadingsRecorded) -> Channels:
     return with_readings(channels, event.readings)
 
 
-CHANNELS: Fold[Channels] = Fold((ReadingsRecorded,), dict, evolve)
+CHANNELS: Fold[Channels] = Fold((ReadingsRecorded,), dict, evolve, kept=5000)
+"""Feeds send every meter every hour. Were fewer kept than there are meters, each hour would read the month again."""
