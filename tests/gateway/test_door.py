@@ -200,14 +200,23 @@ def test_losing_redis_and_postgresql_loses_no_data_and_opens_no_door(site):
         remove(folder)
 
 
-def test_serve_listens_on_loopback_with_no_default_password_and_stops_cleanly(desk):
+def test_serve_has_no_default_password_shares_its_log_with_the_command_line_and_stops_cleanly(desk):
+    """LUZ takes 147 MWh in each of 720 hours at 100 USD/MWh; a correction takes 10 MWh off one hour."""
     command = [sys.executable, "-m", "istmo", "serve", "--port", "0", "--log", desk.log]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             url = process.stderr.readline().split()[3].rstrip(".")
             assert url.startswith("http://127.0.0.1:") and desk.run("token", "list").rows == []
             assert "cannot listen" in desk.run("serve", "--port", url.rpartition(":")[2], status=1).err
-            token = {"Authorization": "Bearer " + desk.run("token", "create", "a", "--role", "auditor").out.strip()}
+            desk.load(**paper_market())
+            assert desk.settle("2025-06")["LUZ", "spot"] == -10_584_000
+            token = {"Authorization": "Bearer " + desk.run("token", "create", "a", "--role", "operator").out.strip()}
+            with httpx.Client(base_url=f"{url}/api/v1", headers=token, timeout=60, trust_env=False) as api:
+                assert api.get("statements/2025-06/LUZ").json()["lines"]["spot"] == "-10584000.00"
+                api.post("tables/readings", json={"rows": [{"meter": "luz", "end": "2025-06-01 01:00", "kwh": 137000}]})
+                assert desk.settle("2025-06")["LUZ", "spot"] == -10_583_000
+                desk.run("database", "--rebuild")
+                assert [row["version"] for row in api.get("tables/settlements").json()["rows"]] == [1, 2]
             with httpx.stream("GET", f"{url}/api/v1/events/live", headers=token, timeout=60, trust_env=False) as feed:
                 process.send_signal(signal.SIGINT)
                 feed.read()

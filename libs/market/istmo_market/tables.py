@@ -130,10 +130,7 @@ class Table(Generic[R]):
         groups: dict[Key, list[R]] = {}
         for row in rows:
             groups.setdefault(self.key_of(row), []).append(row)
-        return {
-            key: tuple(sorted(groups[key], key=repr) if self.blocks else groups[key])
-            for key in _in_order(groups)
-        }
+        return {key: tuple(sorted(groups[key], key=repr) if self.blocks else groups[key]) for key in _in_order(groups)}
 
     def commands(self, rows: Iterable[R]) -> Iterator[Command]:
         together: dict[Any, list[R]] = {}
