@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaConnectionError, KafkaError
 
 from istmo_eventlog.envelope import MAX_MESSAGE_BYTES
 from istmo_eventlog.kafka.settings import Address, Settings
@@ -25,7 +25,25 @@ REQUEST_MS = 10_000
 CALL_PATIENCE_S = 15
 CLOUD_EVENT = ("content-type", b"application/cloudevents+json")
 
-logging.getLogger("aiokafka").addHandler(logging.NullHandler())  # what matters of it comes back as `Lost`
+
+class _Complaints(logging.Handler):
+    """aiokafka raises "unable to bootstrap", and only logs why: a wrong password, a certificate, a closed port."""
+
+    last = threading.local()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.last.text = record.getMessage()
+
+
+logging.getLogger("aiokafka").addHandler(_Complaints(logging.WARNING))
+logging.getLogger("aiokafka").propagate = False  # it logs twenty retries a second; what matters comes back as `Lost`
+
+
+async def _explained(work: Coroutine[Any, Any, T]) -> T:
+    try:
+        return await work
+    except KafkaConnectionError as error:
+        raise Lost(getattr(_Complaints.last, "text", str(error))) from error
 
 
 class Lost(Exception):
@@ -59,7 +77,7 @@ class Link:
         self.close()
 
     def call(self, work: Coroutine[Any, Any, T], patience_s: float = CALL_PATIENCE_S) -> T:
-        future = asyncio.run_coroutine_threadsafe(work, self._loop)
+        future = asyncio.run_coroutine_threadsafe(_explained(work), self._loop)
         self.last_used = time.monotonic()
         while not concurrent.futures.wait([future], timeout=0.2).done:
             self.check()
