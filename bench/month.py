@@ -1,6 +1,7 @@
 """One national month: on each log, corrected, audited, and at ten times the size."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -80,7 +81,7 @@ def services_running(log: str) -> Iterator[str]:
     processes = [subprocess.Popen([ISTMO, "run", service, "--log", log], **quiet) for service in SERVICES]
     try:
         deadline = time.monotonic() + 120
-        while subprocess.run([ISTMO, "status", "--log", log], **quiet).returncode:
+        while not all_running(log):
             if time.monotonic() > deadline:
                 sys.exit("the services did not start")
         yield log
@@ -89,6 +90,11 @@ def services_running(log: str) -> Iterator[str]:
             process.terminate()
         for process in processes:
             process.wait()
+
+
+def all_running(log: str) -> bool:
+    shown = subprocess.run([ISTMO, "status", "--log", log], capture_output=True, text=True).stdout
+    return set(re.findall(r"^\S+\.\d+ +(\w+)", shown, re.MULTILINE)) == {"running"}
 
 
 def ten_times(work: Path, runs: int) -> None:
