@@ -82,6 +82,7 @@ def test_readings_in_any_form_and_layout_read_back_the_same(seed, bulk):
     first = dt.datetime(2024, random.randint(1, 12), random.choice([13, 28, 29]))
     ends = [first + dt.timedelta(minutes=minutes * n) for n in range(1, 2 * 1440 // minutes + 1)]
     kwh = {meter: {end: amount(random, 3) for end in ends} for meter in meters}
+    kwh[meters[0]][ends[5]] = Decimal(20_000)  # a plant that never passes 5% of its power could be idle
     batch = read(readings_files(form, layout, minutes, kwh), bulk)
     assert intervals(batch) == {(m, "smec", end, minutes): v for m in kwh for end, v in kwh[m].items()}, (layout, form)
 

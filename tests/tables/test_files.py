@@ -221,3 +221,13 @@ def test_too_many_rows_intervals_or_faults_stop_the_reading(monkeypatch, limit, 
     state()
     monkeypatch.setattr(limits, limit, 3)
     assert cause in faults("meter,end,kwh\ncity,2025-04-13 01:00,1\n" + "city,x,1\n" * 4)
+
+
+def test_remarks_and_rows_of_totals_are_left_out_and_the_user_is_told():
+    batch = read({"capacity_offers.csv": OFFERS.replace("\n", ";Notas\n") + "2025-04-01;GEN;5;4;firme\nTotal;;5;;"})
+    assert [row.mw for row in batch.rows["capacity_offers"]] == [5]
+    assert [notice.split(": ")[1] for notice in batch.notices] == [
+        "left out the columns Notas",
+        "left out the rows of totals",
+    ]
+    assert read({"loss_factors.csv": "node,factor\nTotal,1"}).rows["loss_factors"][0].node == "Total"

@@ -207,3 +207,23 @@ def test_every_fault_has_its_row_as_a_spreadsheet_counts_them(bulk):
         "row 4, column kwh", "row 6, column end", "row 7, column end",
         "row 8, column D", "row 9, column kwh", "row 10, column kwh",
     ]  # fmt: skip
+
+
+def test_a_name_that_says_more_than_a_meter_and_a_date_is_not_taken_for_that_meter():
+    text = "end,kwh\n2025-04-13 00:15,1"
+    assert kwh({"medidores/lecturas-M-15_2025-04.csv": text}) == {"M-15 13 00:15": 1}
+    assert all("is not a table, nor a meter" in faults({name: text}) for name in ("M-15-2.csv", "M-15 respaldo.csv"))
+
+
+def test_a_meters_own_export_shows_the_length_of_its_intervals():
+    files = {"city.csv": day(ION, lambda time, n: f"{time},{n % 3},0", count=96, minutes=15)}
+    assert {key[3] for key in intervals(read(files))} == {15} and "though city is registered at 60" in notices(files)
+
+
+def test_a_title_that_only_the_second_export_has_is_not_a_row():
+    assert len(kwh(f"{HEADER}city,2025-04-13 01:00,1\n\nSegundo informe\n{HEADER}city,2025-04-13 02:00,1")) == 2
+
+
+def test_a_folders_name_says_nothing_of_the_unit():
+    text = "end,city\n2025-04-13 01:00,1"
+    assert [kwh({name: text})["city 13 01:00"] for name in ("lecturas mwh/1.csv", "lecturas mwh.csv")] == [1, 1000]

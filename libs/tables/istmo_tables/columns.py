@@ -22,6 +22,7 @@ from istmo_tables.words import key
 IGNORE = "ignore"
 RENAME = " (--column HEADER=NAME renames it, and HEADER=ignore leaves it out)"
 TOTALS = {key(word) for word in ("total", "suma", "sum", "total diario", "total kwh", "total mwh", "promedio")}
+REMARKS = {key(word) for word in ("remarks", "comments", "notes", "observaciones", "comentarios", "notas")}
 _VARIABLE = {key(word) for word in ("variable", "magnitud", "quantity", "campo", "field", "concepto", "columna")}
 
 
@@ -46,9 +47,9 @@ def plan_columns(table: Table[Any], options: Options, header: tuple[str, ...], _
     layout, unknown = Columns(header), {}
     faults: list[tuple[int | None, str | None, str]] = []
     for at, text in renamed(options, header).items():
-        if text == IGNORE:
+        if text == IGNORE or (not (name := column_named(table.name, text)) and key(text) in REMARKS):
             layout.ignored.append(at)
-        elif not (name := column_named(table.name, text)):
+        elif not name:
             unknown[at] = text
         elif layout.at.setdefault(name, at) != at:
             faults.append((None, layout.label(at), f"is a second column for {name}"))

@@ -56,7 +56,8 @@ class Written(NamedTuple):
 
 @lru_cache(maxsize=1 << 12)
 def clock(text: str) -> Clock | None:
-    if not (found := _CLOCK.fullmatch(fold(text).replace("\u2212", "-"))):
+    text = re.sub(r"^(12:00(?::00)?) ?m\.?(?: ?d\.?)?$", r"\1", fold(text))  # Spanish for noon
+    if not (found := _CLOCK.fullmatch(text.replace("\u2212", "-").replace("est", "-05"))):
         return None
     hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
     if found["half"]:

@@ -48,7 +48,9 @@ class TextFile:
         while text.count(b"\n") <= limits.TITLE_ROWS and len(text) < limits.LINE_BYTES and (more := next(pieces, b"")):
             text += more
         head = text.decode()
-        if "\0" in head or re.match(r"\s*(<\?xml|<html|<!doctype|<table|%PDF)", head, re.IGNORECASE):
+        if "\0" in head:
+            raise stop("has zero bytes in it, so it is damaged, or is neither CSV nor an xlsx, xls or ods workbook")
+        if re.match(r"\s*(<\?xml|<html|<!doctype|<table|%PDF)", head, re.IGNORECASE):
             raise stop("is neither a CSV file nor an xlsx, xls or ods workbook; save it as one of those")
         declared = re.match(r'"?sep=([\t;,|])', head)
         tops = {sign: _top(head, sign) for sign in (declared[1] if declared else SEPARATORS) if sign in head}

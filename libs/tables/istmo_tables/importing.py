@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ from istmo_tables.readings.sheet import ReadingSheet
 from istmo_tables.rows import Rows
 from istmo_tables.sections import first_header, headings
 from istmo_tables.sheets import File, files_at, record_sheets, sheets_of, uploaded
-from istmo_tables.vocabulary import table_named, tables
+from istmo_tables.vocabulary import column_named, table_named, tables
 
 BULK_BYTES = 1 << 20
 """A smaller import is read in less time than polars takes to load."""
@@ -116,7 +117,9 @@ def _read(sheets: Sequence[Sheet], state: State, findings: Findings) -> Batch:
     accounts = [reader.account for reader in findings.readers if reader.was_read]
     if findings.faults:
         order = {sheet.label: at for at, sheet in enumerate(sheets)}
-        raise BadInput(sorted(findings.faults, key=lambda f: (order.get(f.file, -1), f.row or 0)), accounts)
+        raise BadInput(
+            sorted(dict.fromkeys(findings.faults), key=lambda f: (order.get(f.file, -1), f.row or 0)), accounts
+        )
     return replace(batch, notices=findings.notices, accounts=accounts)
 
 
@@ -139,6 +142,8 @@ def _read_declared(readers: Iterable[Reader[Any]]) -> tuple[dict[str, Rows], set
 def _table_of(sheet: Sheet, options: Options) -> str | None:
     """In a workbook of several sheets, a sheet's own name comes before the option."""
     own, *others = map(table_named, sheet.names)
+    if others[-1:] == [METERS.name] and not any(column_named("meters", str(c)) == "node" for c in chain(*sheet.top)):
+        others.pop()  # a folder of meters' own files
     given = options.table and tables().find(options.table)
     return next(filter(None, (own, given, *others) if sheet.optional else (given, own, *others)), None)
 

@@ -32,6 +32,7 @@ KIN_PAGES, SURE_ROWS = 2, 10_000
 """A large file is not read twice over for a cell that may never come."""
 
 _SEPARATED = re.compile(numbers.SEPARATED)
+_TOTAL_OR_BLANK = {case(w) for w in ("", "total", "total:", "totales", "suma") for case in (str, str.upper, str.title)}
 _ANSWERS = {"dmy": "day first", "mdy": "month first", "point": "a decimal point", "comma": "a decimal comma"}
 
 
@@ -93,7 +94,7 @@ class Reader(Generic[L]):
                 self.say(layout.account)
                 if layout.ignored:
                     self.notice("left out the columns " + ", ".join(map(layout.label, layout.ignored)))
-                if len(page := self._without_strays(layout, page)):
+                if len(page := self._without_strays(layout, self._without_totals(layout, page))):
                     take(layout, page)
             finish()
         except Stop as failure:
@@ -102,6 +103,21 @@ class Reader(Generic[L]):
         finally:
             self._held = None
         return True
+
+    def _without_totals(self, layout: L, page: Page) -> Page:
+        """A row that has the word `Total` and then only numbers, where a row of data would need more."""
+        cells, codes = page.column(layout.anchor)
+        alone = layout.anchor not in layout.dates and len(layout.header) - len(layout.numbers) < 2
+        if alone or _TOTAL_OR_BLANK.isdisjoint(cells):
+            return page
+        totals = []
+        for at in np.flatnonzero(np.array([cell in _TOTAL_OR_BLANK for cell in cells])[codes])[:1000].tolist():
+            filled = [(column, cell) for column, cell in enumerate(page.line(at)) if cell != ""]
+            if filled and filled[0][1] in _TOTAL_OR_BLANK and all(c in layout.numbers for c, _ in filled[1:]):
+                totals.append(at)
+        if totals:
+            self.notice("left out the rows of totals")
+        return page.take(np.delete(np.arange(len(page)), totals)) if totals else page
 
     def _without_strays(self, layout: L, page: Page) -> Page:
         """A cell under no header often means that the cells before it are in the wrong columns."""

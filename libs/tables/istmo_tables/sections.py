@@ -113,15 +113,17 @@ def _up_to_another_header(page: Page, layout: L, plan: Plan[L], titles: list[Lin
 
 
 def _titles_again(page: Page, header: int, titles: list[Line]) -> list[int]:
-    """The rows just above a later header that are like the titles above the first."""
+    """The rows just above a later header that are a phrase alone, or are like the titles above the first."""
 
     def likeness(line: Line) -> tuple[int, list[str]]:
         filled = [str(cell) for cell in line if cell != ""]
         return len(filled), words(filled[0])[:1] if filled else []
 
     known, found = [likeness(title) for title in titles], []
-    for at in range(header - 1, max(header - 2 * len(titles) - 4, -1), -1) if titles else ():
-        if (line := likeness(page.line(at))) in known:
+    for at in range(header - 1, max(header - 2 * len(titles) - 6, -1), -1):
+        filled = [cell for cell in page.line(at) if cell != ""]
+        phrase = len(filled) == 1 and page.width > 2 and " " in str(filled[0]) and _shape(filled[0]) == "text"
+        if (line := likeness(filled)) in known or phrase:
             found.append(at)
         elif line[0]:
             break

@@ -44,7 +44,7 @@ def files_at(path: Path, left_out: list[str], folder: str = "") -> Iterator[File
 
 
 def uploaded(name: str, content: bytes) -> File:
-    return File(name, [PurePath(name.replace("\\", "/")).stem], len(content), partial(io.BytesIO, content))
+    return File(name, [PurePath(name.replace("\\", "/")).stem, ""], len(content), partial(io.BytesIO, content))
 
 
 def sheets_of(file: File, encoding: str | None, bulk: bool) -> list[Sheet]:

@@ -81,7 +81,7 @@ _WORDS = {
     "fixed": "fijo",
     "forced": "obligada, generación obligada, forzada",
     "foreign": "extranjero",
-    "from": "desde, inicio, fecha de inicio, vigente desde, fecha desde",
+    "from": "desde, inicio, fecha de inicio, vigente desde, vigencia desde, fecha desde",
     "fuel": "combustible",
     "full": "monómico, total",
     "gap": "diferencia",
@@ -92,15 +92,15 @@ _WORDS = {
     "holiday": "feriado",
     "hour": "hora",
     "hours": "horas",
-    "hydro": "hidro, hidráulica, hidroeléctrica",
+    "hydro": "hidro, hídrica, hidráulica, hidroeléctrica",
     "import": "importación",
     "inconsistencies": "inconsistencias",
-    "injection": "inyección",
+    "injection": "inyección, generación",
     "instrument": "instrumento",
     "interest": "interés, intereses",
     "interruption": "interrupción",
     "justified": "justificado",
-    "kind": "tipo, clase, type",
+    "kind": "tipo, clase, categoría, type",
     "last": "última, final",
     "late": "mora",
     "lead": "anticipación",
@@ -120,9 +120,9 @@ _WORDS = {
     "minutes": "minutos, intervalo, duración, interval",
     "month": "mes",
     "months": "meses",
-    "mw": "potencia",
+    "mw": "potencia, capacidad",
     "mwh": "energía",
-    "name": "nombre, razón social, parámetro",
+    "name": "nombre, razón social, parámetro, parameter",
     "node": "nodo, barra",
     "nodes": "nodos",
     "non": "no",
@@ -195,8 +195,8 @@ _WORDS = {
     "technology": "tecnología",
     "tender": "licitación",
     "text": "texto",
-    "thermal": "térmica, termoeléctrica",
-    "to": "hasta, fin, fecha de fin, vigente hasta, fecha hasta",
+    "thermal": "térmica, termo, termoeléctrica",
+    "to": "hasta, fin, fecha de fin, vigente hasta, vigencia hasta, fecha hasta",
     "transactions": "transacciones",
     "transmission": "transmisión",
     "unit": "unidad, GGC",
@@ -228,6 +228,15 @@ _WHOLE_NAMES = {
     "station_use": "consumo propio",
     "up_to_price": "hasta un precio",
 }
+
+TABLE_NAMES = {
+    "readings": "lecturas, mediciones, meter readings, lecturas de medidores",
+    "participants": "agentes",
+    "units": "unidades generadoras, unidades de generación",
+    "calendar": "calendario",
+    "history": "historia, histórico",
+}
+"""Beyond the one in each table's declaration."""
 
 SAME = frozenset({"crie", "eor", "local", "manual", "mer", "ppa", "regional", "scada", "smec"})
 """Words that Spanish writes as English does."""

@@ -8,24 +8,32 @@ from istmo_market.rows import Column
 from istmo_tables.batch import READINGS
 from istmo_tables.dates import MONTHS
 from istmo_tables.pages import Cell
-from istmo_tables.spanish import READING_COLUMNS
+from istmo_tables.spanish import READING_COLUMNS, TABLE_NAMES
 from istmo_tables.words import Key, Names, key, spellings, words
 
 UNITS = ("wh", "kwh", "mwh", "kw", "mw")
 
+_EXTRAS = {"copia", "copy", "parte", "part", "smec", "kwh", "mwh"}
+"""Words in the name of a file that do not change which table it is."""
+_OF_AN_ID = ("id", "código", "número", "no", "n")
 _UNIT_WORDS = {"usd": "usd balboas dolares dollars pab", "month": "month mes", "percent": "percent porcentaje"}
 
 
 @cache
 def tables() -> Names:
     also = {name: [key(table.spanish)] for name, table in TABLES.items() if table.spanish}
-    also[READINGS] = [key("lecturas"), key("mediciones"), key("meter readings"), key("lecturas de medidores")]
+    for name, more in TABLE_NAMES.items():
+        also[name] = [*also.get(name, ()), *map(key, more.split(", "))]
     return Names([*TABLES, READINGS], also)
+
+
+def without_extras(name: str) -> list[str]:
+    return [word for word in words(name) if not word.isdigit() and word not in MONTHS and word not in _EXTRAS]
 
 
 def table_named(name: str) -> str | None:
     """A date or a copy's number may go with it: `Lecturas abril 2025 (2)`."""
-    bare = [word for word in words(name) if not word.isdigit() and word not in MONTHS]
+    bare = without_extras(name)
     return tables().find(name) or (tables().find(" ".join(bare)) if bare else None)
 
 
@@ -36,7 +44,11 @@ def _columns(table: str) -> Names:
     also = {name: set(spellings(re.sub("_mwh?$", "", name))) for name in columns}
     for name, column in columns.items():
         if column.refers_to or (column.type is str and name in TABLES[table].key and not column.is_month):
-            also[name] |= {tuple(sorted((*s, *key(word)))) for s in spellings(name) for word in ("id", "código")}
+            also[name] |= {tuple(sorted((*s, *key(word)))) for s in spellings(name) for word in _OF_AN_ID}
+    if (subject := TABLES[table].key[0]) in columns and table.startswith(subject):  # `Código`, `Tipo de agente`
+        also[subject] |= {key("id"), key("código")}
+        for name in {"kind", "name"} & columns.keys():
+            also[name] |= spellings(f"{subject}_{name}")
     return Names(columns, also)
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, cast
 
 from istmo_tables.across import Across, across
-from istmo_tables.columns import IGNORE, RENAME, TOTALS, renamed
+from istmo_tables.columns import IGNORE, REMARKS, RENAME, TOTALS, renamed
 from istmo_tables.faults import Stop, quoted, stop
 from istmo_tables.options import Options, Stamp, Unit, Values
 from istmo_tables.pages import Line
 from istmo_tables.sections import Layout
 from istmo_tables.spanish import READING_WORDS
-from istmo_tables.vocabulary import UNITS, reading_columns
+from istmo_tables.vocabulary import UNITS, reading_columns, table_named, without_extras
 from istmo_tables.words import Names, fold, key, nearest_id, words
 
 POWER = ("kw", "mw")
@@ -59,7 +59,7 @@ def plan_readings(
     by_row = any(reading_columns().find(text) == "meter" for text in texts.values())
     for at, text in texts.items():
         name = reading_columns().find(text)
-        if text == IGNORE:
+        if text == IGNORE or (key(text) in REMARKS and text not in meters):
             layout.ignored.append(at)
         elif name and (by_row or text == name or text not in meters):
             layout.at.setdefault(name, []).append(at)
@@ -101,10 +101,10 @@ def _values(
     found: dict[int, Channel] = {}
     dated = layout.time == "date" or (not layout.time and "date" in layout.fill)
     if dated and not all(options.ids.get(text, text) in meters for text in rest.values()):
-        bare = {at: re.sub(r"(?i)[ _(\[]+[km]?wh?[)\]]?$", "", text) for at, text in rest.items()}
+        bare = {at: re.sub(r"(?i)[ _(\[]+[km]?wh?[)\]]?$|^[km]?wh?[ _]+", "", text) for at, text in rest.items()}
         if day := across(bare, options.stamp):
             layout.across = day
-            found = {at: channel_of(rest[at][len(bare[at]) :]) or Channel() for at in day.starts}
+            found = {at: channel_of(rest[at].replace(bare[at], "")) or Channel() for at in day.starts}
     unknown = {}
     for at, text in rest.items():
         if at in found:
@@ -152,18 +152,28 @@ def _meter_and_rest(text: str, meters: Collection[str], options: Options) -> tup
     return None, text
 
 
-def meters_named(texts: Iterable[str], meters: Collection[str], options: Options) -> set[str]:
-    """The ids that stand as words in these texts. An id of digits alone must be the whole text."""
+def meters_named(texts: Iterable[str], meters: Collection[str], options: Options, title: bool = False) -> set[str]:
+    """The ids that stand as words in these texts. An id of digits alone must be the whole text.
+
+    A name may add only a date, a unit or a word such as `lecturas`: `M-1-2` and `M-1 backup` are not `M-1`.
+    """
     found = set()
     for text in texts:
         if (whole := options.ids.get(text, text)) in meters:
             found.add(whole)
             continue
-        parts = list(re.finditer(r"[^\s_:,;()\[\]]+", text))[:30]
-        spans = {text[a.start() : b.end()] for at, a in enumerate(parts) for b in parts[at : at + 4]}
-        ids = {span for span in spans if options.ids.get(span, span) in meters and not span.isdigit()}
-        found |= {options.ids.get(id_, id_) for id_ in ids if not any(id_ != more and id_ in more for more in ids)}
-    return found
+        parts = list(re.finditer(r"[^\s:,;()\[\]]+" if title else r"[^\s_()\[\]-]+", text))[:30]
+        for first, last in ((a, b) for at, a in enumerate(parts) for b in parts[at : at + 8]):
+            id_, rest = text[first.start() : last.end()], f"{text[: first.start()]} {text[last.end() :]}"
+            if options.ids.get(id_, id_) in meters and not id_.isdigit() and (title or _says_nothing(rest)):
+                found.add(options.ids.get(id_, id_))
+    return {id_ for id_ in found if not any(id_ != longer and id_ in longer for longer in found)}
+
+
+def _says_nothing(text: str) -> bool:
+    numbers, rest = re.findall(r"\d+", text), " ".join(without_extras(text))
+    dated = not numbers or any(len(number) >= 4 for number in numbers)
+    return dated and (not rest or table_named(rest) in ("readings", "meters"))
 
 
 def _one_meter(
@@ -175,9 +185,9 @@ def _one_meter(
     for line in titles:
         label, *after = [part.strip() for cell in line for part in str(cell).split(":", 1) if part.strip()] or [""]
         if after and reading_columns().find(label) == "meter":
-            titled |= meters_named(after[:1], meters, options) or {after[0]}
+            titled |= meters_named(after[:1], meters, options, True) or {after[0]}
         else:
-            titled |= {id_ for id_ in meters_named(map(str, line), meters, options) if not id_.isdigit()}
+            titled |= {id_ for id_ in meters_named(map(str, line), meters, options, True) if not id_.isdigit()}
     found = titled | next(filter(None, (meters_named([name], meters, options) for name in names)), set())
     if len(found) != 1:
         some = f"its name and titles point to {' and '.join(sorted(found))}" if found else "no meter is in its name"
@@ -196,7 +206,7 @@ def _settle_units(layout: ReadingColumns, names: Sequence[str], options: Options
         elif "unit" in layout.at or options.unit:
             unit = None if "unit" in layout.at else options.unit
         else:
-            text = " ".join([*names[:2], *(str(cell) for line in titles for cell in line)])
+            text = " ".join([*names[:-1], *(str(cell) for line in titles for cell in line)])
             said = set(words(re.sub(r"(?i)\d ?[km]w\b", "", text))) & set(UNITS)
             if len(said) > 1 or (unit == "power" and not said & set(POWER)):
                 raise stop("names no unit: use --unit kwh, mwh, kw or mw", column=layout.label(places[0]))

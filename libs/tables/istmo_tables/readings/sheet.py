@@ -100,6 +100,8 @@ class ReadingSheet:
 
         if layout.meters:
             known["meter"] = by_column([self._owner(layout, at, int(page.rows[0])) for at in columns])
+        if len(set(layout.meters.values())) == 1 and not (layout.stamp or instant or np.any(known["minutes"])):
+            known["minutes"] = self._logged_minutes(int(np.max(known["meter"])))
         if day := layout.across:
             known["time"] = known["time"] + by_column([day.starts[at] * 60 + day.label * instant for at in columns])
         source, default = known["source"], self.options.source or ("scada" if channel.values == "samples" else "smec")
@@ -119,6 +121,16 @@ class ReadingSheet:
         if self._count > limits.HELD_VALUES:
             raise stop(f"has more than {limits.HELD_VALUES:,} values of registers, samples or channels; split it")
         self._held.setdefault(channel, (layout, []))[1].append(points)
+
+    def _logged_minutes(self, meter: int) -> int:
+        """A meter's own export shows its interval, whatever was registered."""
+        minutes = self.times.spacing
+        if minutes and meter >= 0 and minutes != self.grid.minutes[meter]:
+            self.reader.notice(
+                f"read rows of {minutes} minutes, as their times show, though {self.grid.meters[meter].meter} is "
+                f"registered at {self.grid.minutes[meter]}"
+            )
+        return minutes
 
     def _each(self, layout: ReadingColumns, page: Page, name: str, convert: Callable[[Cell], int]) -> Array | int:
         """Each row's number for its cell, negative where that is at fault. With no such column, one for all."""

@@ -148,6 +148,13 @@ class Times:
     def uneven(self) -> bool:
         return bool((self.distinct % 300).any())
 
+    @cached_property
+    def spacing(self) -> int:
+        """The minutes between times, if there are many and nearly all are that far apart; else 0."""
+        apart = np.diff(self.distinct)
+        regular = len(apart) >= 12 and (apart == apart.min()).sum() * 10 >= len(apart) * 9
+        return int(apart.min()) // 60 if regular and int(apart.min()) in [step * 60 for step in STEPS] else 0
+
     def stamp(self, layout: ReadingColumns, row: int) -> Stamp:
         """From the header; else from the option; else from times that make whole days only one way."""
         if given := layout.stamp or self.reader.options.stamp:
