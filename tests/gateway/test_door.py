@@ -16,6 +16,7 @@ import redis
 from deploy.servers import Postgres, Valkey
 from deploy.stack import new_folder, remove
 from istmo.market import Market
+from istmo_eventlog.log import Unavailable
 from istmo_gateway.door import Door
 from istmo_gateway.market import Lane
 from istmo_gateway.problems import Slower
@@ -132,7 +133,7 @@ def test_a_body_that_is_too_large_gets_413_before_it_is_sent_or_as_it_passes_the
             site.post("feed", "tables/readings", 413, via=strict, content=unannounced, headers={"Content-Type": kind})
 
 
-def test_health_queries_and_submissions_go_on_during_a_long_settlement_and_audit(site, monkeypatch):
+def test_health_queries_and_submissions_go_on_during_a_long_settlement_audit_and_feed(site, monkeypatch):
     begun, release = threading.Semaphore(0), threading.Event()
 
     def held(real):
@@ -145,13 +146,16 @@ def test_health_queries_and_submissions_go_on_during_a_long_settlement_and_audit
 
     for name in ("audit", "settle"):
         monkeypatch.setattr(Market, name, held(getattr(Market, name)))
-    with ThreadPoolExecutor(2) as threads:
+    send, reading = Market.send, {"meter": "rio", "end": "2038-01-01 01:00", "kwh": 1}
+    monkeypatch.setattr(Market, "send", lambda *given: (held(send) if "feed:feed" in given else send)(*given))
+    with ThreadPoolExecutor(3) as threads:
         slow = [
+            threads.submit(site.submit, "feed", "readings", reading),
             threads.submit(site.get, "auditor", "audit"),
             threads.submit(site.post, "operator", "settlements/2019-01", 409),
         ]
         try:
-            assert begun.acquire(timeout=60) and begun.acquire(timeout=60)
+            assert all(begun.acquire(timeout=60) for _ in slow)
             site.get(None, "/healthz")
             site.get("LUZ", "statements/2025-06/LUZ")
             site.submit("operator", "holidays", {"date": "2038-01-04"})
@@ -160,6 +164,20 @@ def test_health_queries_and_submissions_go_on_during_a_long_settlement_and_audit
             release.set()
         for call in slow:
             call.result()
+
+
+def test_with_the_log_out_of_reach_nobody_is_let_in_and_health_says_so(desk, monkeypatch):
+    def away(_):
+        raise Unavailable("the log is away")
+
+    with serving(desk.log) as served:
+        token = {"Authorization": f"Bearer {served.token('auditor')}"}
+        with monkeypatch.context() as patched:
+            patched.setattr(Market, "state", away)
+            assert served.http.get("/api/v1/me", headers=token).status_code == 503
+            eventually(lambda: served.http.get("/healthz").status_code == 503)
+        assert served.http.get("/api/v1/me", headers=token).status_code == 200
+        eventually(lambda: served.http.get("/healthz").json()["status"] == "ok")
 
 
 @on_kafka

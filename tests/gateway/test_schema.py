@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+from istmo.wiring import REPORTS
+from istmo_market.catalogue import CALCULATIONS
 from tests.gateway.site import open_site
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
@@ -70,3 +72,17 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(bac
         assert len(types) > 50 and "istmo.SetAside.v1" not in types
         site.rows("operator", "refusals")  # nothing that it sent has stopped the projection
         site.desk.run("audit")
+
+
+def test_no_report_or_calculation_fails_at_either_end_of_the_calendar(tmp_path):
+    ends = {
+        "year": ["1900", "2999"],
+        "month": ["1900-01", "2999-12"],
+        "date": ["1900-01-01", "2999-12-31"],
+        "id": ["x"],
+    }
+    with open_site(None, tmp_path) as site:
+        calls = [("POST", f"calculations/{n}/{period}") for n, c in CALCULATIONS.items() for period in ends[c.period]]
+        calls += [("POST", f"settlements/{month}") for month in ends["month"]]
+        calls += [("GET", f"reports/{n}/{period}") for n, report in REPORTS.items() for period in ends[report.period]]
+        assert [call for call in calls if site.call("operator", *call).status_code >= 500] == []

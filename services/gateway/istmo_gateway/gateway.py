@@ -29,6 +29,8 @@ class Gateway:
         """For what reads the whole log, and may take minutes."""
         self.write = Lane("write", open_market)
         """For submissions, one at a time, so that a permission still holds when its rows are sent."""
+        self._feeds = Lane("feeds", open_market, threads=4 if settings.on_kafka else 1)
+        """A feed's rights are in its token, so feeds need not wait for each other, and no offer waits for them."""
         self._watch, self._project = Lane("watch", open_market), Lane("project", open_market)
         self.shared: Shared = (
             InRedis(settings.redis, settings.market_name) if settings.redis and settings.on_kafka else InProcess()
@@ -45,14 +47,15 @@ class Gateway:
     ) -> Receipt:
         """Raises `Denied` or `BadInput`, and then nothing is recorded."""
         received = None if self.settings.market_time else received or now()
-        receipt = await self.write(lambda market: submit(market, caller, table, given, key, received))
+        lane = self._feeds if caller.role == "feed" else self.write
+        receipt = await lane(lambda market: submit(market, caller, table, given, key, received))
         await self.news.announce()
         return receipt
 
     @asynccontextmanager
     async def running(self, *jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
-            for lane in (self.read, self.work, self.replay, self.write, self._watch, self._project):
+            for lane in (self.read, self.work, self.replay, self.write, self._feeds, self._watch, self._project):
                 stack.callback(lane.close)
             stack.push_async_callback(self.shared.close)
             stack.push_async_callback(self.database.aclose)
