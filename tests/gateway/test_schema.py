@@ -46,8 +46,11 @@ def with_likely_values(schema, name=""):
 
 
 def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(backend, tmp_path):
-    """ISTMO_TEST_EXAMPLES=50 makes it a long search. The clock is left alone: a jump of centuries takes minutes."""
-    examples = os.environ.get("ISTMO_TEST_EXAMPLES", "2")
+    """ISTMO_TEST_EXAMPLES=50 makes it a long search, and ISTMO_TEST_CALLER=AGUA a participant's.
+
+    The clock is left alone: a jump of centuries takes minutes.
+    """
+    examples, who = os.environ.get("ISTMO_TEST_EXAMPLES", "2"), os.environ.get("ISTMO_TEST_CALLER", "operator")
     with open_site(backend, tmp_path) as site:
         site.submit(
             "operator", "auctions", {"auction": "K", "date": "2025-06-01", "from": "2025-07-01", "to": "2025-07-31"}
@@ -63,13 +66,13 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(bac
         command = [sys.executable, "-m", "schemathesis.cli", "run", "openapi.json", f"--url={site.served.url}"]
         command += [f"--checks={CHECKS}", "--phases=fuzzing", f"--max-examples={examples}", "--seed=1", "--no-color"]
         command += ["--suppress-health-check=all", "--generation-database=none", "--request-timeout=120"]
-        command += ["--exclude-path=/api/v1/events/live", f"--header=Authorization: Bearer {site.tokens['operator']}"]
+        command += ["--exclude-path=/api/v1/events/live", f"--header=Authorization: Bearer {site.tokens[who]}"]
         direct = {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")}
         run = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=direct)
         assert run.returncode == 0, run.stdout.partition("= WARNINGS =")[0][-20000:] + run.stderr[-2000:]
 
         types = {event["type"] for event in site.events("auditor", after=before)}
-        assert len(types) > 50 and "istmo.SetAside.v1" not in types
+        assert len(types) > (50 if who == "operator" else 10) and "istmo.SetAside.v1" not in types
         site.rows("operator", "refusals")  # nothing that it sent has stopped the projection
         site.desk.run("audit")
 
