@@ -16,7 +16,7 @@ from istmo_eventlog.service import on
 from istmo_eventlog.sqlite import SqliteStore
 from istmo_market.calendar import add_months, last_day
 from istmo_market.messages.instruments import GUARANTORS, INSTRUMENTS
-from istmo_market.messages.ledger import LEGS, Posted, entries
+from istmo_market.messages.ledger import LEGS, Posted, entries, live_entries
 from istmo_market.messages.payments import CALENDAR, PAYMENTS, REVERSALS
 from istmo_market.messages.registry import PARTICIPANTS
 from istmo_market.messages.statements import SettleMonth
@@ -155,6 +155,19 @@ def test_one_jump_of_the_clock_equals_day_by_day(base, amounts, known):
         for market in (jumping, walking):
             market.settle(MONTHS[3])
         assert read(walking, "notes", MONTHS[3]) == read(jumping, "notes", MONTHS[3])
+
+
+def test_a_month_that_one_debt_keeps_open_is_read_without_those_that_paid(base):
+    with guaranteed(base, {}) as market:
+        pay(market, {1: (0, "LUZ", NOV, 14_400_000), 2: (0, "FUEGO", NOV, 7_200_000)})
+        market.advance(dt.date(2025, 12, 31))
+
+        def live():
+            return {entry.participant for entry, _ in live_entries(market.state(), NOV, END)}
+
+        assert live() == {"AGUA", "SOL", "MINA"}
+        submit(market, REVERSALS, [{"payment": "B1"}])
+        assert live() == {"AGUA", "SOL", "MINA", "LUZ"}
 
 
 def test_the_24th_month_reads_no_more_events_than_the_sixth(monkeypatch):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from istmo_collections.rules.interest import Rates, Span, accrued_cents, spans
 from istmo_eventlog.state import Fold, State
-from istmo_market.messages.ledger import Account, Balances, Entry, Kind, entries, interest_cents, open_months
+from istmo_market.messages.ledger import Account, Balances, Entry, Kind, interest_cents, live_entries, open_months
 from istmo_market.messages.payments import CALENDAR, Deposit, PaymentsFiled
 from istmo_market.messages.versions import VERSIONS, Carry, VersionIssued
 
@@ -49,8 +49,10 @@ class Book:
         self.notes_cents: dict[str, int] = {}
         """Each note's amount; a debtor's is negative."""
         self.principal: dict[str, Counter[dt.date]] = defaultdict(Counter)
+        self.entries: Counter[Entry] = Counter()
         self.added: Counter[Entry] = Counter()
-        for entry, cents in entries(state, month, through):
+        """Those of this run."""
+        for entry, cents in live_entries(state, month, through):
             self._enter(entry, cents)
 
     def post(self, day: dt.date, kind: Kind, participant: str, cents: int, ref: str = "") -> None:
@@ -60,6 +62,7 @@ class Book:
             self._enter(entry, cents)
 
     def _enter(self, entry: Entry, cents: int) -> None:
+        self.entries[entry] += cents
         self.balances.post(entry, cents)
         if entry.kind in _PRINCIPAL:
             self.principal[entry.participant][entry.date] += _PRINCIPAL[entry.kind] * cents

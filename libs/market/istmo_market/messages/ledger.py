@@ -3,13 +3,14 @@
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 from pydantic import Field
 
 from istmo_eventlog.messages import Event, Model
 from istmo_eventlog.state import Fold, State
-from istmo_market.calendar import Date, Month
+from istmo_eventlog.store import Place
+from istmo_market.calendar import DAY, Date, Month
 from istmo_market.messages.versions import VERSIONS
 
 Account = Literal["bank", "market", "receivable", "payable", "credit", "interest", "refill", "guarantee"]
@@ -71,6 +72,26 @@ class Posted(Event):
         return (self.month, self.date, self.kind, self.booked)
 
 
+class Brought(Posting):
+    date: Date
+    kind: Kind
+
+
+class BroughtForward(Event):
+    """A month's postings through its payout date, less those of the debtors that were clear by then.
+
+    It spares reading them all while a few debts keep the month open. A later posting for those days voids it.
+    """
+
+    service = "collections"
+    month: Month
+    through: Date
+    rows: tuple[Brought, ...]
+
+    def subject(self) -> tuple[object, ...]:
+        return (self.month,)
+
+
 class BooksReopened(Event):
     """Something was learnt about a day that the books had closed, so they are run again from it."""
 
@@ -130,6 +151,37 @@ def entries(state: State, month: str, through: dt.date = dt.date.max) -> Iterato
     return ((entry, cents) for entry, cents in state.fold(_ENTRIES, month).items() if cents and entry.date <= through)
 
 
+def _date_of(place: Place) -> dt.date:
+    return dt.date.fromisoformat(place.subject.split("/")[2])
+
+
+def entries_between(state: State, month: str, first: dt.date, last: dt.date = dt.date.max) -> Counter[Entry]:
+    """It reads no other day's."""
+    found: Counter[Entry] = Counter()
+    for place in state.places(Posted, month):
+        if first <= _date_of(place) <= last:
+            _post(found, cast(Posted, state.entry(place).message()))
+    return found
+
+
+def brought_forward(state: State, month: str) -> BroughtForward | None:
+    for last in state.places(BroughtForward, month)[-1:]:
+        brought = cast(BroughtForward, state.entry(last).message())
+        if all(at.seq < last.seq or _date_of(at) > brought.through for at in state.places(Posted, month)):
+            return brought
+    return None
+
+
+def live_entries(state: State, month: str, through: dt.date) -> Iterable[tuple[Entry, int]]:
+    """Enough of `entries` to give each participant's balances, and the interest on them."""
+    brought = brought_forward(state, month)
+    if brought is None or through < brought.through:
+        return entries(state, month, through)
+    later = entries_between(state, month, brought.through + DAY, through)
+    earlier = [(Entry(row.date, row.kind, row.participant, row.ref), row.cents) for row in brought.rows]
+    return [*earlier, *(item for item in later.items() if item[1])]
+
+
 class Balances:
     """One month's accounts, by participant. A debit balance is positive."""
 
@@ -148,7 +200,7 @@ class Balances:
 
 def balances(state: State, month: str, through: dt.date = dt.date.max) -> Balances:
     result = Balances()
-    for entry, cents in entries(state, month, through):
+    for entry, cents in live_entries(state, month, through):
         result.post(entry, cents)
     return result
 

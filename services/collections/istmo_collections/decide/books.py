@@ -11,7 +11,7 @@ from typing import Any
 
 from istmo_collections.rules.days import notes_day, run
 from istmo_collections.rules.interest import accrued_cents, billing_month
-from istmo_collections.state import Book, Books
+from istmo_collections.state import PERSONAL, Book, Books
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
@@ -21,13 +21,17 @@ from istmo_market.calendar import DAY, FIRST_YEAR
 from istmo_market.messages.instruments import GUARANTORS, INSTRUMENTS, RELEASES
 from istmo_market.messages.ledger import (
     LEGS,
+    Balances,
     BooksKept,
     BooksReopened,
+    Brought,
+    BroughtForward,
     InterestCharged,
     Kind,
     Posted,
     Posting,
-    entries,
+    brought_forward,
+    entries_between,
     interest_cents,
     kept_through,
 )
@@ -36,7 +40,7 @@ from istmo_market.messages.registry import HOLIDAYS, ClockAdvanced, today
 from istmo_market.messages.versions import VersionIssued
 from istmo_market.parameters import PARAMETER_VALUES
 from istmo_market.quantities import fixed
-from istmo_market.tables import in_blocks, json_size
+from istmo_market.tables import BLOCK_BYTES, in_blocks, json_size
 
 BEGINNING = dt.date(FIRST_YEAR, 1, 1)
 
@@ -64,6 +68,9 @@ def keep(state: State, changed: Iterable[dt.date] = ()) -> Iterator[Event]:
             still_open.add(book.month)
             flag = Flagged(topic="arrears", what=f"interest {book.month}", reason=refusal.reason, article="MGP.12.1.1")
             yield from [] if state.latest(Flagged, *flag.subject()) == flag else [flag]
+    for book in (books[month] for month in months if month in still_open):
+        if book.dates and through and book.dates.payout <= through:
+            yield from _bring_forward(state, book, book.dates.payout, posted)
     drawn = sorted({event.month for event in posted if event.kind == "draw"})
     if posted or (through, still_open) != (before.through, set(before.open)):
         yield BooksKept(through=through, advanced=bool(unposted), open=tuple(sorted(still_open)), drawn=tuple(drawn))
@@ -72,7 +79,7 @@ def keep(state: State, changed: Iterable[dt.date] = ()) -> Iterator[Event]:
 def _differences(state: State, book: Book, since: dt.date, closed: dt.date | None) -> Iterator[Posted]:
     """What falls on a closed day is booked on the first one that is still open."""
     difference = Counter(book.added)
-    difference.subtract({entry: cents for entry, cents in entries(state, book.month) if entry.date >= since})
+    difference.subtract(entries_between(state, book.month, since))
     groups: dict[tuple[dt.date, Kind], list[Posting]] = defaultdict(list)
     for entry, cents in difference.items():
         if cents:
@@ -81,6 +88,20 @@ def _differences(state: State, book: Book, since: dt.date, closed: dt.date | Non
         booked = max(day, closed + DAY) if closed else day
         for rows in in_blocks(sorted(groups[day, kind], key=lambda row: (row.participant, row.ref)), json_size):
             yield Posted(month=book.month, date=day, booked=booked, kind=kind, rows=tuple(rows))
+
+
+def _bring_forward(state: State, book: Book, payout: dt.date, posted: list[Posted]) -> Iterator[BroughtForward]:
+    """Where what is left would not fit one message, there is little to gain."""
+    if brought_forward(state, book.month) and not any(e.month == book.month and e.date <= payout for e in posted):
+        return
+    early, balances = sorted(item for item in book.entries.items() if item[0].date <= payout), Balances()
+    for entry, cents in early:
+        balances.post(entry, cents)
+    live = {who for who, cents in book.notes_cents.items() if cents > 0}
+    live.update(who for account in PERSONAL for who, cents in balances.of[account].items() if cents)
+    rows = [Brought(**entry._asdict(), cents=cents) for entry, cents in early if entry.participant in live]
+    if sum(map(json_size, rows)) <= BLOCK_BYTES:
+        yield BroughtForward(month=book.month, through=payout, rows=tuple(rows))
 
 
 def _flags(event: Posted) -> Iterator[Flagged]:
