@@ -1,7 +1,5 @@
 """Default, the draw, set-off and late interest (RC 14.10; MGP.10 to 12). `markets.py` has the amounts."""
 
-from decimal import Decimal
-
 import pytest
 
 from tests.money.markets import (
@@ -186,8 +184,18 @@ def test_a_defaulters_later_credit_pays_its_debt_and_interest_first(billed):
     assert lines_of(billed.settle(FEB), "interest") == {"FUEGO": -666, "AGUA": 499.5, "SOL": 166.5}
     billed.run("advance", "2026-03-31")
     assert report(billed, "balances", "2026-03-31") == []
-    received = [row for row in report(billed, "account", "FUEGO", "kind,amount") if row.startswith(("pay", "ref"))]
-    assert sum(Decimal(row.split(",")[1]) for row in received) == -72_000 + 74_400 + 67_200 - 666
+    assert report(billed, "account", "FUEGO", "kind,amount,balance,memo") == [
+        "debit_note,-72000.00,-72000.00,",
+        "default,0.00,-72000.00,72000.00",
+        "credit_note,74400.00,2400.00,",
+        "set_off,0.00,2400.00,72666.00",
+        "withheld,0.00,2400.00,666.00",
+        "payout,-1734.00,666.00,",
+        "credit_note,66534.00,67200.00,",
+        "released,0.00,67200.00,666.00",
+        "refund,-666.00,66534.00,",
+        "payout,-66534.00,0.00,",
+    ]
 
 
 def test_a_later_credit_also_refills_the_guarantee(billed):

@@ -64,11 +64,11 @@ def test_an_excess_is_held_for_its_payer_and_pays_its_next_statement(billed):
     billed.load(payments=payments(f"B2,2026-01-16,LUZ,{DEC},296600"))
     billed.run("advance", "2026-01-31")
     assert report(billed, "notices", DEC, participant="LUZ") == []
-    assert report(billed, "account", "LUZ", "date,kind,amount,balance") == [
-        "2025-12-01,debit_note,144000.00,-144000.00",
-        "2025-12-17,payment,145000.00,1000.00",
-        "2026-01-01,debit_note,297600.00,-296600.00",
-        "2026-01-16,payment,296600.00,0.00",
+    assert report(billed, "account", "LUZ", "date,kind,ref,amount,balance") == [
+        "2025-12-05,debit_note,ND-000002,-144000.00,-144000.00",
+        "2025-12-17,payment,B1,145000.00,1000.00",
+        "2026-01-05,debit_note,ND-000004,-297600.00,-296600.00",
+        "2026-01-16,payment,B2,296600.00,0.00",
     ]
 
 

@@ -9,7 +9,8 @@ from istmo_collections.state import PERSONAL, Books
 from istmo_eventlog.messages import Model, Refusal
 from istmo_eventlog.state import State
 from istmo_market.calendar import Date
-from istmo_market.messages.ledger import LEGS, Posted, entries
+from istmo_market.messages.ledger import LEGS, Entry, Posted, entries
+from istmo_market.messages.payments import NotesIssued
 from istmo_market.messages.registry import PARTICIPANTS
 from istmo_market.quantities import fixed
 from istmo_market.results import Report
@@ -77,9 +78,9 @@ def balances(state: State, period: str) -> list[Balance]:
 
 
 class AccountLine(Model):
-    """A participant's account statement. The balance is positive where the market owes it.
+    """A participant's account statement. Amounts and the balance are positive in its favour.
 
-    A draw, a set-off or a refill turns one debt into another, or pays it from the account, so the balance stays.
+    A notice, a draw, a set-off or a refill leaves the balance as it was, and has its sum under `memo`.
     """
 
     date: Date
@@ -89,25 +90,41 @@ class AccountLine(Model):
     ref: str
     amount: Decimal
     balance: Decimal
+    memo: Decimal | None
+
+
+def _own_entries(state: State, month: str, who: str) -> Iterator[tuple[Entry, str, int]]:
+    """A note is shown under its number, and on the day of its issue."""
+    notes = [
+        (part.date, row.number)
+        for part in state.events(NotesIssued, month)
+        for row in part.rows
+        if row.participant == who
+    ]
+    for entry, cents in entries(state, month):
+        if entry.participant == who and entry.kind not in ("applied", "moved_in", "moved_out"):
+            date, ref = notes[-1] if notes and entry.kind.endswith("_note") else (entry.date, entry.ref)
+            yield entry._replace(date=date, ref=ref), month, cents
 
 
 def account(state: State, who: str) -> Iterator[AccountLine]:
     if (who,) not in PARTICIPANTS.keyed(state):
         raise Refusal(f"{who} is not a participant")
     months, order, balance = sorted({subject[0] for subject in state.subjects(Posted)}), list(LEGS), 0
-    own = [(e, month, cents) for month in months for e, cents in entries(state, month) if e.participant == who]
+    own = [item for month in months for item in _own_entries(state, month, who)]
     for entry, month, cents in sorted(own, key=lambda item: (item[0].date, order.index(item[0].kind), item)):
-        if entry.kind not in ("applied", "moved_in", "moved_out"):
-            balance += cents * sum((credit in PERSONAL) - (debit in PERSONAL) for debit, credit in LEGS[entry.kind])
-            yield AccountLine(
-                date=entry.date,
-                participant=who,
-                month=month,
-                kind=entry.kind,
-                ref=entry.ref,
-                amount=fixed(cents, 2),
-                balance=fixed(balance, 2),
-            )
+        change = cents * sum((credit in PERSONAL) - (debit in PERSONAL) for debit, credit in LEGS[entry.kind])
+        balance += change
+        yield AccountLine(
+            date=entry.date,
+            participant=who,
+            month=month,
+            kind=entry.kind,
+            ref=entry.ref,
+            amount=fixed(change, 2),
+            balance=fixed(balance, 2),
+            memo=None if change else fixed(cents, 2),
+        )
 
 
 _OWN = ("participant",)
