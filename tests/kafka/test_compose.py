@@ -2,7 +2,6 @@
 
 import json
 import re
-import signal
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -80,8 +79,7 @@ def test_the_containers_commands_settle_a_month_report_on_themselves_and_stop_cl
         raw.until(lambda: metric("settlement", "istmo_command_lag") == [0])
         for process in processes:
             process.terminate()
-        # The gateway's server, once it has stopped, ends by the signal that it was sent.
-        assert [process.wait(60) for process in processes] == [-signal.SIGTERM * (n == "gateway") for n in names]
+        assert {process.wait(60) for process in processes} == {0}
     said = [
         [json.loads(line) for line in out.read_text().splitlines()] for name, _, out in instances if name != "gateway"
     ]

@@ -19,11 +19,13 @@ from tests.servers import new_market, services
 from tests.support import Desk, istmo, paper_market
 
 
-def test_without_kafka_a_service_is_unhealthy_tries_ever_less_often_and_still_stops_cleanly(tmp_path):
+@pytest.mark.parametrize("name", ["offers", "gateway"])
+def test_without_kafka_a_service_is_unhealthy_tries_ever_less_often_and_still_stops_cleanly(name, tmp_path):
     (nowhere, port), output = free_ports(2), tmp_path / "log"
-    with services(f"kafka://127.0.0.1:{nowhere}/m", output, "offers", ISTMO_HEALTH_PORT=str(port)) as process:
+    with services(f"kafka://127.0.0.1:{nowhere}/m", output, name, ISTMO_HEALTH_PORT=str(port)) as process:
         raw.until(lambda: output.read_text().count("reconnecting") >= 3)
-        assert httpx.get(f"http://127.0.0.1:{port}/healthz", trust_env=False).status_code == 503
+        if name != "gateway":  # which has not opened its port yet
+            assert httpx.get(f"http://127.0.0.1:{port}/healthz", trust_env=False).status_code == 503
         process.terminate()
         assert process.wait(60) == 0
     said = [json.loads(line) for line in output.read_text().splitlines()]

@@ -3,6 +3,7 @@
 import logging
 import signal
 import sys
+import time
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 
@@ -10,8 +11,10 @@ import structlog
 
 from istmo_eventlog.archive import Damaged
 from istmo_eventlog.kafka import health
+from istmo_eventlog.kafka.link import Link, Lost
 from istmo_eventlog.kafka.settings import Address, Settings
-from istmo_eventlog.kafka.worker import Worker
+from istmo_eventlog.kafka.topics import ensure, topics_of
+from istmo_eventlog.kafka.worker import LONGEST_BACKOFF_S, Worker
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.service import Service
 
@@ -41,6 +44,21 @@ def run(chosen: Sequence[Service], services: Sequence[Service], address: Address
             trace = None if isinstance(error, Unavailable | Damaged) else error
             log.error("cannot go on", service=worker.service.name, cause=str(error), exc_info=trace)
     return int(any(ended.exception() for ended in running))
+
+
+def await_kafka(name: str, services: Sequence[Service], address: Address, settings: Settings) -> None:
+    """For a process that decides nothing: returns once the market's topics are there."""
+    log_as_json()
+    backoff_s = 0.1
+    while True:
+        try:
+            with Link(address, settings) as link:
+                ensure(link, topics_of(address, services))
+            return
+        except Lost as lost:
+            structlog.get_logger("istmo").warning("reconnecting", service=name, cause=str(lost), retry_in_s=backoff_s)
+            time.sleep(backoff_s)
+            backoff_s = min(2 * backoff_s, LONGEST_BACKOFF_S)
 
 
 def log_as_json() -> None:

@@ -24,12 +24,8 @@ def run(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Run a service on Kafka, as a process of its own."""
-    import os
-
     if names == ["gateway"]:
-        from istmo.commands.portal import serve
-
-        return serve(port=8000 if port is None else port, host=os.environ.get("ISTMO_HOST") or "127.0.0.1", log=log)
+        return _run_gateway(8000 if port is None else port, log)
     from istmo.wiring import SERVICES, is_kafka
     from istmo_eventlog.log import Unavailable
 
@@ -69,11 +65,14 @@ def rebuild(name: Annotated[str, typer.Argument(metavar="SERVICE")], log: LogOpt
     from istmo.terminal import progress, show
     from istmo.wiring import SERVICES, is_kafka, open_log
 
-    service = None if name == "gateway" else _service(name)
-    if not service or not is_kafka(log):
+    if name == "gateway":
+        from istmo.commands.portal import database
+
+        return database(rebuild=True, log=log)
+    service = _service(name)
+    if not is_kafka(log):
         open_log(log).close()
-        why = "on the embedded log a service reads the log itself" if service else "the gateway mends its own database"
-        return show(f"Nothing to rebuild: {why}.")
+        return show("Nothing to rebuild: on the embedded log a service reads the log itself.")
     from istmo_eventlog.kafka.rebuild import rebuild
     from istmo_eventlog.kafka.settings import Address, Settings
 
@@ -97,6 +96,25 @@ def schemas(folder: Annotated[Path, typer.Argument(metavar="FOLDER", file_okay=F
     for name, document in written.items():
         (folder / name).write_text(json.dumps(document, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
     show(f"Wrote asyncapi.json and the schemas of {len(written) - 1} messages to {folder}.")
+
+
+def _run_gateway(port: int, log: str) -> None:
+    """As `serve`, but it outwaits an absent Kafka, and SIGTERM ends it with status 0."""
+    import os
+    import signal
+    from contextlib import suppress
+
+    from istmo.commands.portal import serve
+    from istmo.wiring import SERVICES, is_kafka
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        if is_kafka(log):
+            from istmo_eventlog.kafka.process import await_kafka
+            from istmo_eventlog.kafka.settings import Address, Settings
+
+            await_kafka("gateway", SERVICES, Address.parse(log), Settings.load())
+        serve(port=port, host=os.environ.get("ISTMO_HOST") or "127.0.0.1", log=log)
 
 
 def _service(name: str) -> "Service":
