@@ -131,3 +131,21 @@ def test_an_id_cannot_lead_a_file_out_of_its_folder(tmp_path):
     desk.settle("2025-06")
     desk.run("documents", "2025-06", "../MI/NA", "--out", tmp_path / "sent")
     assert (tmp_path / "sent/DTE-2025-06-v1-_2e__2e__2f_MI_2f_NA.pdf").is_file()
+
+
+def test_a_statement_gives_its_dates_and_a_version_after_the_due_date_says_that_it_is_not_collected(tmp_path):
+    desk = Desk(tmp_path)
+    desk.load(**paper_market(), calendar="month,due,payout\n2025-06,2025-07-25,2025-07-28")
+    desk.load(parameters="name,value\nreference_rate_percent,4")
+    for day, kwh in (("2025-07-04", 147_000), ("2025-07-09", 148_000), ("2025-07-30", 149_000)):
+        desk.run("advance", day)
+        desk.load(readings=f"meter,end,kwh\nluz,2025-06-10 01:00,{kwh}")
+        desk.settle("2025-06")
+        desk.run("documents", "2025-06", "LUZ", "--out", tmp_path / "sent")
+    first, second, third = (text_of(tmp_path / f"sent/DTE-2025-06-v{number}-LUZ.pdf") for number in (1, 2, 3))
+    assert "emitida el 5 de julio de 2025 Reclamos hasta 20 de julio de 2025 Vencimiento 25 de julio de 2025" in first
+    assert "Esta versión" not in first and "reemplaza a la anterior" in second
+    assert "Esta versión no se cobra" in third and "Vencimiento" not in third
+    assert sorted(path.name for path in (tmp_path / "sent").glob("ND*")) == [f"ND-2025-06-v{n}-LUZ.pdf" for n in (1, 2)]
+    note = text_of(tmp_path / "sent/ND-2025-06-v2-LUZ.pdf")
+    assert "Anula las notas" in note and "Vencimiento 25 de julio de 2025" in note

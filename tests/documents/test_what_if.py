@@ -84,3 +84,11 @@ def test_a_refused_row_is_told_and_is_not_recorded(june):
     oversold = "contract,kind,seller,buyer,capacity_mw,node\nBIG,supply,AGUA,LUZ,900,CITY"
     assert "RC 4.1.3" in trial(june, contracts=oversold, status=1).err
     assert june.run("flags", "--refusals").rows == []
+
+
+def test_a_feeds_own_file_is_tried_with_its_mapping(june):
+    file, mapping = june.folder / "export.csv", june.folder / "feed.toml"
+    file.write_text("time,kwh\n10/06/2025 00:00,148000\n")
+    mapping.write_text('table = "readings"\nmeter = "luz"\ndate_order = "dmy"\nstamp = "start"\n')
+    run = june.run("what-if", "2025-06", file, "--mapping", mapping, "--csv")
+    assert differences(run)["LUZ", "spot"] == -(148 - 147) * 100

@@ -23,7 +23,10 @@ def _launch(playwright):
     with suppress(Error, subprocess.SubprocessError):
         subprocess.run([sys.executable, "-m", "playwright", "install", "--only-shell", "chromium"], timeout=240)
         return playwright.chromium.launch()
-    return unavailable("no Chromium is installed, and Playwright could not fetch its own")
+    return unavailable(
+        "the portal's tests need Chromium, and Playwright could not fetch or start its own: "
+        "run `apt-get install chromium`, or `.venv/bin/playwright install --with-deps chromium`"
+    )
 
 
 @pytest.fixture(scope="module")

@@ -47,6 +47,12 @@ PAGES = {
 def desk(tmp_path_factory):
     desk = settled_june(Desk(tmp_path_factory.mktemp("doors")))
     desk.load(claims="month,participant,claim,concept,reason\n2025-06,MINA,=M1,spot,a secret of the mine")
+    desk.load(
+        instruments="instrument,participant,kind,market,amount,from,to\nHIDDEN-1,MINA,cash,local,4321,2025-01-01,2025-12-31",
+        payments="payment,date,participant,month,amount\nHIDDEN-2,2025-07-06,MINA,2025-06,10",
+        auctions="auction,date,from,to,closes\nS,2025-09-05,2025-10-01,2025-10-31,2025-09-05 12:00",
+    )
+    desk.load(auction_offers="auction,offer,participant,mwh,price\nS,O1,AGUA,100,61.2345")
     return desk
 
 
@@ -85,9 +91,37 @@ def test_a_role_is_offered_a_form_for_every_table_that_it_may_submit(as_, role):
 
 
 def test_every_table_and_report_has_its_page(as_):
-    pages = [url for url in as_["participant"].links("/data") if "name=" in url]
+    pages = [url for url in as_["regulator"].links("/data") if "name=" in url]
     assert len(pages) == len(TABLES) + len(REPORTS)
-    assert [url for url in pages if as_["participant"].get(url).status_code != 200] == []
+    assert [url for url in pages if as_["regulator"].get(url).status_code != 200] == []
+    assert "/report?name=pivotal-suppliers" not in as_["participant"].links("/data")
+
+
+def test_tables_are_found_by_their_words_whatever_the_accents(served):
+    found = Visitor(served, "operator", language="es").links("/submit?q=GARANTIA+custodia")
+    assert [url for url in found if url.startswith("/form")] == ["/form?table=instruments"]
+
+
+def test_no_table_report_or_event_tells_a_participant_of_anothers_offer_guarantee_payment_or_claim(desk, served, as_):
+    secrets = {"61.2345", "HIDDEN-1", "4,321.00", "HIDDEN-2", "a secret of the mine"}
+    periods = {"date": ["2025-07-06"], "month": ["2025-06"], "year": ["2025"], "id": ["MINA", "S"]}
+    with desk.open() as market:
+        cut = market.state().cut
+    private = [name for name, table in TABLES.items() if table.private]
+    urls = [f"/table?name={name}{csv}" for name in private for csv in ("", "&csv=1")]
+    urls += [f"/report?name={name}&period={p}" for name, report in REPORTS.items() for p in periods[report.period]]
+    for stream in ("contracts.0", "offers.0", "settlement.0", "collections.0", "guarantees.0"):
+        urls += [f"/event?ref={stream}%23{seq}" for seq in range(1, cut[stream] + 1)]
+
+    def told(visitor, urls):
+        texts = {url: visitor.get(url).text for url in urls}
+        return {secret: url for url, text in texts.items() for secret in secrets if secret in text}
+
+    assert told(as_["participant"], [*urls, "/notices?kind=flags", "/account?participant=MINA"]) == {}
+    assert told(as_["auditor"], ["/account?participant=MINA", *urls[: 2 * len(private)]]).keys() == secrets - {
+        "61.2345"
+    }
+    assert told(Visitor(served, "participant", "AGUA"), ["/table?name=auction_offers"]).keys() == {"61.2345"}
 
 
 def test_a_claim_is_hidden_from_other_participants_on_every_page(desk, as_):
@@ -179,3 +213,10 @@ def test_the_chosen_language_is_kept(served):
     assert "Credencial de acceso" in visitor.text("/")
     visitor.get("/?lang=en")
     assert "Access token" in visitor.text("/")
+
+
+def test_a_users_note_is_not_translated_though_a_service_says_the_same_words(served):
+    luz = Visitor(served, "participant", "LUZ", language="es")
+    claim = {"month": "2025-06", "participant": "LUZ", "claim": "L2", "concept": "spot", "key": "note"}
+    luz.post("/form?table=claims", reason="the meter is not registered", **claim)
+    assert all("the meter is not registered" in luz.text(url) for url in ("/account", "/table?name=claims"))

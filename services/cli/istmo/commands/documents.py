@@ -98,6 +98,7 @@ def what_if(
     month: MonthArgument,
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Tables to try, as for `import`.")],
     table: Annotated[str | None, typer.Option(help="The table, for a file not named after it.")] = None,
+    mapping: Annotated[Path | None, typer.Option(help="A TOML file of `import`'s options for reading them.")] = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="A CSV row for each line that changes.")] = False,
     log: LogOption = DEFAULT_LOG,
 ) -> None:
@@ -109,11 +110,15 @@ def what_if(
     from istmo_market.messages.statements import settled
     from istmo_market.quantities import fixed
     from istmo_tables.importing import read_paths
+    from istmo_tables.options import options_from
     from istmo_tables.writing import write_csv
 
+    options = options_from({"table": table}, mapping.read_bytes() if mapping else "", str(mapping or "--table"))
     with Market.open(log) as market, market.scratch() as trial:
         with progress("Reading"):
-            batch = read_paths(paths, trial.state(), table)
+            batch = read_paths(paths, trial.state(), options)
+        for notice in batch.notices:
+            say(f"Note: {notice}")
         with progress(f"Settling {month} as it stands"):
             pending = [] if is_current(trial.state(), month) else trial.settle(month)
         conclude([outcome._replace(flags=[]) for outcome in pending])

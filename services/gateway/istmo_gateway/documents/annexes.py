@@ -64,7 +64,8 @@ def _values(part: Part) -> str:
 def workings(lines: Sequence[Explanation]) -> Section:
     def described(part: Part) -> str:
         when = f", {_say(part.steps[0].label)}" if len(part.steps) == 1 else ""
-        return f"{_say(part.title)}{when}\n{_say(part.formula)}\n{_values(part)}".strip()
+        formula = "" if part.formula == "the amount" else _say(part.formula)
+        return "\n".join(filter(None, (_say(part.title) + when, formula, _values(part))))
 
     return Section(
         "Memoria de cálculo",

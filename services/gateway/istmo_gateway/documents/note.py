@@ -36,7 +36,6 @@ def note_paper(state: State, issued: IssuedMonth, place: Place, note: Note, key:
     entry, who, debit = state.entry(place), note.participant, note.kind == "debit"
     dates = CALENDAR.index(state.at(state.decision(place).cut)).get(issued.month)
     when = SPANISH.date(dates.due if debit else dates.payout) if dates else "según el calendario de liquidación"
-    replaces = ["Anula las notas de versiones anteriores de este mes."] if issued.version > 1 else []
     return Paper(
         title=f"Nota de {'débito' if debit else 'crédito'} {note.number}",
         reference=f"{who} · {issued.month} · versión {issued.version}",
@@ -49,7 +48,8 @@ def note_paper(state: State, issued: IssuedMonth, place: Place, note: Note, key:
         ],
         result=("Total a pagar" if debit else "Total a cobrar", fixed(abs(note.cents), 2)),
         sections=[issued.debts_section(who)],
-        notices=[_DEBIT if debit else _CREDIT, *replaces],
+        notices=[_DEBIT if debit else _CREDIT],
+        warning="Anula las notas de versiones anteriores de este mes." if issued.version > 1 else "",
         recorded=recorded_at(entry),
         signer=Signer.of(entry, heads_behind(state, place), key),
     )

@@ -32,6 +32,8 @@ class Paper(NamedTuple):
     notices: Sequence[str]
     recorded: dt.datetime
     signer: Signer
+    warning: str = ""
+    """What the reader must know before acting on the result."""
 
     @property
     def seal_lines(self) -> list[tuple[str, str]]:

@@ -36,6 +36,8 @@
   ]),
 )
 
+#if paper.warning != "" { block(fill: rgb("#fcf0d2"), inset: 3mm, radius: 1.5mm, width: 100%, paper.warning) }
+
 // Further lines of a row's first cell run under the whole row, in small print.
 #let row-of((first, ..others)) = {
   let (head, ..small) = first.split("\n")

@@ -36,6 +36,7 @@ def pdf(paper: Paper) -> bytes:
         "facts": [(name, _text(value)) for name, value in paper.facts],
         "result": (paper.result[0], _text(paper.result[1])),
         "sections": [_section(section) for section in paper.sections if section.rows],
+        "warning": paper.warning,
         "notices": paper.notices,
         "seal": paper.seal_lines,
         "check": HOW_TO_VERIFY,

@@ -11,18 +11,26 @@ from istmo_gateway.documents import annexes
 from istmo_gateway.documents.paper import Cell, Paper, Section, recorded_at
 from istmo_gateway.documents.seal import Signer, heads_behind
 from istmo_gateway.language import SPANISH
+from istmo_market.calendar import DAY
 from istmo_market.concepts import CONCEPTS
 from istmo_market.debts import debts
 from istmo_market.explanation import Explanation
+from istmo_market.messages.claims import CLAIM_DAYS
+from istmo_market.messages.payments import CALENDAR
 from istmo_market.messages.registry import PARTICIPANTS
 from istmo_market.messages.statements import ContractLine, MonthSettled, StatementIssued, settled, statements
+from istmo_market.messages.versions import VERSIONS
 from istmo_market.quantities import fixed
 
 _NOTICES = (
-    "Los reclamos se presentan, con su justificación, dentro de los 15 días de recibido este documento; pasado ese "
-    "plazo, los datos no observados se tienen por aceptados (RC 14.8.1.1). Mientras se resuelven, se paga lo aquí "
-    "indicado (RC 14.8.1.2).",
+    "Los reclamos se presentan, con su justificación, dentro de 15 días; pasado ese plazo, los datos no observados se "
+    "tienen por aceptados (RC 14.8.1.1). Un reclamo no suspende el pago (RC 14.8.1.2).",
     "RC: Reglas Comerciales, Resolución JD-605 de 1998. Las horas son las de Panamá, y cada una se nombra por su fin.",
+)
+_REPLACES = "Esta versión reemplaza a la anterior para el cobro. Solo se pueden reclamar los conceptos que cambian."
+_ADJUSTS = (
+    "Esta versión no se cobra: su diferencia con la anterior pasa como ajuste al siguiente DTE (RC 14.8.1.4). Solo se "
+    "pueden reclamar los conceptos que cambian."
 )
 
 
@@ -34,7 +42,10 @@ class IssuedMonth:
         self.month, self.version = month, self.closing.version
         self.statements = {statement.participant: statement for statement in statements(state, month, self.version)}
         self._heads = heads_behind(state, state.places(MonthSettled, month, self.version)[-1])
-        self.participants = PARTICIPANTS.index(state.at(dict.fromkeys(state.cut, 0) | self._cut))
+        then = state.at(dict.fromkeys(state.cut, 0) | self._cut)
+        self.participants, self._calendar = PARTICIPANTS.index(then), CALENDAR.index(then).get(month)
+        self.issue = state.fold(VERSIONS)[month][self.version - 1]
+        self.claims_until = self.issue.date + CLAIM_DAYS * DAY
 
     @property
     def _cut(self) -> dict[str, int]:
@@ -83,14 +94,24 @@ class IssuedMonth:
                 ("Participante", party.name),
                 ("Código", f"{who} ({SPANISH.declared(party.kind)})"),
                 ("Mes", SPANISH.month(self.month)),
-                ("Versión", str(self.version)),
+                ("Versión", f"{self.version}, emitida el {SPANISH.date(self.issue.date)}"),
+                ("Reclamos hasta", SPANISH.date(self.claims_until)),
+                *self._payment(net),
             ],
             result=(standing, fixed(abs(net), 2)),
             sections=sections,
             notices=_NOTICES,
+            warning="" if self.version == 1 else _REPLACES if self.issue.payable else _ADJUSTS,
             recorded=recorded_at(entry),
             signer=Signer.of(entry, self._heads, key),
         )
+
+    def _payment(self, net_cents: int) -> list[tuple[str, str]]:
+        dates = self._calendar
+        if not (dates and net_cents and self.issue.payable):
+            return []
+        name, day = ("Vencimiento", dates.due) if net_cents < 0 else ("Fecha de pago", dates.payout)
+        return [(name, SPANISH.date(day))]
 
     def debts_section(self, who: str) -> Section:
         debtor, owed = self.statements[who].net_cents < 0, self.debts[who]

@@ -69,7 +69,8 @@ def workbook(paper: Paper) -> bytes:
     facts: list[Sequence[Cell]] = [*paper.facts, paper.result]
     for at, fact in enumerate(facts, 2):
         book.row(cover, at, fact)
-    below = book.table(cover, len(paper.facts) + 4, first) + 1
+    book.row(cover, len(facts) + 2, [paper.warning], bold=True)
+    below = book.table(cover, len(facts) + 3, first) + 1
     notes = [[text] for text in (first.note, *paper.notices)]
     for at, line in enumerate([*notes, [], *paper.seal_lines, [HOW_TO_VERIFY]], below):
         book.row(cover, at, line)

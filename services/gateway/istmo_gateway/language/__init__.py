@@ -75,10 +75,10 @@ class Language:
         text = catalogue("pages").get(english, english) if self.code == "es" else english
         return text.format(**values) if values else text
 
-    def declared(self, english: str) -> str:
-        """A name, choice or description from the declaration of a table or report."""
-        english = " ".join(english.split())
-        return (catalogue("declared").get(english) if self.code == "es" else None) or english
+    def declared(self, english: str, model: str = "") -> str:
+        """A name, choice or description from a declaration. `Model.name` is a name's sense in that model alone."""
+        english, spanish = " ".join(english.split()), catalogue("declared") if self.code == "es" else {}
+        return spanish.get(f"{model}.{english}") or spanish.get(english, english)
 
     def recorded(self, english: str) -> str:
         """A service's own words. What the catalogue lacks stays in English, as the log has it."""

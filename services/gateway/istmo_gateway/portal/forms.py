@@ -75,7 +75,8 @@ class Form:
 
     @property
     def inputs(self) -> list[Input]:
-        return [self._input(column, column.name, column.required) for column in self._once]
+        needed_first = sorted(self._once, key=lambda column: not column.required)
+        return [self._input(column, column.name, column.required) for column in needed_first]
 
     @property
     def blocks(self) -> list[list[Input]]:

@@ -82,15 +82,20 @@ def searched(visit: Visit, items: Iterable[T], text_of: Callable[[T], str]) -> l
     return [item for item in items if not words or all(map(_folded(text_of(item)).__contains__, words))]
 
 
-def label(language: Language, name: str) -> str:
+def directory(visit: Visit, entries: Iterable[tuple[str, str, str]]) -> list[tuple[str, str, str]]:
+    """Titles, descriptions and addresses: those searched for, in a dictionary's order."""
+    return sorted(searched(visit, entries, " ".join), key=lambda entry: _folded(entry[0]))
+
+
+def label(language: Language, name: str, model: str = "") -> str:
     """The heading of a column, table or report."""
-    text = word(language, name)
+    text = word(language, name, model)
     return text if text.startswith("kW") else text[:1].upper() + text[1:]
 
 
-def word(language: Language, name: str) -> str:
+def word(language: Language, name: str, model: str = "") -> str:
     """A declared name or choice, as prose writes it."""
-    return " ".join(_SPELLINGS.get(part, part) for part in re.split("[ _-]", language.declared(name)))
+    return " ".join(_SPELLINGS.get(part, part) for part in re.split("[ _-]", language.declared(name, model)))
 
 
 def shown(language: Language, column: Column, value: Any, reported: bool = False) -> object:
@@ -119,7 +124,7 @@ def models(visit: Visit, title: str, rows: Sequence[Model], without: Sequence[st
     cells = [
         [shown(visit.language, c, getattr(row, c.field), not isinstance(row, Row)) for c in columns] for row in rows
     ]
-    return Grid(title, [label(visit.language, column.name) for column in columns], cells)
+    return Grid(title, [label(visit.language, column.name, type(rows[0]).__name__) for column in columns], cells)
 
 
 def paged_models(visit: Visit, title: str, rows: Iterable[Model]) -> Grid:

@@ -1,5 +1,6 @@
 """The statement that a page is about."""
 
+import datetime as dt
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -7,10 +8,12 @@ from fastapi import Query
 
 from istmo_gateway.permissions import check_explanation
 from istmo_gateway.portal.months import issued_month
+from istmo_gateway.portal.reporting import running_day
 from istmo_gateway.portal.visit import Visit
 from istmo_market.calendar import Month, days_of
 from istmo_market.explanation import Explanation
 from istmo_market.messages.claims import CLAIMS
+from istmo_market.messages.payments import CALENDAR
 from istmo_market.messages.statements import StatementIssued, settled
 
 
@@ -47,10 +50,22 @@ class Sheet:
     def hour_url(self, index: int) -> str:
         return self.url("/hour", date=days_of(self.issued.month)[index // 24], hour=index % 24 + 1)
 
+    @property
+    def dates(self) -> list[tuple[str, dt.date]]:
+        _, issued, net = self.visit.language, self.issued, self.statement.net_cents
+        dates = [(_("Issued"), issued.issue.date), (_("Claims until"), issued.claims_until)]
+        if net and issued.issue.payable and (calendar := CALENDAR.index(self.visit.state).get(issued.month)):
+            dates.append((_("Due"), calendar.due) if net < 0 else (_("Paid out"), calendar.payout))
+        return dates
+
     def claim_url(self, concept: str) -> str | None:
-        """A form filled in for that line, with a reference not yet used; None for whoever cannot file it."""
+        """A form filled in for that line, with a reference not yet used; None for whoever cannot file it.
+
+        The operator can at any time, since it records claims that reached it by other means.
+        """
         caller, month = self.visit.caller, self.issued.month
-        if self.visit.at or not (caller.role == "operator" or caller.participant == self.who):
+        own = caller.participant == self.who and running_day(self.visit) <= self.issued.claims_until
+        if self.visit.at or not (own or caller.role == "operator"):
             return None
         used = {key[2] for key in CLAIMS.keyed(self.visit.state, month) if key[1] == self.who}
         claim = next(f"R-{number}" for number in range(1, len(used) + 2) if f"R-{number}" not in used)

@@ -37,6 +37,7 @@ def account(visit: TheVisit, participant: str | None = None) -> Response:
     balances, arrears, cover = (reported(visit, name, day, who) for name in ("balances", "arrears", "cover"))
     claims = [claim for month, _version in months for claim in reported(visit, "claims", month, who)]
     deadlines = [row for row in reported(visit, "deadlines", day, who) if row.actor == "participant"]
+    lacking = {row.market: row.short for row in sorted(cover, key=lambda row: row.short)}
     moves, paging = paged(visit, reported(visit, "account", who)[::-1], 12)
     movements = models(visit, _("Payments and movements"), moves, ["participant"])
     movements.paging = paging
@@ -47,8 +48,8 @@ def account(visit: TheVisit, participant: str | None = None) -> Response:
         figures=[
             (_("To pay"), sum((row.to_pay + row.refill for row in balances), _NOTHING), "USD"),
             (_("To receive"), sum((row.to_receive for row in balances), _NOTHING), "USD"),
-            (_("Guarantee cover"), sum((row.cover for row in cover), _NOTHING), "USD"),
-            (_("Cover lacking"), sum((row.short for row in cover), _NOTHING), "USD"),
+            (_("Guarantee cover"), sum((row.cover for row in cover if row.year == str(day.year)), _NOTHING), "USD"),
+            (_("Cover lacking"), sum(lacking.values(), _NOTHING), "USD"),
         ],
         arrears=models(visit, _("In arrears"), arrears, ["participant"]),
         statements=_statements(visit, who, months),

@@ -11,7 +11,7 @@ from starlette.responses import Response
 from istmo_gateway.pending import is_current
 from istmo_gateway.permissions import OVERSEERS, may_submit
 from istmo_gateway.portal.frame import Pages
-from istmo_gateway.portal.grid import Grid, Link, models
+from istmo_gateway.portal.grid import Grid, Link, models, word
 from istmo_gateway.portal.months import versions
 from istmo_gateway.portal.pages.history import notices_grid, notices_since
 from istmo_gateway.portal.readings_map import meter_days
@@ -19,9 +19,9 @@ from istmo_gateway.portal.reporting import reported, running_day
 from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_gateway.submissions import Receipt, now
 from istmo_market.arrays import Mask
-from istmo_market.calendar import Month, add_months, first_day, month_of
+from istmo_market.calendar import Month, add_months, first_day, hour_spans, month_of
 from istmo_market.energy import MonthEnergy
-from istmo_market.messages.metering import HoursAccepted
+from istmo_market.messages.metering import SOURCES, HoursAccepted
 from istmo_market.messages.payments import CALENDAR
 from istmo_market.results import checked_period
 
@@ -65,6 +65,7 @@ def _checklist(visit: Visit, month: str | None, receipt: Receipt | None = None) 
     month = month or (waiting[0] if waiting else max(settled or metered, default=add_months(month_of(day), -1)))
     energy = MonthEnergy(state, month)
     rows, paging = meter_days(visit, energy)
+    duties = [row for row in reported(visit, "deadlines", day) if row.actor == "operator"]
     return visit.show(
         "close",
         month=month,
@@ -72,6 +73,7 @@ def _checklist(visit: Visit, month: str | None, receipt: Receipt | None = None) 
         day=day,
         receipt=receipt,
         checks=[*_inputs(visit, energy), _statements(visit, month, settled.get(month)), *_collection(visit, month)],
+        deadlines=models(visit, visit.language("The operator's deadlines"), duties[:ROWS_SHOWN], ["actor"]),
         meter_days=rows,
         paging=paging,
         may_act=visit.caller.role == "operator" and not visit.at,
@@ -100,7 +102,8 @@ def _inputs(visit: Visit, energy: MonthEnergy) -> Iterator[Check]:
     tone: Literal["good", "bad"] = "bad" if gaps.any() or not energy.meters else "good"
     yield Check(_("Readings"), tone, finding, [_form(visit, _("Upload readings"), "readings")], widget="map")
     some = _("Hours from a source other than SMEC: {total}. Meters: {count}. The statements list them.")
-    yield Check(_("Substitutions"), "warn" if stand_ins.any() else "good", counted(stand_ins, some, _("None.")))
+    finding = counted(stand_ins, some, _("None."))
+    yield Check(_("Substitutions"), "warn" if stand_ins.any() else "good", finding, table=_stand_ins(visit, energy))
     odd = reported(visit, "implausible", month)
     table = models(visit, _("Implausible readings"), odd[:ROWS_SHOWN])
     yield _listed(visit, table, len(odd), [_report(visit, "implausible", month, len(odd))])
@@ -114,6 +117,16 @@ def _inputs(visit: Visit, energy: MonthEnergy) -> Iterator[Check]:
         places = notices_since(visit, kind, first_day(month))
         everything = Link(_("See all"), visit.url("/notices", kind=kind))
         yield _listed(visit, notices_grid(visit, title, places[:ROWS_SHOWN]), len(places), [everything])
+
+
+def _stand_ins(visit: Visit, energy: MonthEnergy) -> Grid:
+    """The meters with most of them."""
+    _, meters, rows = visit.language, list(energy.meters), []
+    for at in np.argsort(-(energy.sources > 0).sum(axis=1), kind="stable")[:ROWS_SHOWN].tolist():
+        for number, source in enumerate(SOURCES[1:], 1):
+            if hours := np.flatnonzero(energy.sources[at] == number).tolist():
+                rows.append([meters[at], word(_, source), len(hours), _.recorded(hour_spans(energy.month, hours, 2))])
+    return Grid(_("Substitutions"), [_("Meter"), _("Source"), _("Hours"), _("When")], rows)
 
 
 def _listed(visit: Visit, table: Grid, count: int, actions: Sequence[Link | None]) -> Check:
@@ -161,3 +174,7 @@ def _collection(visit: Visit, month: str) -> Iterator[Check]:
         _report(visit, "arrears", day, len(arrears)),
     ]
     yield _listed(visit, models(visit, _("Arrears"), arrears[:ROWS_SHOWN]), len(arrears), actions)
+    short = [row for row in reported(visit, "cover", day) if row.short]
+    actions = [_form(visit, _("Record a guarantee"), "instruments"), _report(visit, "cover", day, len(short))]
+    table = models(visit, _("Guarantees that fall short"), short[:ROWS_SHOWN], ("posted", "drawn", "expires"))
+    yield _listed(visit, table, len(short), actions)

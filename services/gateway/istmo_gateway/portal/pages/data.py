@@ -7,10 +7,10 @@ from typing import Any
 from starlette.responses import Response
 
 from istmo_eventlog.messages import Model, Refusal
-from istmo_gateway.permissions import may_submit
+from istmo_gateway.permissions import OVERSEERS, may_submit
 from istmo_gateway.portal.forms import about, title_of
 from istmo_gateway.portal.frame import Pages
-from istmo_gateway.portal.grid import label, paged_models
+from istmo_gateway.portal.grid import directory, label, paged_models
 from istmo_gateway.portal.months import versions
 from istmo_gateway.portal.reporting import read_report, running_day
 from istmo_gateway.portal.visit import TheVisit, Visit
@@ -28,8 +28,12 @@ pages = Pages()
 def index(visit: TheVisit) -> Response:
     _ = visit.language
     tables = [(title_of(_, n), about(_, table.row), visit.url("/table", name=n)) for n, table in TABLES.items()]
-    reports = [(label(_, n), about(_, r.row), visit.url("/report", name=n)) for n, r in visit.market.reports.items()]
-    return visit.show("data", tables=sorted(tables), reports=sorted(reports))
+    reports = [
+        (label(_, name), about(_, report.row), visit.url("/report", name=name))
+        for name, report in visit.market.reports.items()
+        if report.private_to != () or visit.caller.role in OVERSEERS
+    ]
+    return visit.show("data", tables=directory(visit, tables), reports=directory(visit, reports))
 
 
 @pages.page("/table")

@@ -17,6 +17,7 @@ from istmo_gateway.portal.months import Supply, supply, versions
 from istmo_gateway.portal.rendering import figure
 from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_market.calendar import Date, Month, days_of, hours_of, month_of
+from istmo_market.catalogue import TABLES
 from istmo_market.messages.statements import MonthSettled, settled
 from istmo_market.quantities import fixed, rounded
 
@@ -132,6 +133,7 @@ def merit_order(
         "merit_order",
         date=date,
         hour=hour,
+        in_parts=any((row.date, row.hour) == (date, hour) for row in TABLES["sub_hours"].rows(visit.state, month)),
         figures=[
             (_("Spot price"), fixed(order.price_e4, 4), "USD/MWh"),
             (_("Set by"), _.recorded(order.set_by), ""),

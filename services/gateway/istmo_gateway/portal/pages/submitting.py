@@ -10,6 +10,7 @@ from starlette.responses import Response
 from istmo_gateway.permissions import may_submit
 from istmo_gateway.portal.forms import Form, about, row_of, title_of
 from istmo_gateway.portal.frame import EVERYONE, Pages
+from istmo_gateway.portal.grid import directory
 from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_gateway.problems import EXPECTED, Denied, problem_of
 from istmo_gateway.submissions import Upload
@@ -31,8 +32,8 @@ def choose(visit: TheVisit) -> Response:
     _ = visit.language
     offered = [name for name in (READINGS, *TABLES) if may_submit(visit.caller, name)]
     cards = {name: (title_of(_, name), about(_, row_of(name)), visit.url("/form", table=name)) for name in offered}
-    first = [cards.pop(name) for name in _FIRST if name in cards]
-    return visit.show("submit", first=first, others=sorted(cards.values()))
+    first = [cards.pop(name) for name in _FIRST if name in cards and not visit.request.query_params.get("q")]
+    return visit.show("submit", first=first, others=directory(visit, cards.values()))
 
 
 @pages.page("/form", EVERYONE)

@@ -1,7 +1,8 @@
-"""A market with nothing in it, and one with more than fits on a page."""
+"""Markets in other states: empty, larger than a page, late, and corrected after collection."""
 
 from tests.gateway.serving import serving
-from tests.portal.visiting import Visitor
+from tests.portal.visiting import JUNE, Visitor
+from tests.support import paper_market
 
 
 def test_an_empty_market_has_every_section(desk):
@@ -35,3 +36,18 @@ def test_the_clock_of_a_real_market_cannot_be_moved_into_the_future_from_a_page(
         operator = Visitor(served, "operator")
         assert operator.post("/close?month=2025-06", day="2925-07-01").status_code == 422
         assert operator.post("/close?month=2025-06", day="2025-07-01").status_code == 200
+
+
+def test_a_statement_gives_its_dates_and_offers_a_claim_through_the_fifteenth_day(desk):
+    desk.load(**paper_market(), calendar="month,due,payout\n2025-06,2025-07-25,2025-07-28")
+    desk.run("advance", "2025-07-04")
+    desk.settle("2025-06")
+    desk.run("advance", "2025-07-19")
+    with serving(desk.log, market_time=True) as served:
+        luz = Visitor(served, "participant", "LUZ")
+        text = luz.text(f"/statement?{JUNE}")
+        assert "Issued 5 July 2025 Claims until 20 July 2025 Due 25 July 2025" in text
+        assert "Dispute" in text
+        assert "Paid out 28 July 2025" in luz.text("/statement?participant=AGUA&month=2025-06")
+        desk.run("advance", "2025-07-20")
+        assert "Dispute" not in luz.text(f"/statement?{JUNE}")
