@@ -92,3 +92,17 @@ def test_a_feeds_own_file_is_tried_with_its_mapping(june):
     mapping.write_text('table = "readings"\nmeter = "luz"\ndate_order = "dmy"\nstamp = "start"\n')
     run = june.run("what-if", "2025-06", file, "--mapping", mapping, "--csv")
     assert differences(run)["LUZ", "spot"] == -(148 - 147) * 100
+
+
+def test_an_earlier_months_adjustment_that_is_waiting_is_not_laid_to_the_trial(desk):
+    desk.load(**paper_market("2025-05"), calendar="month,due,payout\n2025-05,2025-06-20,2025-06-23")
+    desk.load(parameters="name,value\nreference_rate_percent,4")
+    desk.settle("2025-05")
+    desk.run("advance", "2025-07-01")
+    desk.load(**paper_market())
+    desk.settle("2025-06")
+    desk.load(readings="meter,end,kwh\nluz,2025-05-10 01:00,149000")
+    desk.settle("2025-05")
+    assert differences(trial(desk, "--csv", contracts=CONTRACT)) == CONTRACT_MOVES
+    desk.load(contracts=CONTRACT)
+    assert desk.settle("2025-06")["LUZ", "adjustment"] < 0

@@ -1,5 +1,7 @@
 """Every page with every role, and what keeps others out."""
 
+import re
+
 import pytest
 
 from istmo.wiring import REPORTS
@@ -220,3 +222,18 @@ def test_a_users_note_is_not_translated_though_a_service_says_the_same_words(ser
     claim = {"month": "2025-06", "participant": "LUZ", "claim": "L2", "concept": "spot", "key": "note"}
     luz.post("/form?table=claims", reason="the meter is not registered", **claim)
     assert all("the meter is not registered" in luz.text(url) for url in ("/account", "/table?name=claims"))
+
+
+def test_anothers_statement_shows_its_amounts_and_leads_to_no_closed_door(as_):
+    luz, mina = as_["participant"], "participant=MINA&month=2025-06"
+    assert "−3,528,000.00" in luz.text(f"/statement?{mina}")  # 49 × 720 × 100
+    links = {*luz.links(f"/statement?{mina}"), *luz.links(f"/versions?{mina}")}
+    assert [url for url in links if luz.get(url).status_code not in (200, 303)] == []
+    for page in ("line?concept=spot", "hour?date=2025-06-01&hour=1", *(f"document?form={f}" for f in ("pdf", "note"))):
+        assert luz.get(f"/{page}&{mina}").status_code == 403, page
+
+
+def test_the_checklist_lists_an_implausible_reading(desk, served):
+    desk.load(readings="meter,end,kwh\nrio,2025-07-01 01:00,400000")
+    text = Visitor(served, "operator", language="es").text("/close?month=2025-07")
+    assert re.search("Lecturas inverosímiles Revisar.* rio .*400[.0]* MWh de una unidad de 150[.0]* MW", text)

@@ -13,6 +13,9 @@ from istmo_market.quantities import fixed
 BILATERAL = "contracts"
 """Contract money, which is on no line of a statement but is what a trial of other contracts is about."""
 
+CARRIED = ("adjustment", "interest")
+"""They come from other months. A new version takes in those that are waiting, whatever is tried."""
+
 Amounts = dict[str, Counter[str]]
 """Cents by participant and concept."""
 
@@ -33,6 +36,12 @@ def amounts(state: State, month: str) -> Amounts:
             cents[statement.participant][BILATERAL] -= paid
             cents[line.seller][BILATERAL] += paid
     return cents
+
+
+def keep_carried(before: Amounts, after: Amounts) -> None:
+    for who in before.keys() | after.keys():
+        for concept in CARRIED:
+            after[who][concept] = before[who][concept]
 
 
 def changes(before: Amounts, after: Amounts) -> Iterator[Change]:

@@ -105,7 +105,7 @@ def what_if(
     """Settle a month again with other tables, record nothing, and show each participant's difference."""
     from istmo.market import Market
     from istmo.terminal import conclude, progress, say
-    from istmo.what_if import amounts, changes, show_changes
+    from istmo.what_if import amounts, changes, keep_carried, show_changes
     from istmo_gateway.pending import is_current
     from istmo_market.messages.statements import settled
     from istmo_market.quantities import fixed
@@ -130,6 +130,7 @@ def what_if(
         if outcomes[-1].refusals:
             conclude(loaded + outcomes)
         after = amounts(trial.state(), month)
+    keep_carried(before, after)
     say(f"{month} with the trial, against {basis}. Nothing was recorded.")
     if as_csv:
         found = changes(before, after)

@@ -38,13 +38,15 @@
 
 #if paper.warning != "" { block(fill: rgb("#fcf0d2"), inset: 3mm, radius: 1.5mm, width: 100%, paper.warning) }
 
-// Further lines of a row's first cell run under the whole row, in small print.
+// Further lines of a row's first cell run under the whole row, in small print. An empty cell spans both, and so
+// keeps them on one page.
 #let row-of((first, ..others)) = {
   let (head, ..small) = first.split("\n")
   let cell = table.cell.with(breakable: false)
-  if small == () { return (head, ..others).map(cell) }
+  let tie = cell.with(inset: 0pt, stroke: none)
+  if small == () { return (..(head, ..others).map(cell), tie[]) }
   let under = cell(colspan: others.len() + 1, inset: (top: 0mm), stroke: (top: none), text(8pt, soft, small.join("\n")))
-  (..(head, ..others).map(cell.with(stroke: (bottom: none))), under)
+  (..(head, ..others).map(cell.with(stroke: (bottom: none))), tie(rowspan: 2)[], under)
 }
 
 #for section in paper.sections {
@@ -53,11 +55,11 @@
   if section.note != "" { block(sticky: true, below: 0.7em, text(9pt, soft, section.note)) }
   set text(9pt)
   table(
-    columns: range(count).map(at => if at == section.wide { 1fr } else { auto }),
+    columns: range(count).map(at => if at == section.wide { 1fr } else { auto }) + (0pt,),
     align: section.numeric.map(numeric => if numeric { right } else { left }),
     inset: (x: 1.8mm, y: 1.45mm),
     stroke: (_, y) => (bottom: if y == 0 { 0.7pt + ink } else { 0.3pt + rule }),
-    table.header(..section.header.map(strong)),
+    table.header(..section.header.map(strong), []),
     ..section.rows.map(row-of).flatten(),
     ..section.total.map(cell => table.cell(fill: wash, strong(cell))),
   )

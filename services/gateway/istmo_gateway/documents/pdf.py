@@ -21,11 +21,11 @@ def _text(cell: Cell) -> str:
 
 
 def _section(section: Section) -> dict[str, Any]:
-    columns = range(len(section.header))
+    columns, rows = range(len(section.header)), [*section.rows, *filter(None, [section.total])]
     return section._asdict() | {
         "rows": [[_text(cell) for cell in row] for row in section.rows],
         "total": [_text(cell) for cell in section.total],
-        "numeric": [any(isinstance(row[at], int | Decimal) for row in section.rows) for at in columns],
+        "numeric": [any(isinstance(row[at], int | Decimal) for row in rows) for at in columns],
     }
 
 

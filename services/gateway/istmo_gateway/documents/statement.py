@@ -25,7 +25,8 @@ from istmo_market.quantities import fixed
 _NOTICES = (
     "Los reclamos se presentan, con su justificación, dentro de 15 días; pasado ese plazo, los datos no observados se "
     "tienen por aceptados (RC 14.8.1.1). Un reclamo no suspende el pago (RC 14.8.1.2).",
-    "RC: Reglas Comerciales, Resolución JD-605 de 1998. Las horas son las de Panamá, y cada una se nombra por su fin.",
+    "RC: Reglas Comerciales, Resolución JD-605 de 1998. MGP y MHI: metodologías de garantías de pago y de habilitación "
+    "de importación. BE: Bolsa de Energía. Las horas son las de Panamá, y cada una se nombra por su fin.",
 )
 _REPLACES = "Esta versión reemplaza a la anterior para el cobro. Solo se pueden reclamar los conceptos que cambian."
 _ADJUSTS = (

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib.resources import files
 
+from istmo_eventlog.messages import Flagged, Refused
 from istmo_market.catalogue import TABLES
 from istmo_market.concepts import CONCEPTS
 
@@ -55,6 +56,9 @@ def _in_spanish(text: str, depth: int = _DEPTH) -> tuple[int, str]:
     if known := catalogue("recorded").get(text) or (depth < _DEPTH and catalogue("declared").get(text)):
         return 0, known
     readings = [(len(text), _JOINED_FIGURES.sub(lambda word: _BETWEEN_FIGURES[word[0]], text))]
+    if "; " in text:
+        items = [_in_spanish(item, depth) for item in text.split("; ")]
+        readings.append((sum(left for left, _ in items), "; ".join(item for _, item in items)))
     table, space, key = text.partition(" ")
     if space and table in TABLES:
         readings.append((len(key), TABLES[table].spanish + space + key))
@@ -83,6 +87,11 @@ class Language:
     def recorded(self, english: str) -> str:
         """A service's own words. What the catalogue lacks stays in English, as the log has it."""
         return _in_spanish(english)[1] if self.code == "es" else english
+
+    def reason(self, notice: Refused | Flagged) -> str:
+        """An observation or objection is flagged in its sender's own words."""
+        quotes = isinstance(notice, Flagged) and notice.what.startswith(("observations ", "objections "))
+        return notice.reason if quotes and not notice.reason.startswith("referred to") else self.recorded(notice.reason)
 
     def concept(self, name: str) -> str:
         return CONCEPTS[name].spanish if self.code == "es" else CONCEPTS[name].english

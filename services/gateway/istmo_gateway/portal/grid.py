@@ -21,6 +21,7 @@ _SERVICES_WORDS = {
     *("action", "article", "cause", "check", "commitment", "concept", "credit", "deadline", "debit", "decided_by"),
     *("detail", "direction", "fault", "figure", "ground", "group", "item", "kind", "market", "measure", "note"),
     *("notice", "objection", "review", "section", "status", "step", "subject", "technology", "what", "who"),
+    *("energy_rule", "table"),
 }
 """The columns of reports that the services write. What a user wrote is never translated."""
 
@@ -107,7 +108,7 @@ def shown(language: Language, column: Column, value: Any, reported: bool = False
         return word(language, value)
     if column.name == "year":
         return value and str(value)
-    if value and column.name == "set_by":
+    if value and (column.name == "set_by" or (column.name == "unit" and value.startswith("failure_"))):
         return language.recorded(value)
     if isinstance(value, str) and reported and column.name in _SERVICES_WORDS:
         return word(language, value) if value in catalogue("declared") else language.recorded(value)

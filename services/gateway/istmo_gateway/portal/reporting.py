@@ -22,6 +22,6 @@ def reported(visit: Visit, name: str, period: object, participant: str | None = 
     """The rows that the caller may see, of one participant if named. Nothing to report yet is no rows."""
     try:
         rows = read_report(visit, visit.market.reports[name], str(period))
-    except (Refusal, KeyError):
+    except Refusal:
         return []
     return [row for row in rows if participant is None or row.participant in (participant, None, "")]

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from fastapi import Query
 
-from istmo_gateway.permissions import check_explanation
+from istmo_gateway.permissions import OVERSEERS, check_explanation
+from istmo_gateway.portal.grid import Link
 from istmo_gateway.portal.months import issued_month
 from istmo_gateway.portal.reporting import running_day
 from istmo_gateway.portal.visit import Visit
@@ -25,7 +26,7 @@ class Which:
 
 
 class Sheet:
-    """Statements are market results, open to every participant (RC 15.1.1.2)."""
+    """Its amounts are market results, open to every participant (RC 15.1.1.2). Its workings are not."""
 
     def __init__(self, visit: Visit, which: Which) -> None:
         self.visit, self.who = visit, which.participant
@@ -33,6 +34,14 @@ class Sheet:
         self.statement = self.issued.statement(self.who)
         self.party = self.issued.participants[self.who]
         self.last_version = settled(visit.state, which.month).version
+
+    @property
+    def is_explained(self) -> bool:
+        """Whether the caller may follow its lines, and have its documents."""
+        return self.visit.caller.role in OVERSEERS or self.visit.caller.participant == self.who
+
+    def link(self, text: str, href: str) -> Link | str:
+        return Link(text, href) if self.is_explained else text
 
     @property
     def ref(self) -> str:

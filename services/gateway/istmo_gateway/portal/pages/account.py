@@ -58,7 +58,7 @@ def account(visit: TheVisit, participant: str | None = None) -> Response:
             models(visit, _("Open balances"), balances, ["participant"]),
             models(visit, _("Guarantees"), cover, ["participant"]),
             models(visit, _("Exposure"), reported(visit, "exposure", day, who), ["participant"]),
-            models(visit, _("Claims"), claims, ["participant"]),
+            models(visit, _("Claims"), claims, ["participant", "version", "decided_by"]),
             movements,
         ],
     )

@@ -27,7 +27,7 @@ from istmo_market.results import checked_period
 
 pages = Pages()
 
-ROWS_SHOWN = 8
+ROWS_SHOWN = 5
 
 
 class Check(NamedTuple):

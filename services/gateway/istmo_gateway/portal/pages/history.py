@@ -124,7 +124,7 @@ def notices_grid(visit: Visit, title: str, entries: Sequence[Entry]) -> Grid:
     for entry in entries:
         notice = cast(Refused | Flagged, entry.message())
         link = Link(entry.ref, visit.url("/event", ref=entry.ref))
-        rows.append([_.recorded(notice.what), _.recorded(notice.reason), _.recorded(notice.article), link])
+        rows.append([_.recorded(notice.what), _.reason(notice), _.recorded(notice.article), link])
     return Grid(title, [_("What"), _("Reason"), _("Article"), _("Position")], rows)
 
 

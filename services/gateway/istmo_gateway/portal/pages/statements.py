@@ -11,6 +11,7 @@ from istmo_gateway.documents.annexes import energies_wh
 from istmo_gateway.documents.files import note_file, statement_file
 from istmo_gateway.documents.keys import public_pem, signing_key
 from istmo_gateway.documents.note import note_of
+from istmo_gateway.permissions import check_explanation
 from istmo_gateway.portal import charts
 from istmo_gateway.portal.charts import Chart, Series
 from istmo_gateway.portal.frame import Pages
@@ -68,7 +69,10 @@ def statement(visit: TheVisit, which: TheStatement) -> Response:
     )
     position_wh = energies_wh(sheet.statement)[-1]
     chart = Chart(_("Spot position by hour"), "MWh", _("Above zero it sells, and below zero it buys."))
-    days = [(str(day), sheet.url("/line", concept="spot", part=0, date=day)) for day in days_of(issued.month)]
+    days = [
+        (str(day), sheet.url("/line", concept="spot", part=0, date=day) if sheet.is_explained else "")
+        for day in days_of(issued.month)
+    ]
     return visit.show(
         "statement",
         sheet=sheet,
@@ -78,7 +82,12 @@ def statement(visit: TheVisit, which: TheStatement) -> Response:
         note=note_of(visit.state, issued.month, issued.version, who),
         chart=any(position_wh) and charts.over(charts.stacked(chart, [Series("", "demand", position_wh)], 6), days),
         tables=[
-            models(visit, _("Claims"), reported(visit, "claims", issued.month, who), ("month", "participant")),
+            models(
+                visit,
+                _("Claims"),
+                reported(visit, "claims", issued.month, who),
+                ("month", "participant", "version", "decided_by"),
+            ),
             debts,
             _contracts(sheet),
             _substitutions(sheet),
@@ -100,7 +109,7 @@ def _substitutions(sheet: Sheet) -> Grid:
     _, rows = sheet.visit.language, []
     for found in sheet.statement.substitutions:
         hours = found.hours.tolist()
-        which = Link(_.recorded(hour_spans(sheet.issued.month, hours)), sheet.hour_url(hours[0]))
+        which = sheet.link(_.recorded(hour_spans(sheet.issued.month, hours)), sheet.hour_url(hours[0]))
         rows.append([found.meter, word(_, found.source), len(hours), which])
     return Grid(_("Substituted readings"), [_("Meter"), _("Source"), _("Hours"), _("When")], rows)
 
@@ -120,7 +129,7 @@ def side_by_side(visit: TheVisit, which: TheStatement) -> Response:
     lines = Grid(
         _("Lines, USD"),
         [_("Concept"), _("Difference"), *(_("Version {number}", number=number) for number in numbers)],
-        [row(Link(_.concept(n), sheet.url("/line", concept=n)), c) for n, c in by_concept.items() if any(c)],
+        [row(sheet.link(_.concept(n), sheet.url("/line", concept=n)), c) for n, c in by_concept.items() if any(c)],
         row(_("Net result"), [one.net_cents if one else 0 for one in issued]),
     )
     before = issued[version - 2] if version > 1 else None
@@ -129,23 +138,28 @@ def side_by_side(visit: TheVisit, which: TheStatement) -> Response:
 
 def _changed_hours(sheet: Sheet, before: StatementIssued) -> Grid:
     _, month = sheet.visit.language, before.month
-    old, new = (energies_wh(one)[-1] for one in (before, sheet.statement))
+    old, new = (
+        [(given - taken, position) for given, taken, _bought, position in zip(*energies_wh(one), strict=True)]
+        for one in (before, sheet.statement)
+    )
     was, now = (settled(sheet.visit.state, month, one.version).price_e4.tolist() for one in (before, sheet.statement))
     some, paging = paged(sheet.visit, [at for at in range(len(old)) if (old[at], was[at]) != (new[at], now[at])])
     rows = [
         [
-            Link(_.recorded(hour_label(month, at)), sheet.hour_url(at)),
-            *(fixed(wh[at], 6) for wh in (old, new)),
+            sheet.link(_.recorded(hour_label(month, at)), sheet.hour_url(at)),
+            *(fixed(wh[at][figure], 6) for figure in (0, 1) for wh in (old, new)),
             *(fixed(e4[at], 4) for e4 in (was, now)),
         ]
         for at in some
     ]
-    header = [_("Hour"), _("MWh before"), _("MWh after"), _("Price before"), _("Price after")]
-    return Grid(_("Hours whose position or price changed"), header, rows, paging=paging)
+    header = [_("Hour"), _("Metered before, MWh"), _("Metered after, MWh")]
+    header += [_("Position before, MWh"), _("Position after, MWh"), _("Price before"), _("Price after")]
+    return Grid(_("Hours that changed"), header, rows, paging=paging)
 
 
 @pages.page("/document")
 def document(visit: TheVisit, which: TheStatement, form: Literal["pdf", "xlsx", "note"] = "pdf") -> Response:
+    check_explanation(visit.caller, which.participant)
     sheet, key = Sheet(visit, which), signing_key(visit.gateway.settings.log)
     if form == "note":
         file = note_file(visit.state, sheet.issued, sheet.who, key)
