@@ -20,7 +20,7 @@ from istmo_market.quantities import fixed
 OCTOBER, *_, JANUARY = MONTHS
 YEAR = "2026"
 DUE = {
-    month: first_day(add_months(month, 1)).replace(day=day) for month, day in zip(MONTHS, (17, 17, 16, 13), strict=True)
+    month: first_day(add_months(month, 1)).replace(day=day) for month, day in zip(MONTHS, (17, 17, 16, 11), strict=True)
 }
 PAYOUT_AFTER = 7 * DAY
 
@@ -115,7 +115,7 @@ def post_guarantees(stage: Stage) -> None:
 
 
 def order_more_cover(stage: Stage) -> None:
-    stage.submit(GUARANTEE_ORDERS, [{"participant": DEFAULTER, "from": "2026-02-24", "months": 2}])
+    stage.submit(GUARANTEE_ORDERS, [{"participant": DEFAULTER, "from": "2026-02-19", "months": 2}])
 
 
 _PAYING = {OCTOBER: f"; {LATE_PAYER} defaults, and is drawn", JANUARY: f", with that interest; {DEFAULTER} defaults"}
@@ -128,5 +128,5 @@ STEPS = [
     Step(dt.date(2025, 12, 10), "Work out the guarantees of 2026, and agree to an objection", notify_guarantees),
     Step(LATE_DAY, f"{LATE_PAYER} pays its debt and refills its guarantee; interest is charged", pay_late),
     Step(dt.date(2025, 12, 17), "Take in the guarantees of 2026", post_guarantees),
-    Step(dt.date(2026, 2, 24), f"The regulator orders {DEFAULTER} to cover two months", order_more_cover),
+    Step(dt.date(2026, 2, 19), f"The regulator orders {DEFAULTER} to cover two months", order_more_cover),
 ]

@@ -16,7 +16,8 @@ ACTOR = "demo"
 
 MONTHS = ("2025-10", "2025-11", "2025-12", "2026-01")
 """Each has its tables and readings loaded on the last day before it, and is settled on the 5th after it."""
-FIRST_DAY, LAST_DAY = dt.date(2025, 9, 1), dt.date(2026, 2, 27)
+FIRST_DAY, LAST_DAY = dt.date(2025, 9, 1), dt.date(2026, 2, 19)
+"""The demo ends while the last month can still be disputed."""
 
 
 @dataclass(frozen=True)
