@@ -8,7 +8,7 @@ import polars as pl
 from istmo_market.arrays import Array, Mask
 from istmo_tables.numbers import SEPARATED, SIGNS, digits_pattern
 from istmo_tables.options import Mark
-from istmo_tables.pages import BLANKS, Cell, Coded, Line, Page, tidy
+from istmo_tables.pages import BLANKS, Cell, Coded, Line, Page, tidied, tidy
 
 Known = dict[int, tuple[pl.Enum, list[Cell]]]
 """By column, the distinct cells of an earlier page. In a month of readings, each page has the same times or meters."""
@@ -69,7 +69,7 @@ class FramePage(Page):
 
     def matching(self, columns: Sequence[int], pattern: str, unless: str = "^$") -> Iterator[tuple[int, str]]:
         text = self._stacked(columns)
-        for start, some in ((0, text[:5000]), (5000, text[5000:])):
+        for start, some in ((0, text[:5000]), (5000, text[5000:]))[: 1 + (len(text) > 5000)]:
             for at in (some.str.contains(pattern) & ~some.str.contains(unless)).arg_true().head(100):
                 yield start + at, some[at].strip(BLANKS)
 
@@ -97,7 +97,7 @@ def _counts(text: pl.Series, places: int) -> Array:
 def _coded(text: pl.Series) -> tuple[pl.Enum, Coded]:
     distinct = text.unique().sort()
     kind = pl.Enum(distinct)
-    return kind, Coded(list(map(tidy, distinct.to_list())), text.cast(kind).to_physical().to_numpy().astype(np.int64))
+    return kind, Coded(tidied(distinct.to_list()), text.cast(kind).to_physical().to_numpy().astype(np.int64))
 
 
 def _recoded(text: pl.Series, kind: pl.Enum, cells: list[Cell]) -> Coded | None:

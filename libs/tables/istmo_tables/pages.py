@@ -23,12 +23,23 @@ Line = Sequence[Cell]
 BLANKS = " \t\r\n\u00a0\u202f\u200b\u200e\u200f\ufeff\x1a"
 
 
+_UNTIDY = re.compile(r"\0(?:[\s\x1a]|(?<=[\s\x1a]\0))")
+
+
 def tidy(cell: Cell) -> Cell:
     if not isinstance(cell, str):
         return cell
     if len(cell) > limits.CELL_CHARACTERS:
         raise stop(f"has a cell of more than {limits.CELL_CHARACTERS:,} characters, starting {cell[:20]!r}")
     return cell.strip(BLANKS) if cell.isascii() else unicodedata.normalize("NFC", cell.strip(BLANKS))
+
+
+def tidied(cells: list[str]) -> list[Cell]:
+    """Most columns need no tidying, which one look at the whole shows."""
+    whole = "\0".join(["", *cells, ""])
+    if whole.isascii() and not _UNTIDY.search(whole) and max(map(len, cells), default=0) <= limits.CELL_CHARACTERS:
+        return list(cells)
+    return list(map(tidy, cells))
 
 
 class Coded(NamedTuple):

@@ -28,8 +28,8 @@ ROWS_NAMED = 20
 HINTS = 200
 """Past this many faults, no more time is spent looking for the nearest id."""
 
-KIN_PAGES, SURE_ROWS = 2, 10_000
-"""A large file is not read twice over for a cell that may never come."""
+KIN_SHEETS, KIN_PAGES, SURE_ROWS = 100, 2, 10_000
+"""A large import is not read twice over for a cell that may never come."""
 
 _SEPARATED = re.compile(numbers.SEPARATED)
 _TOTAL_OR_BLANK = {case(w) for w in ("", "total", "total:", "totales", "suma") for case in (str, str.upper, str.title)}
@@ -231,11 +231,11 @@ class Reader(Generic[L]):
     def _kin(self, question: Question) -> dict[str, Shown]:
         if (self.sheet.kin, question) not in self.findings.kin:
             answers = self.findings.kin[self.sheet.kin, question] = {}
-            for other in self.findings.readers:
-                if other is not self and other.sheet.kin == self.sheet.kin:
-                    with suppress(Stop):  # its own reading will say so
-                        if (shown := other.shown(question, KIN_PAGES)) and shown.answer:
-                            answers.setdefault(shown.answer, shown)
+            others = [one for one in self.findings.readers if one is not self and one.sheet.kin == self.sheet.kin]
+            for other in others[:KIN_SHEETS]:
+                with suppress(Stop):  # its own reading will say so
+                    if (shown := other.shown(question, KIN_PAGES)) and shown.answer:
+                        answers.setdefault(shown.answer, shown)
         return self.findings.kin[self.sheet.kin, question]
 
     def shown(self, question: Question, pages: int | None = None) -> Shown | None:

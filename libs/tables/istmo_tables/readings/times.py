@@ -1,9 +1,9 @@
 """When each row is, and whether that is its interval's start or its end. Times are seconds on Panama's clock."""
 
 import datetime as dt
-import re
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from itertools import chain
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from istmo_tables.across import STEPS
 from istmo_tables.cells import NUMBERED_HOUR
 from istmo_tables.dates import DAY_SECONDS, PANAMA_SECONDS
 from istmo_tables.faults import stop
-from istmo_tables.options import Stamp
+from istmo_tables.options import Order, Stamp
 from istmo_tables.pages import Cell, Coded, Page
 from istmo_tables.reader import Reader, Unreadable
 from istmo_tables.readings.layout import ReadingColumns
@@ -42,6 +42,16 @@ class Part(NamedTuple):
 
 
 _UNREADABLE = Part(NONE, NONE, NONE)
+
+
+@lru_cache(maxsize=1 << 15)
+def _dated(cell: Cell, order: Order | None) -> Part | None:
+    """None if it is no date in that order, or needs one. A month's files, one for each meter, have the same times."""
+    written = dates.written(str(cell))
+    if not written or (not order and written.dmy != written.mdy) or not (day := getattr(written, order or "dmy")):
+        return None
+    seconds, offset = written.clock or (NONE, None)
+    return Part(counted(dt.datetime.combine(day, dt.time())), seconds, NONE if offset is None else offset)
 
 
 class Times:
@@ -107,33 +117,38 @@ class Times:
                 if not quiet:
                     label = "date" if at is None else layout.label(at)
                     self.reader.unreadable(page.rows[column.codes == code], label, cell, error)
-        table = np.array(parts, np.int64)
+        table = np.fromiter(chain.from_iterable(cast(list[Part], parts)), np.int64).reshape(-1, 4)
         if _UNREADABLE not in parts:
             self._last[at, dateless] = column.cells, table
         return table, column.codes
 
     def _part(self, cell: Cell, dateless: bool, name: str) -> Part:
         """With `dateless`, another column has the date."""
-        text, day = fold(str(cell)), NONE
-        if dateless and (span := dates.span(text)):
+        if dateless and (part := self._of_day(fold(str(cell)), name)):
+            return part
+        if not (part := _dated(cell, None)):
+            self.reader.when(cell)  # it says what is wrong, if anything is
+            part = cast(Part, _dated(cell, self.reader.order))
+        self._ends_shown |= part.clock == DAY_SECONDS
+        return part
+
+    def _of_day(self, text: str, name: str) -> Part | None:
+        if span := dates.span(text):
             if (minutes := (span[1] - span[0]) // 60) not in STEPS:
                 raise Unreadable("is not a span of 5, 15, 30 or 60 minutes")
             self._ends_shown = True
             return Part(NONE, span[(self.reader.options.stamp or name) != "start"], NONE, minutes)
-        if dateless and (hour := NUMBERED_HOUR.fullmatch(text)):
+        if hour := NUMBERED_HOUR.fullmatch(text):
             if int(hour[1]) > 24:
                 raise Unreadable("is not an hour from 1 to 24")
             self._numbered, self._ends_shown = True, self._ends_shown or int(hour[1]) == 24
             return Part(NONE, int(hour[1]) * 3600, NONE, 60)
-        if not dateless or not (clock := dates.clock(text)):
-            if dateless and not re.search(r"\d[-/. ]", text):
-                raise Unreadable("is not a time of day such as 14:00, or an hour from 1 to 24")
-            date, clock = self.reader.when(cell)
-            day = counted(dt.datetime.combine(date, dt.time()))
-        if clock is None:
-            return Part(day, NONE, NONE)
-        self._ends_shown |= clock.seconds == DAY_SECONDS
-        return Part(day, clock.seconds, NONE if clock.offset is None else clock.offset)
+        if clock := dates.clock(text):
+            self._ends_shown |= clock.seconds == DAY_SECONDS
+            return Part(NONE, clock.seconds, NONE if clock.offset is None else clock.offset)
+        if not dates.written(text):
+            raise Unreadable("is not a time of day such as 14:00, or an hour from 1 to 24")
+        return None
 
     @cached_property
     def distinct(self) -> Array:
@@ -141,7 +156,8 @@ class Times:
         found = np.zeros(0, np.int64)
         for layout, page in self.reader.sections():
             if not layout.stamp:
-                found = np.union1d(found, self.of(layout, page, quiet=True)[0])
+                found = np.sort(np.append(found, self.of(layout, page, quiet=True)[0]))
+                found = found[np.append(True, found[1:] != found[:-1])]
         return found[found >= 0]
 
     @property
@@ -176,7 +192,7 @@ class Times:
             found, why = "start", whole
         elif logged and not early:
             found, why = "end", "as a meter's interval log has it"
-        elif self._ends_shown and self._numbered and not any(part.clock == 0 for part in self._parts.values()):
+        elif self._numbered and not any(part.clock == 0 for part in self._parts.values()):
             return "end"
         else:
             moved = " (a source that moved from one to the other must be split there)" * (last - first >= DAY_SECONDS)
