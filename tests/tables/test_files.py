@@ -86,6 +86,12 @@ def test_hours_across_fill_a_declared_table():
     assert [(row.hour, row.available_mw, row.cost) for row in rows] == [(h, 100 + h, 40) for h in range(1, 25)]
 
 
+def test_rows_of_hours_across_that_each_name_their_variable_are_joined():
+    text = "fecha|unidad|variable|H1|H2\n2025-04-13|U1|Disponibilidad|90|80\n2025-04-13|U1|Costo|40|41"
+    rows = read({"declarations.csv": text}).rows["declarations"]
+    assert [(row.hour, row.available_mw, row.cost) for row in rows] == [(1, 90, 40), (2, 80, 41)]
+
+
 def test_the_stamp_of_readings_does_not_shift_the_hours_of_the_tables_beside_them():
     system = {"system.csv": "date,hour,reserve_mw\n2025-04-13,5,1"}
     both = system | {"readings.csv": "meter,time,kwh\ncity,2025-04-13 05:00,1"}
@@ -171,6 +177,13 @@ def test_uploads_and_json_rows_are_read_as_files_are():
         )
 
 
+def far_corner():
+    book, out = openpyxl.Workbook(), io.BytesIO()
+    book.active["A1"] = book.active["XFD1048576"] = "x"
+    book.save(out)
+    return out.getvalue()
+
+
 def bomb():
     out = io.BytesIO()
     with zipfile.ZipFile(out, "w") as archive:
@@ -187,8 +200,10 @@ def bomb():
         ("readings.csv", lambda: b"meter,end,kwh\n" + b"x" * (2 << 20), "has a row of more than"),
         ("readings.csv", lambda: b"meter,end,kwh\n" + b"x" * 10_001 + b",,", "has a cell of more than"),
         ("readings.csv", lambda: b"meter,end,kwh" + b"," * 50_000, "more than 50,000 columns"),
+        ("holidays.csv", lambda: b"date\n" + b"2025-01-01\n" * 2_000_200, "has more than 2,000,000 rows"),
+        ("readings.csv", lambda: b"meter,end,kwh" + b"," * 40_000 + b"\nx" * 600_000, "rows that have far fewer"),
         ("readings.xlsx", bomb, "unpacks to more than 1,024 MiB"),
-        ("readings.xlsx", lambda: far_corner(), "more than 20,000,000 cells"),
+        ("readings.xlsx", far_corner, "more than 20,000,000 cells"),
     ],
 )
 def test_a_file_past_a_limit_is_refused_in_little_memory(tmp_path, name, content, cause):
@@ -205,13 +220,6 @@ def test_a_file_past_a_limit_is_refused_in_little_memory(tmp_path, name, content
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 40 << 20
-
-
-def far_corner():
-    book, out = openpyxl.Workbook(), io.BytesIO()
-    book.active["A1"] = book.active["XFD1048576"] = "x"
-    book.save(out)
-    return out.getvalue()
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,10 @@ class TextFile:
             raise stop(f"has more than {limits.COLUMNS:,} columns")
         encoding = "Windows-1252" if self.legacy else (self.encoding or "utf-8").upper()
         form = f"{encoding} text with {SEPARATORS[self.separator]}"
-        return Sheet(label, names, form, self.separator, top, self.pages, size)
+        return Sheet(label, names, form, self.separator, top, self.pages, size, count_rows=self._count_rows)
+
+    def _count_rows(self) -> int:
+        return sum(text.count(b"\n") for text in self._pieces(1 << 20))
 
     def pages(self) -> Iterator[Page]:
         return _a_page_ahead(self._pages()) if self.size > 2 * PAGE_BYTES else self._pages()
@@ -70,6 +73,8 @@ class TextFile:
         row, known = 1, dict[int, Any]()
         for text in self._pieces(PAGE_BYTES):
             page = None
+            if len(text) * self.width > 2 * limits.SHEET_CELLS and text.count(b"\n") * self.width > limits.SHEET_CELLS:
+                raise stop(f"has {self.width:,} columns, and a great many rows that have far fewer", row)
             if self.bulk and len(text) >= BULK_PAGE_BYTES:
                 from istmo_tables.frames import frame_page
 

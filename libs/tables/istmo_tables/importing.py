@@ -33,9 +33,9 @@ BULK_BYTES = 1 << 20
 """A smaller import is read in less time than polars takes to load."""
 
 
-def read_paths(paths: Sequence[Path], state: State, options: Options | str | None = None) -> Batch:
-    """`options` may be just the table's name. Like the two below, it raises `BadInput` with every fault found."""
-    findings = Findings(options if isinstance(options, Options) else Options(table=options))
+def read_paths(paths: Sequence[Path], state: State, options: Options | None = None) -> Batch:
+    """Like the two below, it raises `BadInput` with every fault found."""
+    findings = Findings(options or Options())
     files: list[File] = []
     for path in paths:
         left_out: list[str] = []

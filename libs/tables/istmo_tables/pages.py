@@ -151,5 +151,7 @@ class Sheet:
     size: int = 0
     optional: bool = False
     """Whether it may be something other than a table, such as a sheet of notes."""
+    count_rows: Callable[[], int] | None = None
+    """For text, where they can be counted far sooner than read."""
     header_row: int | None = None
     """Where it is known, and there are neither titles nor other headers."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from istmo_market.arrays import Array
 from istmo_tables import dates, limits, numbers
+from istmo_tables.batch import READINGS
 from istmo_tables.faults import BadInput, Fault, Stop, quoted, stop
 from istmo_tables.options import Mark, Options, Order
 from istmo_tables.pages import Cell, Coded, Page, Sheet
@@ -85,12 +86,16 @@ class Reader(Generic[L]):
     def read(self, take: Callable[[L, Page], None], most_rows: int, finish: Callable[[], None] = lambda: None) -> bool:
         """Gives every row to `take`. False if a fault stopped it. A small text file is split only once."""
         self.was_read = True
+        too_long = stop(f"has more than {most_rows:,} rows")
         try:
+            count, shortest_row = self.sheet.count_rows, 16 if self.table == READINGS else 2
+            if count and self.sheet.size > most_rows * shortest_row and count() > most_rows + limits.TITLE_ROWS:
+                raise too_long
             self._held = list(self.sections()) if 0 < self.sheet.size < limits.LINE_BYTES else None
             for layout, page in self.sections():
                 self.rows += len(page)
                 if self.rows > most_rows:
-                    raise stop(f"has more than {most_rows:,} rows")
+                    raise too_long
                 self.say(layout.account)
                 if layout.ignored:
                     self.notice("left out the columns " + ", ".join(map(layout.label, layout.ignored)))
