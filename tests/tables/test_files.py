@@ -239,3 +239,10 @@ def test_remarks_and_rows_of_totals_are_left_out_and_the_user_is_told():
         "left out the rows of totals",
     ]
     assert read({"loss_factors.csv": "node,factor\nTotal,1"}).rows["loss_factors"][0].node == "Total"
+
+
+@pytest.mark.parametrize("never", ["9999-12-31", "31/12/9999", "12/31/9999 23:59:59", dt.date(9999, 12, 31)])
+def test_the_last_day_of_9999_is_an_open_end(never):
+    rows = [["participant", "name", "kind", "to"], ["P", "P", "foreign", never]]
+    assert read({"participants.xlsx": xlsx(rows)}).rows["participants"][0].to is None
+    assert "is not a date" in faults({"participants.xlsx": xlsx([[*rows[0][:3], "from"], rows[1]])})

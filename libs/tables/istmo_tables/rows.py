@@ -1,5 +1,6 @@
 """The rows of one declared table, from every sheet of an import that holds some."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,6 +19,8 @@ from istmo_tables.reader import HINTS, Reader, Unreadable
 from istmo_tables.words import nearest_id
 
 BLANK: Any = ...
+_NEVER = re.compile(r"(9999[-/.]?12[-/.]?31|(31[-/. ](12|[dD][iIeE][cC])|12[-/.]31)[-/. ]9999)([ T][0-9:.]+Z?)?")
+"""How databases write that something has no end."""
 
 
 class Values(NamedTuple):
@@ -64,6 +67,9 @@ class Rows:
         self._add(reader, cells, columns, np.flatnonzero(sound))
 
     def _value(self, reader: Reader[Columns], column: Column, cell: Cell) -> Any:
+        if column.name == "to" and not column.required and _NEVER.fullmatch(str(cell)):
+            reader.say(f"{quoted(cell)} as an open end")
+            return BLANK
         if cell != "":
             return value_of(reader, column, cell)
         if column.required:
