@@ -34,6 +34,10 @@ def test_a_file_that_is_not_a_log_is_left_alone(tmp_path):
     assert (tmp_path / "log.sqlite").read_text() == "notes " * 200
 
 
+def test_the_clock_does_not_go_past_the_calendar(desk):
+    assert "9999-12-31" in desk.run("advance", "9999-12-31", status=2).err
+
+
 def test_the_clock_does_not_go_back(desk):
     desk.load(participants=paper_market()["participants"])
     desk.run("advance", "2025-06-10")

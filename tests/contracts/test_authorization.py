@@ -3,6 +3,7 @@
 import pytest
 
 from tests.dayahead.markets import book, contracts, registry, said, table
+from tests.support import paper_market
 
 MORE = """participant,name,kind
     CANA,Ingenio La Caña,self_generator
@@ -313,3 +314,17 @@ def test_a_contract_that_names_an_unbuilt_unit_is_provisional_even_if_the_fleet_
     assert status() == "provisional"
     market.run("advance", "2025-05-01")
     assert status() == "authorized"
+
+
+def test_a_late_day_of_scheduled_hours_leaves_the_later_days_standing(desk):
+    desk.load(**paper_market(), contracts=contracts("energy_rule", sale("A", "schedule")))
+    hours = "date,contract,mwh,received\n2025-06-01,A,5,2025-06-01 08:00\n2025-06-20,A,5,2025-06-01 08:00"
+    assert "the hours of 2025-06-01 came" in said(desk.load(1, contract_hours=hours))
+    desk.settle("2025-06")
+    assert [row["mwh"] for row in desk.result("contracts")] == ["120.000000"]
+
+
+def test_a_correction_makes_room_for_a_contract_that_came_with_it(market):
+    sell(market, sale("B", 150))
+    sell(market, sale("A", 50), sale("B", 100))
+    assert book(market, "2025-06-15") == {"A": 50, "B": 100}

@@ -92,3 +92,28 @@ def test_a_meter_needs_readings_only_while_it_is_in_service(desk):
         readings=hourly_readings(MONTH, {"mill": lambda day, hour: 1 if day.day >= 21 else None}),
     )
     assert desk.settle(MONTH)["MINA", "spot"] == MINA_SPOT - 240 * 100
+
+
+def test_a_meter_that_outlives_the_one_before_it_stops_the_month(desk):
+    market = paper_market(luz=lambda day, hour: 77 if day.day <= 15 else None)
+    desk.load(**market)
+    desk.load(
+        meters="""meter,participant,node,direction,unit,behind,to
+        luz,LUZ,CITY,withdrawal,,,2025-06-15
+        gas,FUEGO,EAST,injection,GAS,luz,"""
+    )
+    refusal = desk.run("settle", MONTH, status=1).err
+    assert "gas is behind luz, which is not in service in 2025-06-16 hour 1 to 2025-06-30 hour 24" in refusal
+
+
+def test_a_unit_that_changed_hands_without_its_meter_stops_the_month(desk):
+    desk.load(**paper_market())
+    desk.load(units="unit,participant,technology,effective_mw\nGAS,AGUA,thermal,100")
+    assert "the meter gas is FUEGO's, and its unit GAS is AGUA's" in desk.run("settle", MONTH, status=1).err
+    desk.load(meters="meter,participant,node,direction,unit\ngas,AGUA,EAST,injection,GAS")
+    assert desk.settle(MONTH)["AGUA", "spot"] == 200 * 100 * 720
+
+
+def test_a_month_whose_first_hour_is_missing_names_it(desk):
+    desk.load(**paper_market(mina=lambda day, hour: None if (day.day, hour) == (1, 1) else 49))
+    assert "meter mina in 2025-06-01 hour 1" in desk.run("settle", MONTH, status=1).err

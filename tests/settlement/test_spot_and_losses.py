@@ -80,3 +80,11 @@ def test_fees_are_on_the_statement_and_outside_the_pool(desk):
     desk.load(fees="month,participant,service,amount\n2025-06,LUZ,dispatch,1200.10\n2025-06,LUZ,transmission,5000")
     assert of(desk.settle(MONTH), "fees") == {"LUZ": Decimal("-6200.10")}
     assert desk.result("debts") == debts
+
+
+def test_an_idle_nodes_factor_divides_no_period(desk):
+    """Losses are 4 MWh an hour, then 13; the mine takes 49, then 40. One period: 612,000 USD on 137,880 MWh."""
+    market = paper_market(mina=lambda day, hour: 49 if day.day <= 15 else 40)
+    market["meters"] = market["meters"].replace("HILLS", "CITY")
+    desk.load(**market, loss_factors="node,factor,from\nCITY,1,\nIDLE,1,2025-06-16")
+    assert desk.settle(MONTH)["MINA", "losses"] == -round(Decimal(612_000 * 89 * 360) / 137_880, 2)

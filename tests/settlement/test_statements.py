@@ -11,7 +11,7 @@ CORRECTION = "meter,end,kwh\nmina,2025-06-10 05:00,51500"
 
 def test_a_month_is_refused_naming_every_parameter_that_it_lacks(desk):
     desk.load(**paper_market() | {"parameters": "name,value\nfailure_1_cost,500\nfailure_2_cost,800"})
-    assert "failure_3_cost, failure_4_cost" in desk.run("settle", MONTH, status=1).err
+    assert "failure_3_cost, failure_4_cost, reliability_reserve_percent" in desk.run("settle", MONTH, status=1).err
 
 
 def test_a_month_with_no_readings_is_refused_not_settled_as_zero(desk):
@@ -67,3 +67,29 @@ def test_explaining_what_was_never_issued_says_so(desk):
     desk.settle(MONTH)
     assert "NADIE has no statement" in desk.run("explain", MONTH, "NADIE", status=1).err
     assert "they are spot" in desk.run("explain", MONTH, "LUZ", "tips", status=1).err
+
+
+def test_energy_metered_after_a_participant_left_is_billed_and_flagged(desk):
+    desk.load(**paper_market())
+    desk.load(participants="participant,name,kind,to\nMINA,Minera Peña Blanca,large_client,2025-06-15")
+    assert "MINA: it is not in the market in 2025-06-16 hour 1 to" in desk.run("settle", MONTH).err
+    assert desk.settle(MONTH)["MINA", "spot"] == -49 * 100 * 720
+
+
+def test_the_units_of_a_producer_that_has_left_count_for_nothing(desk):
+    desk.load(**paper_market())
+    before = desk.settle(MONTH)
+    desk.load(
+        participants="participant,name,kind,to\nOLD,Térmica Vieja,generator,2024-12-31",
+        units="unit,participant,technology,effective_mw\nRUST,OLD,thermal,200",
+    )
+    assert desk.settle(MONTH) == before
+
+
+def test_a_contract_whose_energy_would_overflow_stops_the_month(desk):
+    desk.load(**paper_market())
+    desk.load(
+        units="unit,participant,technology,effective_mw\nGAS,FUEGO,thermal,0.000001",
+        contracts="contract,kind,seller,buyer,from,to,capacity_mw,energy_rule,unit\nP,supply,FUEGO,LUZ,,,50,ppa,GAS",
+    )
+    assert "P would move more than any meter can read" in desk.run("settle", MONTH, status=1).err

@@ -25,7 +25,7 @@ def _local(moment: dt.datetime) -> dt.datetime:
 
 Year = Annotated[str, Field(pattern=r"^(19|2[0-9])[0-9]{2}$")]
 Month = Annotated[str, Field(pattern=r"^(19|2[0-9])[0-9]{2}-(0[1-9]|1[0-2])$")]
-Date = Annotated[dt.date, Field(ge=dt.date(FIRST_YEAR, 1, 1)), BeforeValidator(_written)]
+Date = Annotated[dt.date, Field(ge=dt.date(FIRST_YEAR, 1, 1), le=dt.date(LAST_YEAR, 12, 31)), BeforeValidator(_written)]
 Moment = Annotated[dt.datetime, BeforeValidator(_written), AfterValidator(_local)]
 """A time in Panama, kept without its offset."""
 Hour = Annotated[int, Field(ge=1, le=24)]

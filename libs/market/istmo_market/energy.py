@@ -113,11 +113,26 @@ class MonthEnergy:
         gross = self._accepted.wh
         net = gross.copy()
         for at, meter in enumerate(self.meters.values()):
+            self._check_placed(meter, gross[at])
             if meter.behind:
                 net[self.meter_row[meter.behind]] += gross[at] if meter.direction == "injection" else -gross[at]
         if (net < 0).any():
             raise Refusal(f"the meters behind it withdraw more than {self._name(net < 0)}", "RC 14.2.1.1")
         return net
+
+    def _check_placed(self, meter: Meter, wh: Array) -> None:
+        """Registrations that were each right can disagree after a correction, or once one of them has ended."""
+        if meter.unit and meter.direction == "injection":
+            owner = self.units[meter.unit].participant
+            if owner != meter.participant and wh.any():
+                reason = f"the meter {meter.meter} is {meter.participant}'s, and its unit {meter.unit} is {owner}'s"
+                raise Refusal(reason, "RC 14.2.1.1")
+        if meter.behind:
+            unseen = (self.sources[self.meter_row[meter.behind]] == MISSING) & (wh > 0)
+            if unseen.any():
+                hours = hour_spans(self.month, np.flatnonzero(unseen).tolist())
+                reason = f"the meter {meter.meter} is behind {meter.behind}, which is not in service in {hours}"
+                raise Refusal(f"{reason}; end it then too, and register another for those hours", "RC 14.2.1.1")
 
     def _name(self, where: Mask) -> str:
         meters, rows = list(self.meters), np.flatnonzero(where.any(axis=1))
@@ -170,7 +185,9 @@ class MonthEnergy:
 
     @cached_property
     def units_in_service(self) -> Mask:
-        return in_service(self.month, list(self.units.values()))
+        """While its owner is in the market too."""
+        units = list(self.units.values())
+        return in_service(self.month, units) & in_service(self.month, [self.participants[u.participant] for u in units])
 
     @cached_property
     def declared(self) -> Hourly:

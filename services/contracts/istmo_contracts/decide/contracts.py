@@ -30,16 +30,25 @@ from istmo_market.tables import Table
 
 
 def review(table: Table[Any], state: State, rows: list[Any]) -> Iterator[Any]:
-    """Reserve contracts are judged first, then by id. A contract's rows stand or fall together."""
+    """Reserve contracts are judged first, then by id. A contract's rows stand or fall together.
+
+    One that is refused is judged again once others are taken, since a correction may have made room for it.
+    """
     book, groups = Book(state), dict[str, list[Any]]()
     for row in sorted(rows, key=table.order or table.key_of):
         groups.setdefault(row.contract, []).append(row)
-    for name, group in groups.items():
-        try:
-            yield from _judge(book, name, table, group)
-        except Refusal as refusal:
-            party = group[0].sent_by or (book.get(name).contracts or group)[0].seller
-            yield refusal.event(f"contract {name}", party)
+    while True:
+        refusals = []
+        for name, group in (judged := list(groups.items())):
+            try:
+                yield from _judge(book, name, table, group)
+                del groups[name]
+            except Refusal as refusal:
+                party = group[0].sent_by or (book.get(name).contracts or group)[0].seller
+                refusals.append(refusal.event(f"contract {name}", party))
+        if len(refusals) == len(judged):
+            yield from refusals
+            return
 
 
 def _judge(book: Book, name: str, table: Table[Any], rows: list[Any]) -> list[Any]:
@@ -116,17 +125,17 @@ _take_hours = CONTRACT_HOURS.handler()
 
 
 def schedule(state: State, command: SubmitBlocks) -> Iterator[Event]:
-    """New or changed hours must come before their day (RC 4.2.1.2). One that is late refuses the contract's month."""
+    """New or changed hours must come before their day (RC 4.2.1.2). Those of later days are still taken."""
     book = agreements(state)
     for event in _take_hours.decide(state, command):
         if isinstance(event, BlockRecorded) and (block := event.block).received:
-            day = CONTRACT_HOURS.rows_in(event)[0].date
-            if block.received.date() >= day:
-                refusal = Refusal(
-                    f"the hours of {day} came on {block.received.date()}, once it had begun", "RC 4.2.1.2"
-                )
-                event = refusal.event(f"contract_hours {block.id} {block.month}")
-        yield event
+            rows, came = CONTRACT_HOURS.rows_in(event), block.received.date()
+            for day in sorted({row.date for row in rows if row.date <= came}):
+                refusal = Refusal(f"the hours of {day} came on {came}, once it had begun", "RC 4.2.1.2")
+                yield refusal.event(f"contract_hours {block.id} {block.month}")
+            yield from CONTRACT_HOURS.record(row for row in rows if row.date > came)
+        else:
+            yield event
         if isinstance(event, BlockRecorded) and (name := event.block.id):
             month = event.block.month
             if all(row.energy_rule != "schedule" for row in book[name].terms(state, first_day(month), last_day(month))):

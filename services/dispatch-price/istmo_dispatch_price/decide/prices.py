@@ -16,11 +16,13 @@ from istmo_eventlog.messages import Event, Flagged, Model, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_market.arrays import Array, zeros
-from istmo_market.calendar import Date, Hour, days_of, hour_label, hours_of, month_of
+from istmo_market.calendar import Date, Hour, days_of, first_day, hour_label, hours_of, month_of
 from istmo_market.energy import MonthEnergy
 from istmo_market.intake import each, refuse, takes
 from istmo_market.messages.prices import (
     DAY_PRICES,
+    FAILURE_COSTS,
+    FAILURE_PRICING,
     RESTRICTIONS,
     SUB_HOUR_DECLARATIONS,
     SUB_HOURS,
@@ -33,6 +35,8 @@ from istmo_market.messages.prices import (
     SubHourDeclaration,
     responsible_hours,
 )
+from istmo_market.messages.statements import RELIABILITY_RESERVE
+from istmo_market.parameters import require
 from istmo_market.quantities import USD_PER_WH_E4, fixed, half_up, plain, rounded
 from istmo_market.results import Report
 
@@ -113,8 +117,10 @@ def forced_generation(energy: MonthEnergy, prices: Dispatch) -> Iterator[Generat
 
 
 def price_month(state: State, command: PriceMonth) -> Iterator[Event]:
-    """Records only what differs from the last run."""
+    """Records only what differs from the last run. Settling starts here, so all its parameters are asked for."""
     month, energy = command.month, MonthEnergy(state, command.month)
+    first = first_day(month)
+    require(state, first, *(FAILURE_COSTS if FAILURE_PRICING.on(state, first) else ()), RELIABILITY_RESERVE)
     prices = dispatch(energy, days_of(month))
     for forced in forced_generation(energy, prices):
         earlier = state.latest(GenerationForced, month, forced.unit)

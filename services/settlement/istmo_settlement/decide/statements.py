@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from istmo_eventlog.messages import Event
+from istmo_eventlog.messages import Event, Flagged
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
-from istmo_market.calendar import DAY, last_day
+from istmo_market.calendar import DAY, hour_spans, hours_within, last_day
 from istmo_market.concepts import CONCEPTS
 from istmo_market.energy import MonthEnergy
 from istmo_market.intake import takes
@@ -47,6 +47,7 @@ def settle(state: State, command: SettleMonth) -> Iterator[Event]:
     if last and last.digest == digest and all(carry.statement != month.name for carry in carries):
         return
     yield from unusual_charges(month.name, terms)
+    yield from _outside_the_market(month)
     yield from reserve_flags(month)
     yield from pending_auctions(month)
     yield from unstated_awards(state, month.name)
@@ -92,6 +93,21 @@ def _statements(month: MarketMonth, version: int, terms: list[Term]) -> Iterator
                 contracts=tuple(contracts[who]),
                 substitutions=tuple(substitutions[who]),
             )
+
+
+def _outside_the_market(month: MarketMonth) -> Iterator[Flagged]:
+    """Energy is never dropped, so it is billed even on days on which its participant is not in the market."""
+    energy = month.energy
+    for row, who in enumerate(energy.participants.values()):
+        if who.from_ or who.to:
+            active = (energy.injection_wh[row] | energy.withdrawal_wh[row] | month.contracted_wh[row]) != 0
+            active[hours_within(month.name, who.from_, who.to)] = False
+            if active.any():
+                hours = hour_spans(month.name, np.flatnonzero(active).tolist())
+                reason = f"it is not in the market in {hours}, and its readings or contracts there are settled"
+                yield Flagged(
+                    topic=month.name, what=who.participant, reason=reason, article="RC 14.6.1.1", party=who.participant
+                )
 
 
 def _substitutions(energy: MonthEnergy) -> dict[str, list[Substitution]]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from istmo_eventlog.messages import Refusal
 from istmo_market.arrays import Array, Mask, portion, times, zeros
 from istmo_market.calendar import day_count, days_of, days_within, first_day, last_day
 from istmo_market.contract_terms import agreements, hourly_term
@@ -12,7 +13,7 @@ from istmo_market.energy import MonthEnergy
 from istmo_market.messages.contract_changes import ContractPeriod
 from istmo_market.messages.contracts import CONTRACT_HOURS, Contract
 from istmo_market.messages.payments import CONTRACT_SUSPENSIONS
-from istmo_market.quantities import micro
+from istmo_market.quantities import MAX_READING_WH, micro
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,12 @@ def _hourly_wh(energy: MonthEnergy, contract: Contract, periods: Sequence[Contra
     """Each hour is rounded half up to the Wh. A share is of each buyer's own consumption."""
     if contract.follows_output:
         units, effective_w = backing_units(energy, contract)
-        moved = times(energy.generation_wh[units].sum(axis=0), contract.capacity_w, np.maximum(effective_w, 1))
-        return np.where(effective_w > 0, moved, 0)
+        made_wh, effective_w = energy.generation_wh[units].sum(axis=0) * (effective_w > 0), np.maximum(effective_w, 1)
+        if contract.capacity_w and (made_wh // effective_w > MAX_READING_WH // contract.capacity_w).any():
+            raise Refusal(
+                f"{contract.contract} would move more than any meter can read; check effective_mw", "RC 8.2.1.1"
+            )
+        return times(made_wh, contract.capacity_w, effective_w)
     if contract.energy_rule == "schedule":
         scheduled = CONTRACT_HOURS.hourly(energy.state, energy.month, [contract.contract])["mwh"][0]
         return portion(scheduled, contract.buyer_share)

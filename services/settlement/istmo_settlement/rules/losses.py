@@ -10,6 +10,7 @@ import numpy as np
 from istmo_eventlog.messages import Flagged, Refusal
 from istmo_market.arrays import Array, dot, zeros
 from istmo_market.calendar import days_of, hour_spans
+from istmo_market.messages.metering import Meter
 from istmo_market.messages.registry import CONSUMERS
 from istmo_market.messages.statements import LOSS_FACTORS, LossFactor
 from istmo_market.quantities import USD_PER_WH_E4, rounded
@@ -18,6 +19,10 @@ from istmo_settlement.terms import Term, dollars, mega, rate_for
 
 FAR = 5
 """A node's charge per MWh is flagged beyond this many times the median node's."""
+
+
+Factors = frozenset[tuple[str, int, int, Fraction]]
+"""Each node with its span of hours and its factor."""
 
 
 class Period(NamedTuple):
@@ -52,33 +57,42 @@ def terms(month: MarketMonth) -> list[Term]:
 def characteristic_periods(month: MarketMonth) -> list[Period]:
     """The hours under the same factors form a period; none if the month has no factor (RC 11.2.1.1).
 
-    Where two rows of a node cover an hour, the one with the later `from` holds, then the shorter span.
+    Where two rows of a node cover an hour, the one with the later `from` holds, then the shorter span. The rows of a
+    node that consumed nothing in the month divide no period.
     """
-    days = days_of(month.name)
+    days, energy = days_of(month.name), month.energy
+    used = zip(energy.meters.values(), energy.metered_wh.any(axis=1), strict=True)
+    consuming = {meter.node for meter, flows in used if flows and _consumes(month, meter)}
     rows = sorted(LOSS_FACTORS.rows(month.state), key=lambda r: (str(r.from_ or ""), r.first_hour - r.last_hour))
-    groups: dict[frozenset[tuple[str, int, int, Fraction]], list[int]] = {}
-    by_rows: dict[tuple[LossFactor, ...], list[frozenset[tuple[str, int, int, Fraction]]]] = {}
+    groups: dict[Factors | None, list[int]] = {}
+    by_rows: dict[tuple[LossFactor, ...], list[Factors | None]] = {}
     for number, day in enumerate(days):
         live = tuple(row for row in rows if row.holds_on(day))
         if live not in by_rows:
             covering = ({r.node: r for r in live if r.first_hour <= h <= r.last_hour} for h in range(1, 25))
             by_rows[live] = [
-                frozenset((r.node, r.first_hour, r.last_hour, Fraction(r.factor)) for r in nodes.values())
-                for nodes in covering
+                frozenset((n, r.first_hour, r.last_hour, Fraction(r.factor)) for n, r in at.items() if n in consuming)
+                if at
+                else None
+                for at in covering
             ]
         for hour, factors in enumerate(by_rows[live]):
             groups.setdefault(factors, []).append(number * 24 + hour)
-    bare = groups.pop(frozenset(), None)
+    bare = groups.pop(None, None)
     if bare and groups:
         raise Refusal(f"no loss factor covers {hour_spans(month.name, bare)}", "RC 11.2.1.1")
     return [
         Period(
             f"hours {hours[0] % 24 + 1} to {hours[-1] % 24 + 1}, {days[hours[0] // 24]} to {days[hours[-1] // 24]}",
-            {node: factor for node, _, _, factor in factors},
+            {node: factor for node, _, _, factor in factors or ()},
             hours,
         )
         for factors, hours in groups.items()
     ]
+
+
+def _consumes(month: MarketMonth, meter: Meter) -> bool:
+    return meter.direction == "withdrawal" and month.energy.participants[meter.participant].kind in CONSUMERS
 
 
 def _cost(month: MarketMonth, hours: list[int]) -> Fraction:
@@ -93,7 +107,7 @@ def _by_node(month: MarketMonth, period: Period) -> list[Term]:
     in_period = np.isin(np.arange(energy.hours), period.hours)
     nodes: dict[str, Array] = {}
     for meter, wh in zip(energy.meters.values(), energy.metered_wh.sum(axis=1, where=in_period), strict=True):
-        if wh and meter.direction == "withdrawal" and energy.participants[meter.participant].kind in CONSUMERS:
+        if wh and _consumes(month, meter):
             if meter.node not in nodes:
                 nodes[meter.node] = zeros(len(month.participants))
             nodes[meter.node][energy.participant_row[meter.participant]] += wh
