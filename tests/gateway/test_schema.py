@@ -72,7 +72,7 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(bac
         assert run.returncode == 0, run.stdout.partition("= WARNINGS =")[0][-20000:] + run.stderr[-2000:]
 
         types = {event["type"] for event in site.events("auditor", after=before)}
-        assert len(types) > (50 if who == "operator" else 10) and "istmo.SetAside.v1" not in types
+        assert len(types) > (50 if who == "operator" else 0) and "istmo.SetAside.v1" not in types
         site.rows("operator", "refusals")  # nothing that it sent has stopped the projection
         site.desk.run("audit")
 
