@@ -1,6 +1,7 @@
 """Who may call what, and whose rows each may send and see."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -37,18 +38,21 @@ ALLOWED = [
 
 def test_every_route_admits_its_roles_and_no_other(site):
     """Requests name no real period and carry no row, so that those admitted record nothing."""
-    paths, before, tried = site.get(None, "/openapi.json").json()["paths"], site.position(), 0
-    for path, operations in paths.items():
-        for method in map(str.upper, operations):
-            allowed = next(who for verb, pattern, who in ALLOWED if verb == method and re.fullmatch(pattern, path))
-            url = re.sub(r"\{\w+\}", "%01", path.replace("{participant}", "AGUA"))
-            url += "?after=nowhere" if path.endswith("/live") else "?limit=1"
-            for role in (None, *ROLES):
-                answer = site.call(ROLES.get(role), method, url, json={"rows": []} if method == "POST" else None)
-                expected = (200, 404, 409, 422) if role in allowed else (403,) if role else (401,)
-                assert answer.status_code in expected, f"{role}: {method} {path}: {answer.text}"
-                tried += 1
-    assert tried > 6 * 2 * len(TABLES)
+    paths, before = site.get(None, "/openapi.json").json()["paths"], site.position()
+    routes = [(method.upper(), path) for path, operations in paths.items() for method in operations]
+
+    def try_every_role(route):
+        method, path = route
+        allowed = next(who for verb, pattern, who in ALLOWED if verb == method and re.fullmatch(pattern, path))
+        url = re.sub(r"\{\w+\}", "%01", path.replace("{participant}", "AGUA"))
+        url += "?after=nowhere" if path.endswith("/live") else "?limit=1"
+        for role in (None, *ROLES):
+            answer = site.call(ROLES.get(role), method, url, json={"rows": []} if method == "POST" else None)
+            expected = (200, 404, 409, 422) if role in allowed else (403,) if role else (401,)
+            assert answer.status_code in expected, f"{role}: {method} {path}: {answer.text}"
+
+    with ThreadPoolExecutor(4) as threads:
+        assert len(list(threads.map(try_every_role, routes))) > 2 * len(TABLES)
     assert site.position() == before
 
 

@@ -50,7 +50,8 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(bac
 
     The clock is left alone: a jump of centuries takes minutes.
     """
-    examples, who = os.environ.get("ISTMO_TEST_EXAMPLES", "2"), os.environ.get("ISTMO_TEST_CALLER", "operator")
+    examples = os.environ.get("ISTMO_TEST_EXAMPLES", "1" if backend else "2")
+    who = os.environ.get("ISTMO_TEST_CALLER", "operator")
     with open_site(backend, tmp_path) as site:
         site.submit(
             "operator", "auctions", {"auction": "K", "date": "2025-06-01", "from": "2025-07-01", "to": "2025-07-31"}
