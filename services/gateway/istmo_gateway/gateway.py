@@ -11,6 +11,7 @@ from fastapi import Depends, Request
 from istmo_gateway.database.database import Database
 from istmo_gateway.door import Door
 from istmo_gateway.market import Lane, Market
+from istmo_gateway.metrics import SUBMISSIONS
 from istmo_gateway.news import News
 from istmo_gateway.settings import Settings
 from istmo_gateway.shared import InProcess, InRedis, Shared
@@ -49,6 +50,7 @@ class Gateway:
         received = None if self.settings.market_time else received or now()
         lane = self._feeds if caller.role == "feed" else self.write
         receipt = await lane(lambda market: submit(market, caller, table, given, key, received))
+        SUBMISSIONS.labels("repeated" if receipt.repeated else "accepted" if receipt.accepted else "refused").inc()
         await self.news.announce()
         return receipt
 

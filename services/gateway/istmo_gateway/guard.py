@@ -7,6 +7,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from istmo_eventlog.log import Unavailable
 from istmo_gateway.gateway import Gateway
+from istmo_gateway.metrics import RESPONSES
 from istmo_gateway.problems import problem_of
 
 API = "/api/v1"
@@ -39,6 +40,7 @@ class Guard:
 
         async def labelled(message: Message) -> None:
             if message["type"] == "http.response.start":
+                RESPONSES.labels(message["status"]).inc()
                 headers = MutableHeaders(scope=message)
                 headers.setdefault("X-Content-Type-Options", "nosniff")
                 if is_closed:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import uvicorn
 
 from istmo_eventlog.log import Unavailable
+from istmo_gateway import metrics
 from istmo_gateway.app import create_app
 from istmo_gateway.market import Market
 from istmo_gateway.settings import Settings
@@ -32,4 +33,5 @@ class Server(uvicorn.Server):
         await super().shutdown(sockets)
 
     def serve_until_stopped(self) -> None:
-        self.run([self.socket])
+        with metrics.served(self.app.state.gateway.settings):
+            self.run([self.socket])

@@ -15,6 +15,8 @@ class Settings(BaseSettings):
     anonymous_per_minute: int = Field(default=1200, gt=0, description="for each address, with no valid token")
     sign_ins_per_minute: int = Field(default=20, gt=0, description="for each address")
     sign_in_hours: int = Field(default=8, gt=0)
+    health_port: int | None = Field(default=None, ge=0, le=65535, description="for Prometheus metrics")
+    health_host: str = "127.0.0.1"
     market_time: bool = Field(default=False, description="stamp submissions by the market's clock, for a rehearsal")
 
     @property

@@ -132,7 +132,7 @@ def _against_other_sources(state: State, month: str, accepted: dict[str, tuple[A
 def _losses(state: State, month: str, most: Fraction) -> Iterator[Doubt]:
     """As far as every meter has readings."""
     energy = MonthEnergy(state, month)
-    if (gaps := energy.uncovered.any(axis=0))[0]:
+    if (gaps := np.asarray(energy.uncovered.any(axis=0)))[0]:
         return
     if gaps.any():
         energy = MonthEnergy(state, month, slice(0, int(gaps.argmax())))

@@ -11,6 +11,7 @@ from istmo_gateway.database.drivers import Driver, Run, Sql
 from istmo_gateway.database.schema import POSITIONS, RELATIONS, definitions
 from istmo_gateway.database.sql import Change, Delete, Dialect, Insert, Statement, equal, quoted
 from istmo_gateway.market import Lane, Market
+from istmo_gateway.metrics import DATABASE_LAG
 
 STEP_BYTES = 250_000
 """Of the log, turned into rows at a time. A turn ends with the first step that ends on a whole decision."""
@@ -41,6 +42,8 @@ class Projection:
                 await self._make(run)
                 reached = {}
             taken, cut = 0, await self._lane(lambda market: market.state().cut)
+            lag = sum(cut.values()) - sum(head.seq for head in reached.values())
+            DATABASE_LAG.set(lag)
             for stream, last in cut.items():
                 head = first = reached.get(stream, Head())
                 is_whole = head.seq >= last
@@ -52,7 +55,8 @@ class Projection:
                     moved = Delete(POSITIONS, equal(stream=stream)), Insert(POSITIONS, row, {"stream": [stream]})
                     await run(_statements(moved, self.driver.dialect))
                 taken += head.seq - first.seq
-        return taken, taken == sum(cut.values()) - sum(head.seq for head in reached.values())
+        DATABASE_LAG.set(lag - taken)
+        return taken, taken == lag
 
     async def _reached(self, run: Run) -> dict[str, Head] | None:
         """None unless the tables are this release's, and come from this very log."""

@@ -61,8 +61,8 @@ def characteristic_periods(month: MarketMonth) -> list[Period]:
     node that consumed nothing in the month divide no period.
     """
     days, energy = days_of(month.name), month.energy
-    used = zip(energy.meters.values(), energy.metered_wh.any(axis=1), strict=True)
-    consuming = {meter.node for meter, flows in used if flows and _consumes(month, meter)}
+    used = zip(energy.meters.values(), energy.metered_wh.sum(axis=1), strict=True)
+    consuming = {meter.node for meter, wh in used if wh and _consumes(month, meter)}
     rows = sorted(LOSS_FACTORS.rows(month.state), key=lambda r: (str(r.from_ or ""), r.first_hour - r.last_hour))
     groups: dict[Factors | None, list[int]] = {}
     by_rows: dict[tuple[LossFactor, ...], list[Factors | None]] = {}
