@@ -51,6 +51,7 @@ class Decider:
                 entries = [entry for decision in decisions for entry in decision]
                 offset = self._writer.write(entries, self._inbox.next[self._stream])
                 self._writer.commit()
+                self._writer.await_shown(self._stream, offset)
                 self._copy.mark(self._stream, offset)
         return decisions
 

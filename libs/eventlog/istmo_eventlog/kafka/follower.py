@@ -22,7 +22,7 @@ from istmo_eventlog.messages import Cut, Decided, Unreadable
 from istmo_eventlog.store import Head
 
 RESUME = "istmo-resume"
-"""A header of each `Decided` record: the offset at which its service goes on reading commands."""
+"""A header of what a service writes: empty, but on a transaction's last record the offset of its next command."""
 
 BUFFER_BYTES = 32 << 20
 

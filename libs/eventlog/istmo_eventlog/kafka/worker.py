@@ -112,6 +112,8 @@ class Worker:
         self._with_snapshots(lambda snapshots: self._load(snapshots, runtime.streams(self.service)))
         # Fence, then read to the very end: after that nobody else can have added to these streams.
         writers = {stream: Writer(link, stream) for stream in share}
+        for stream, writer in writers.items():
+            writer.close_hanging(self._address.partition(stream))
         follower = Follower(link, self._copy, runtime.streams(self.service))
         follower.sync(to_write=share)
         inbox = self._inbox = Inbox(link, {stream: follower.resume(stream) for stream in share})
