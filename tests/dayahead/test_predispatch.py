@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from istmo_dispatch_price.state import outlook
-from istmo_market.energy import ACCEPTED_HOURS
 from istmo_market.messages.predispatch import PREDISPATCH, SubmitDispatch
+from istmo_market.metered import ACCEPTED_HOURS
 from tests.dayahead.markets import DAY, column, on_day, registry, said, table
 from tests.support import paper_market
 

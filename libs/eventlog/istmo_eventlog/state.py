@@ -3,7 +3,7 @@
 A decision pays only for the subjects that it reads, so its cost does not grow with history.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar, cast
 from urllib.parse import unquote
@@ -27,7 +27,7 @@ class Fold(Generic[S]):
     """How many values stay in memory, shared among the folds that give the same number."""
 
 
-class Memo(dict[int, dict[tuple[Fold[Any], str], tuple[Cut, Any]]]):
+class Memo(dict[int, dict[tuple[object, str], tuple[Cut, Any]]]):
     """By their `kept`, the folds used last, each with the cut that it has reached."""
 
 
@@ -55,6 +55,16 @@ class State:
         memo[key] = (cut, value)
         if len(memo) > fold.kept:
             del memo[next(iter(memo))]
+        return cast(S, value)
+
+    def derived(self, make: Callable[..., S], services: Sequence[str], *arguments: object) -> S:
+        """`make(state, *arguments)` on those services' streams alone. The last value is kept until they move."""
+        cut = {stream: seq for stream, seq in self.cut.items() if service_of(stream) in services}
+        key, memo = (make, repr(arguments)), self.memo.setdefault(1, {})
+        reached, value = memo.get(key, (None, None))
+        if reached != cut:
+            memo.clear()
+            memo[key] = (cut, value := make(replace(self, cut=cut), *arguments))
         return cast(S, value)
 
     def places(self, kind: type[Event], *subject: object) -> list[Place]:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from calendar import monthrange
+from functools import cache
 from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -39,6 +40,7 @@ def first_day(month: str) -> dt.date:
     return dt.date(int(month[:4]), int(month[5:]), 1)
 
 
+@cache
 def day_count(month: str) -> int:
     return monthrange(int(month[:4]), int(month[5:]))[1]
 

@@ -69,9 +69,9 @@ Number = Annotated[Decimal, Field(ge=0, le=10**9), *_exact(Measure("", 12))]
 
 
 def scaled(value: Decimal, places: int) -> int:
-    return (
-        half_up(Fraction(value) * 10**places) if -int(value.as_tuple().exponent) > places else int(value.scaleb(places))
-    )
+    shifted = value.scaleb(places)
+    whole = int(shifted)
+    return whole if whole == shifted else half_up(Fraction(value) * 10**places)
 
 
 def micro(mw_or_mwh: Decimal) -> int:

@@ -1,23 +1,24 @@
 """A month and its lines, laid out for the terminal."""
 
-from collections.abc import Sequence
-
 from istmo.terminal import show, show_table
+from istmo_eventlog.state import State
 from istmo_market.concepts import CONCEPTS
 from istmo_market.explanation import Explanation
-from istmo_market.messages.statements import MonthSettled, StatementIssued
+from istmo_market.messages.statements import MonthSettled
+from istmo_market.messages.versions import stated_lines, stated_nets
 from istmo_market.quantities import fixed
 
 PARTICIPANTS_SHOWN = 20
 EVENTS_SHOWN = 12
 
 
-def show_summary(closing: MonthSettled, statements: Sequence[StatementIssued]) -> None:
+def show_summary(closing: MonthSettled, state: State) -> None:
+    lines = stated_lines(state, closing.month, closing.version)
     low, high = (fixed(int(price), 4) for price in (closing.price_e4.min(), closing.price_e4.max()))
-    show(f"{closing.month}, version {closing.version}: {len(statements):,} statements, prices {low} to {high} USD/MWh")
+    show(f"{closing.month}, version {closing.version}: {len(lines):,} statements, prices {low} to {high} USD/MWh")
     show()
-    used = [concept for concept in CONCEPTS if any(concept in s.lines_cents for s in statements)]
-    by_concept = {concept: [s.lines_cents.get(concept, 0) for s in statements] for concept in used}
+    used = [concept for concept in CONCEPTS if any(concept in own for own in lines.values())]
+    by_concept = {concept: [own.get(concept, 0) for own in lines.values()] for concept in used}
     show_table(
         ["concept", "received", "paid", "net"],
         (
@@ -29,10 +30,10 @@ def show_summary(closing: MonthSettled, statements: Sequence[StatementIssued]) -
         ),
     )
     show()
-    ranked = sorted(statements, key=lambda statement: -abs(statement.net_cents))
-    nets = sorted(((s.participant, s.net_cents) for s in ranked[:PARTICIPANTS_SHOWN]), key=lambda pair: -pair[1])
+    ranked = sorted(stated_nets(state, closing.month, closing.version).items(), key=lambda pair: -abs(pair[1]))
+    nets = sorted(ranked[:PARTICIPANTS_SHOWN], key=lambda pair: -pair[1])
     if rest := ranked[PARTICIPANTS_SHOWN:]:
-        nets.append((f"({len(rest):,} others)", sum(statement.net_cents for statement in rest)))
+        nets.append((f"({len(rest):,} others)", sum(net for _, net in rest)))
     rows = [[who, fixed(net, 2), "creditor" if net > 0 else "debtor" if net else ""] for who, net in nets]
     show_table(["participant", "net in the pool", ""], [*rows, ["(the pool)", fixed(sum(n for _, n in nets), 2), ""]])
 

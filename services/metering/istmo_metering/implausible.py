@@ -15,11 +15,12 @@ from istmo_eventlog.messages import Model, Refusal, subject_path
 from istmo_eventlog.state import State
 from istmo_market.arrays import MISSING, Array, Mask, portion
 from istmo_market.calendar import add_months, days_of, first_day, hour_count
-from istmo_market.energy import ACCEPTED_HOURS, MonthEnergy
+from istmo_market.energy import MonthEnergy
 from istmo_market.messages import metering
 from istmo_market.messages.metering import METERS, SOURCES, ReadingsRecorded
 from istmo_market.messages.offers import DECLARATIONS
 from istmo_market.messages.registry import PARTICIPANTS, UNITS
+from istmo_market.metered import ACCEPTED_HOURS
 from istmo_market.parameters import Parameter
 from istmo_market.quantities import fixed, micro, plain, share
 from istmo_market.results import Report
@@ -132,7 +133,7 @@ def _against_other_sources(state: State, month: str, accepted: dict[str, tuple[A
 def _losses(state: State, month: str, most: Fraction) -> Iterator[Doubt]:
     """As far as every meter has readings."""
     energy = MonthEnergy(state, month)
-    if (gaps := np.asarray(energy.uncovered.any(axis=0)))[0]:
+    if (gaps := np.asarray(energy.metered.uncovered.any(axis=0)))[0]:
         return
     if gaps.any():
         energy = MonthEnergy(state, month, slice(0, int(gaps.argmax())))

@@ -14,7 +14,6 @@ from istmo_eventlog.state import State
 from istmo_eventlog.store import Head, Place, Store
 from istmo_market.calendar import first_day, hour_spans, month_of
 from istmo_market.concepts import CONCEPTS
-from istmo_market.energy import ACCEPTED_HOURS
 from istmo_market.messages.claims import ClaimResolved
 from istmo_market.messages.metering import SOURCES, HoursAccepted
 from istmo_market.messages.payments import CALENDAR
@@ -22,6 +21,7 @@ from istmo_market.messages.prices import GenerationForced, MonthPriced
 from istmo_market.messages.registry import ClockAdvanced
 from istmo_market.messages.statements import MonthSettled, settled
 from istmo_market.messages.versions import VERSIONS, LinesStated, VersionIssued, stated_lines
+from istmo_market.metered import ACCEPTED_HOURS
 from istmo_market.quantities import fixed
 from istmo_market.results import Report
 from istmo_market.rows import Row

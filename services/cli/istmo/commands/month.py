@@ -36,17 +36,15 @@ def settle(
         state = market.state()
         warn_of_readings(state, {month: None})
         conclude(outcomes)
-        closing, issued = settled(state, month), statements(state, month)
-    if not outcomes[-1].changes:
-        say(f"Nothing has changed since version {closing.version}.")
-    if out:
-        with progress("Writing"):
-            whole = write_results(out, closing, issued, debts)
-        say(
-            f"Wrote the results to {out}."
-            + ("" if whole else f" debts.csv passes {DEBTS_UNASKED:,} rows: ask with --debts.")
-        )
-    show_summary(closing, issued)
+        closing = settled(state, month)
+        if not outcomes[-1].changes:
+            say(f"Nothing has changed since version {closing.version}.")
+        if out:
+            with progress("Writing"):
+                whole = write_results(out, closing, statements(state, month), debts)
+            unasked = "" if whole else f" debts.csv passes {DEBTS_UNASKED:,} rows: ask with --debts."
+            say(f"Wrote the results to {out}.{unasked}")
+        show_summary(closing, state)
 
 
 @app.command()

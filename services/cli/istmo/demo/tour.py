@@ -11,7 +11,7 @@ from istmo.terminal import show
 from istmo.views import show_summary
 from istmo_eventlog.messages import Refusal
 from istmo_gateway.tokens import one_for_each_role
-from istmo_market.messages.statements import settled, statements
+from istmo_market.messages.statements import settled
 
 PARTICIPANT = "DIS-CENTRO"
 LOOKS = (
@@ -28,7 +28,7 @@ def show_tour(market: Market, log: str) -> None:
     if verdict.fault:
         raise Refusal(f"the audit failed: {verdict.fault}")
     show()
-    show_summary(settled(state, month), statements(state, month))
+    show_summary(settled(state, month), state)
     show(f"\nThe audit replayed all {verdict.events:,} events and got the same. Where to look:\n")
     program = shlex.quote(os.path.relpath(sys.argv[0])) if os.sep in sys.argv[0] and not which("istmo") else "istmo"
     for command in LOOKS:

@@ -28,7 +28,7 @@ def meter_days(visit: Visit, energy: MonthEnergy) -> tuple[list[tuple[str, list[
     _, meters, days = visit.language, list(energy.meters.values()), days_of(energy.month)
     missing, substituted, read = (
         mask.reshape(len(meters), len(days), 24).sum(axis=2)
-        for mask in (energy.uncovered, energy.sources > 0, energy.sources != MISSING)
+        for mask in (energy.metered.uncovered, energy.metered.sources > 0, energy.metered.sources != MISSING)
     )
     worst_first = np.lexsort((-substituted.sum(axis=1), -missing.sum(axis=1))).tolist()
     found = searched(visit, worst_first, lambda row: f"{meters[row].meter} {meters[row].participant}")
@@ -38,7 +38,7 @@ def meter_days(visit: Visit, energy: MonthEnergy) -> tuple[list[tuple[str, list[
     def cell(row: int, at: int) -> Cell:
         meter, day = meters[row].meter, days[at]
         if hours := int(missing[row, at]):
-            first = int(energy.uncovered[row, at * 24 : at * 24 + 24].argmax())
+            first = int(energy.metered.uncovered[row, at * 24 : at * 24 + 24].argmax())
             end = dt.datetime.combine(day, dt.time()) + dt.timedelta(hours=first + 1)
             form = visit.url(
                 "/form", table=READINGS, meter=meter, end=f"{end:%Y-%m-%dT%H:%M}", source="manual", minutes=60

@@ -9,10 +9,10 @@ import numpy as np
 
 from istmo_eventlog.state import State
 from istmo_market.calendar import first_day, month_of, months_of
-from istmo_market.energy import in_service
 from istmo_market.messages.firm_capacity import REPEATED_BREACHES, breaches_in
 from istmo_market.messages.offers import DECLARATIONS
 from istmo_market.messages.registry import Unit
+from istmo_market.metered import in_service
 from istmo_market.quantities import micro
 
 

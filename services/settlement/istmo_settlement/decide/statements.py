@@ -112,9 +112,9 @@ def _outside_the_market(month: MarketMonth) -> Iterator[Flagged]:
 
 def _substitutions(energy: MonthEnergy) -> dict[str, list[Substitution]]:
     meters, found = list(energy.meters.values()), defaultdict(list)
-    for row in np.flatnonzero((energy.sources > 0).any(axis=1)):
+    for row in np.flatnonzero((energy.metered.sources > 0).any(axis=1)):
         for rank, source in enumerate(SOURCES[1:], start=1):
-            if (hours := np.flatnonzero(energy.sources[row] == rank)).size:
+            if (hours := np.flatnonzero(energy.metered.sources[row] == rank)).size:
                 found[meters[row].participant].append(Substitution(meter=meters[row].meter, source=source, hours=hours))
     return found
 

@@ -61,7 +61,7 @@ def characteristic_periods(month: MarketMonth) -> list[Period]:
     node that consumed nothing in the month divide no period.
     """
     days, energy = days_of(month.name), month.energy
-    used = zip(energy.meters.values(), energy.metered_wh.sum(axis=1), strict=True)
+    used = zip(energy.meters.values(), energy.metered.wh.sum(axis=1), strict=True)
     consuming = {meter.node for meter, wh in used if wh and _consumes(month, meter)}
     rows = sorted(LOSS_FACTORS.rows(month.state), key=lambda r: (str(r.from_ or ""), r.first_hour - r.last_hour))
     groups: dict[Factors | None, list[int]] = {}
@@ -106,7 +106,7 @@ def _by_node(month: MarketMonth, period: Period) -> list[Term]:
     energy, cost = month.energy, _cost(month, period.hours)
     in_period = np.isin(np.arange(energy.hours), period.hours)
     nodes: dict[str, Array] = {}
-    for meter, wh in zip(energy.meters.values(), energy.metered_wh.sum(axis=1, where=in_period), strict=True):
+    for meter, wh in zip(energy.meters.values(), energy.metered.wh.sum(axis=1, where=in_period), strict=True):
         if wh and _consumes(month, meter):
             if meter.node not in nodes:
                 nodes[meter.node] = zeros(len(month.participants))

@@ -96,7 +96,7 @@ def _inputs(visit: Visit, energy: MonthEnergy) -> Iterator[Check]:
     def counted(mask: Mask, some: str, none: str) -> str:
         return some.format(total=f"{mask.sum():,}", count=f"{mask.any(axis=1).sum():,}") if mask.any() else none
 
-    gaps, stand_ins = energy.uncovered, energy.sources > 0
+    gaps, stand_ins = energy.metered.uncovered, energy.metered.sources > 0
     whole = _("Every hour of every meter has a source.") if energy.meters else _("No meter is registered.")
     finding = counted(gaps, _("Hours missing: {total}. Meters: {count}. The month cannot be settled."), whole)
     tone: Literal["good", "bad"] = "bad" if gaps.any() or not energy.meters else "good"
@@ -122,9 +122,9 @@ def _inputs(visit: Visit, energy: MonthEnergy) -> Iterator[Check]:
 def _stand_ins(visit: Visit, energy: MonthEnergy) -> Grid:
     """The meters with most of them."""
     _, meters, rows = visit.language, list(energy.meters), []
-    for at in np.argsort(-(energy.sources > 0).sum(axis=1), kind="stable")[:ROWS_SHOWN].tolist():
+    for at in np.argsort(-(energy.metered.sources > 0).sum(axis=1), kind="stable")[:ROWS_SHOWN].tolist():
         for number, source in enumerate(SOURCES[1:], 1):
-            if hours := np.flatnonzero(energy.sources[at] == number).tolist():
+            if hours := np.flatnonzero(energy.metered.sources[at] == number).tolist():
                 rows.append([meters[at], word(_, source), len(hours), _.recorded(hour_spans(energy.month, hours, 2))])
     return Grid(_("Substitutions"), [_("Meter"), _("Source"), _("Hours"), _("When")], rows)
 

@@ -17,9 +17,9 @@ from istmo_gateway.portal.visit import TheVisit
 from istmo_market.arrays import MISSING
 from istmo_market.calendar import Date, hour_count, hour_label, hours_of, month_of
 from istmo_market.concepts import CONCEPTS
-from istmo_market.energy import ACCEPTED_HOURS
 from istmo_market.explanation import Part, Step
 from istmo_market.messages.metering import METERS, SOURCES, ReadingsRecorded
+from istmo_market.metered import ACCEPTED_HOURS
 from istmo_market.quantities import USD_PER_WH_E4, fixed, rounded
 
 pages = Pages()
