@@ -22,7 +22,7 @@ demo: $(READY) ## Take a made-up market through everything, in ./istmo-demo
 	$(BIN)/istmo demo --log istmo-demo
 
 test: $(READY) ## Run every test, on real servers and a real browser
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: $(READY) ## Check style, types and the borders between packages
 	$(BIN)/ruff check .
