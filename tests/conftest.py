@@ -22,3 +22,8 @@ def desk(tmp_path):
     yield desk
     if (tmp_path / "log").exists():
         desk.run("audit")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest test starts first, so that no process ends the run alone."""
+    items.sort(key=lambda item: item.path.parts[-2:] != ("kafka", "test_faults.py"))
