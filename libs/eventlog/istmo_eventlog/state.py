@@ -27,8 +27,8 @@ class Fold(Generic[S]):
     """How many values stay in memory, shared among the folds that give the same number."""
 
 
-class Memo(dict[int, dict[tuple[object, str], tuple[Cut, Any]]]):
-    """By their `kept`, the folds used last, each with the cut that it has reached."""
+class Memo(dict[object, dict[tuple[object, str], tuple[Cut, Any]]]):
+    """The values used last, each with the cut that it has reached: folds by their `kept`, others by what made them."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class State:
     def derived(self, make: Callable[..., S], services: Sequence[str], *arguments: object) -> S:
         """`make(state, *arguments)` on those services' streams alone. The last value is kept until they move."""
         cut = {stream: seq for stream, seq in self.cut.items() if service_of(stream) in services}
-        key, memo = (make, repr(arguments)), self.memo.setdefault(1, {})
+        key, memo = (make, repr(arguments)), self.memo.setdefault(make, {})
         reached, value = memo.get(key, (None, None))
         if reached != cut:
             memo.clear()

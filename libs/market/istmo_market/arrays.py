@@ -63,7 +63,7 @@ def times(values: Array, numerator: Array | int, denominator: Array | int = 1) -
             values.astype(object) * np.asarray(numerator, object),
             np.asarray(denominator, object),
         )
-    size = ((2 * abs(product) + under) // (2 * under)).astype(np.int64)  # raises if the result is too large
+    size = ((2 * abs(product) + under) // (2 * under)).astype(np.int64, copy=False)  # raises if the result is too large
     signed: Array = np.where(product < 0, -size, size)
     return signed
 

@@ -12,6 +12,7 @@ from istmo_market.border import Border
 from istmo_market.calendar import days_of, hour_count
 from istmo_market.messages.offers import DECLARATIONS
 from istmo_market.messages.prices import SYSTEM
+from istmo_market.messages.registry import PARTICIPANTS, UNITS
 from istmo_market.metered import Metered, in_service, positions
 from istmo_market.series import Hourly
 
@@ -74,15 +75,11 @@ class MonthEnergy:
 
     @cached_property
     def units_in_service(self) -> Mask:
-        """While its owner is in the market too."""
-        units = list(self.units.values())
-        return in_service(self.month, units) & in_service(self.month, [self.participants[u.participant] for u in units])
+        return _units_in_service(self.state, self.month)
 
     @cached_property
     def declared(self) -> Hourly:
-        """By unit. A unit out of service has declared nothing."""
-        rows, serving = DECLARATIONS.hourly(self.state, self.month, list(self.units)), self.units_in_service
-        return Hourly(rows.given & serving, {name: values * serving for name, values in rows.values.items()})
+        return self.state.derived(_declared, ("contracts", "offers"), self.month)
 
     @cached_property
     def system(self) -> dict[str, Array]:
@@ -100,3 +97,18 @@ class MonthEnergy:
         if self.border.trades or self.border.shared:
             digest.update(json.dumps(self.border.trades).encode() + self.inadvertent_wh.astype("<i8").tobytes())
         return digest.hexdigest()
+
+
+def _units_in_service(state: State, month: str) -> Mask:
+    """While its owner is in the market too."""
+    units, participants = UNITS.rows(state), PARTICIPANTS.keyed(state)
+    return in_service(month, units) & in_service(month, [participants[unit.participant,][0] for unit in units])
+
+
+def _declared(state: State, month: str) -> Hourly:
+    """By unit. A unit out of service has declared nothing."""
+    rows, serving = DECLARATIONS.hourly(state, month, list(UNITS.index(state))), _units_in_service(state, month)
+    for values in rows.values.values():
+        values *= serving
+        values.flags.writeable = False
+    return Hourly(rows.given & serving, rows.values)

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar, cast
 
 from pydantic import TypeAdapter, ValidationError, create_model
 
-from istmo_eventlog.messages import Command, Event, Model, Refusal
+from istmo_eventlog.messages import CATALOGUE, Command, Event, Model, Refusal
 from istmo_eventlog.service import Handler
 from istmo_eventlog.state import State
 from istmo_market.calendar import Date, Month, Year
@@ -77,9 +77,18 @@ class Calculation(Generic[R]):
     def __post_init__(self) -> None:
         if CALCULATIONS.setdefault(self.name, self) is not self:
             raise TypeError(f"two calculations are named {self.name}")
-        doc, verb = self.row.__doc__ or "", "Calculate" + self.name.title().replace("-", "")
-        self.command = create_model(verb, __base__=Calculate, __doc__=doc, __namespace__={"service": self.service})
-        self.event = message_of_rows(self.fact, Published, self.service, self.row, doc)
+        doc, own = self.row.__doc__ or "", {"service": self.service}
+        self._verb = verb = "Calculate" + self.name.title().replace("-", "")
+        CATALOGUE.declare(verb, lambda: create_model(verb, __base__=Calculate, __doc__=doc, __namespace__=own))
+        CATALOGUE.declare(self.fact, lambda: message_of_rows(self.fact, Published, self.service, self.row, doc))
+
+    @property
+    def command(self) -> type[Calculate]:
+        return cast(type[Calculate], CATALOGUE[self._verb])
+
+    @property
+    def event(self) -> type[Published]:
+        return cast(type[Published], CATALOGUE[self.fact])
 
     def version(self, state: State, period: str) -> int:
         return max((int(version) for _, version in state.subjects(self.event, period)), default=0)
@@ -112,7 +121,7 @@ class Calculation(Generic[R]):
             events = list(self.publish(state, period, (item for item in items if not isinstance(item, Event))))
             return events and events + [item for item in items if isinstance(item, Event)]
 
-        return Handler(self.command.__name__, decide)
+        return Handler(self._verb, decide)
 
     @property
     def report(self) -> Report[R]:
