@@ -11,7 +11,7 @@ import numpy as np
 from istmo_eventlog.state import State
 from istmo_market.arrays import Array
 from istmo_market.business_days import is_business_day
-from istmo_market.calendar import DAY, first_day, last_day
+from istmo_market.calendar import DAY
 from istmo_market.messages.contract_changes import (
     CONTRACT_AMENDMENTS,
     CONTRACT_PERIODS,
@@ -125,10 +125,6 @@ def agreements(state: State) -> dict[str, Agreement]:
 def contracts_between(state: State, first: dt.date, last: dt.date) -> list[Contract]:
     """The rows that hold on some day of the span. A contract whose terms change may have several."""
     return [row for agreement in agreements(state).values() for row in agreement.terms(state, first, last)]
-
-
-def contracts_in(state: State, month: str) -> list[Contract]:
-    return contracts_between(state, first_day(month), last_day(month))
 
 
 def contracts_on(state: State, day: dt.date) -> list[Contract]:

@@ -8,7 +8,7 @@ import numpy as np
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
 from istmo_market.arrays import Array, zeros
-from istmo_market.calendar import days_of, hour_label
+from istmo_market.calendar import hour_label
 from istmo_market.energy import MonthEnergy
 from istmo_market.messages.prices import MonthPriced
 from istmo_market.messages.registry import CONSUMERS
@@ -37,10 +37,6 @@ class MarketMonth:
     @cached_property
     def hour_labels(self) -> list[str]:
         return [hour_label(self.name, index) for index in range(self.energy.hours)]
-
-    @cached_property
-    def day_labels(self) -> list[str]:
-        return [str(day) for day in days_of(self.name)]
 
     @cached_property
     def priced(self) -> MonthPriced:

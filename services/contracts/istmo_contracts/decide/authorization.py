@@ -28,7 +28,7 @@ def flag(contract: str, reason: str, article: str, party: str) -> Flagged:
 def current_day(state: State) -> dt.date | None:
     """The day that is under way on the market's clock."""
     ended = today(state)
-    return ended + DAY if ended and ended < dt.date.max else ended
+    return ended + DAY if ended else None
 
 
 def authorize(book: Book, name: str, table: Table[Any], rows: Sequence[Any]) -> list[Event]:

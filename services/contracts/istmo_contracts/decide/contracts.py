@@ -84,7 +84,7 @@ def _terms(rows: Sequence[Any]) -> list[Any]:
 
 def _first_day(row: Any) -> dt.date:
     """The first day that the row bears on."""
-    day: dt.date = min(row.to, dt.date.max - DAY) + DAY if isinstance(row, Termination) else row.from_ or dt.date.min
+    day: dt.date = row.to + DAY if isinstance(row, Termination) else row.from_ or dt.date.min
     return day
 
 

@@ -4,7 +4,6 @@ import datetime as dt
 from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from istmo_market.messages.rationing import RATIONING, RationedEnergy
 from istmo_market.quantities import fixed, rounded
 from istmo_market.results import Report
 from istmo_settlement.rules.availability import Backing
+from istmo_settlement.rules.contracts import by_line
 from istmo_settlement.rules.rationing import claims
 from istmo_settlement.state import MarketMonth
 
@@ -50,7 +50,7 @@ class ContractAvailability(Model):
 def availability(state: State, period: str) -> Iterator[ContractAvailability]:
     month = MarketMonth(MonthEnergy(state, period))
     backing, targeted = Backing(month), [d for d in month.deliveries if d.contract.availability_percent is not None]
-    for ids, parts in groupby(targeted, key=lambda d: (d.contract.contract, d.contract.seller, d.contract.buyer)):
+    for ids, parts in by_line(targeted):
         sums = np.sum([(*a, a.paid_w, a.target_w - a.paid_w) for a in map(backing.of, parts)], axis=(0, 2))
         means = [rounded(Fraction(total, month.energy.hours * 10**6), 6) for total in sums.tolist()]
         yield ContractAvailability.model_validate(

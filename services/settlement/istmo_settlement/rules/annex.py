@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from fractions import Fraction
-from itertools import groupby
 
 import numpy as np
 
@@ -14,16 +13,14 @@ from istmo_market.messages.exchange import FUEL_PRICES
 from istmo_market.messages.statements import ContractLine
 from istmo_market.quantities import USD_PER_W_E4, USD_PER_WH_E4, e4, half_up
 from istmo_settlement.rules.availability import Backing
-from istmo_settlement.rules.contracts import Delivery
+from istmo_settlement.rules.contracts import Delivery, by_line
 from istmo_settlement.state import MarketMonth
 
 
 def annex(month: MarketMonth) -> dict[str, list[ContractLine]]:
     """By buyer, a line for each contract. Each amount is rounded half up once, whatever changed within the month."""
     lines, backing = defaultdict(list), Backing(month)
-    for (name, seller, buyer), group in groupby(
-        month.deliveries, key=lambda d: (d.contract.contract, d.contract.seller, d.contract.buyer)
-    ):
+    for (name, seller, buyer), group in by_line(month.deliveries):
         parts = list(group)
         line = ContractLine(
             contract=name,

@@ -1,7 +1,8 @@
 """The energy that each contract moves (RC 8.2, 8.3.1)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -43,6 +44,11 @@ def deliveries(energy: MonthEnergy) -> list[Delivery]:
             energy_wh = _hourly_wh(energy, contract, periods) * (days.repeat(24) & counted)
             result.append(Delivery(contract, days, energy_wh, periods))
     return result
+
+
+def by_line(parts: Iterable[Delivery]) -> Iterator[tuple[tuple[str, str, str], Iterator[Delivery]]]:
+    """By contract, seller and buyer. A contract whose terms change within the month has several parts."""
+    return groupby(parts, key=lambda d: (d.contract.contract, d.contract.seller, d.contract.buyer))
 
 
 def _hourly_wh(energy: MonthEnergy, contract: Contract, periods: Sequence[ContractPeriod]) -> Array:
