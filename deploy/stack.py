@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from deploy.jars import Missing
+from deploy.programs import Missing
 from deploy.servers import Kafka, Postgres, Valkey, running, stop_all
 
 NOTES = Path(__file__).parent.parent / ".stack"

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from deploy import stack as launcher
-from deploy.jars import Missing
+from deploy.programs import Missing
 from tests.support import unavailable
 
 _FOLDER = "TEST_STACK_FOLDER"

@@ -11,7 +11,7 @@ import httpx
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from deploy.jars import POM
+from deploy.programs import POM
 from deploy.servers import free_ports
 from istmo.wiring import SERVICES
 from tests.kafka import raw
