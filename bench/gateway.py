@@ -23,11 +23,11 @@ import httpx
 from bench.month import MONTH, services_running
 from bench.timing import ISTMO, istmo
 from deploy import stack
-from istmo.market import Market
-from istmo_gateway.tokens import issue
-from istmo_market.calendar import add_months, first_day
-from istmo_market.messages.access import Caller
-from istmo_market.messages.metering import METERS, Meter, ReadingsRecorded
+from istmo_desk.market import Market
+from istmo_exact.calendar import add_months, first_day
+from istmo_gateway.access.tokens import issue
+from istmo_market.contracts.access import Caller
+from istmo_market.metering.meters import METERS, Meter, ReadingsRecorded
 
 QUERIES_A_SECOND = 20
 HOURS_A_REQUEST = {"a day": 24, "an hour": 1}

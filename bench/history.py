@@ -8,7 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from bench.timing import Samples, istmo
-from istmo_market.calendar import add_months
+from istmo_exact.calendar import add_months
 
 MONTHS = [add_months("2024-01", count) for count in range(24)]
 SIZE = ("--size", "small", "--scale", 20)

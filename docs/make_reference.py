@@ -8,13 +8,13 @@ from typing import Any
 import typer
 
 from istmo.main import app
-from istmo.wiring import REPORTS
-from istmo_gateway.disclosure import is_open
-from istmo_gateway.permissions import submitters
+from istmo_desk.wiring import REPORTS
+from istmo_gateway.access.disclosure import is_open
+from istmo_gateway.access.permissions import submitters
 from istmo_market.catalogue import CALCULATIONS, PARAMETERS, TABLES
-from istmo_market.concepts import CONCEPTS
-from istmo_market.rows import Column
-from istmo_market.tables import Table
+from istmo_market.declaring.rows import Column
+from istmo_market.declaring.tables import Table
+from istmo_market.settlement.concepts import CONCEPTS
 
 INTRODUCTION = """# Reference
 

@@ -71,7 +71,7 @@ def services(address, output, *arguments, **settings):
 @contextmanager
 def market_running(stack, folder):
     """The kafka:// address of an empty market, with every service running, in one process."""
-    from istmo.market import Market
+    from istmo_desk.market import Market
 
     address = new_market(stack)
     with services(address, folder / "services.log", "all"):

@@ -13,8 +13,8 @@ from unittest.mock import patch
 import pytest
 
 from istmo import main
-from istmo.market import Market
-from istmo_market.calendar import days_of
+from istmo_desk.market import Market
+from istmo_exact.calendar import days_of
 
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("ISTMO_REFERENCE", ROOT.parent / "shared"))

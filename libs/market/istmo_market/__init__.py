@@ -1,1 +1,1 @@
-"""What the services share: exact quantities, the calendar, common arithmetic, and their messages."""
+"""What the services publish to each other: a package for each, and how its contents are declared."""

@@ -1,15 +1,15 @@
-"""Loads every message module, so that the registries that they fill are whole."""
+"""Loads all that the services publish, so that the registries that it fills are whole."""
 
 from importlib import import_module
-from pkgutil import iter_modules
+from pkgutil import walk_packages
 
+import istmo_market
 from istmo_eventlog.messages import CATALOGUE as MESSAGES
-from istmo_market import messages
-from istmo_market.parameters import PARAMETERS
-from istmo_market.results import CALCULATIONS
-from istmo_market.tables import TABLES
+from istmo_market.declaring.parameters import PARAMETERS
+from istmo_market.declaring.results import CALCULATIONS
+from istmo_market.declaring.tables import TABLES
 
 __all__ = ["CALCULATIONS", "MESSAGES", "PARAMETERS", "TABLES"]
 
-for _module in iter_modules(messages.__path__, f"{messages.__name__}."):
+for _module in walk_packages(istmo_market.__path__, "istmo_market."):
     import_module(_module.name)

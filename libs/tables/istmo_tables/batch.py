@@ -8,8 +8,8 @@ from typing import Any
 
 from istmo_eventlog.messages import Command
 from istmo_market.catalogue import TABLES
-from istmo_market.messages.metering import Readings, reading_commands
-from istmo_market.series import Block, SeriesTable
+from istmo_market.declaring.series import Block, SeriesTable
+from istmo_market.metering.meters import Readings, reading_commands
 
 READINGS = "readings"
 READINGS_STAGE = 40

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic_core import ErrorDetails
 
 from istmo_market.catalogue import PARAMETERS
-from istmo_market.rows import Column
+from istmo_market.declaring.rows import Column
 from istmo_tables import dates
 from istmo_tables.pages import Cell
 from istmo_tables.reader import Reader, Unreadable

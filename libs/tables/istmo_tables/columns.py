@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from istmo_market.arrays import Array
-from istmo_market.tables import Table
+from istmo_exact.arrays import Array
+from istmo_market.declaring.tables import Table
 from istmo_tables.across import across
 from istmo_tables.faults import Stop, quoted, stop
 from istmo_tables.options import Options

@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from istmo_market.calendar import FIRST_YEAR, LAST_YEAR
+from istmo_exact.calendar import FIRST_YEAR, LAST_YEAR
 from istmo_tables.options import Order
 from istmo_tables.words import fold
 

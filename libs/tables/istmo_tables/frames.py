@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from istmo_market.arrays import Array, Mask
+from istmo_exact.arrays import Array, Mask
 from istmo_tables.numbers import SEPARATED, SIGNS, digits_pattern
 from istmo_tables.options import Mark
 from istmo_tables.pages import BLANKS, Cell, Coded, Line, Page, tidied, tidy

@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from istmo_market.arrays import Array
-from istmo_market.calendar import month_of
-from istmo_market.quantities import scaled
-from istmo_market.rows import Column
-from istmo_market.series import Block, SeriesTable
+from istmo_exact.arrays import Array
+from istmo_exact.calendar import month_of
+from istmo_exact.quantities import scaled
+from istmo_market.declaring.rows import Column
+from istmo_market.declaring.series import Block, SeriesTable
 from istmo_tables.batch import BlockRows
 from istmo_tables.cells import cause_of
 from istmo_tables.columns import Columns, Down

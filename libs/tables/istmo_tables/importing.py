@@ -9,10 +9,10 @@ from typing import Any
 
 from istmo_eventlog.state import State
 from istmo_market.catalogue import TABLES
-from istmo_market.intake import known_ids
-from istmo_market.messages.metering import METERS
-from istmo_market.messages.registry import UNITS
-from istmo_market.series import SeriesTable
+from istmo_market.contracts.registry import UNITS
+from istmo_market.declaring.intake import known_ids
+from istmo_market.declaring.series import SeriesTable
+from istmo_market.metering.meters import METERS
 from istmo_tables import limits
 from istmo_tables.batch import READINGS, Batch
 from istmo_tables.columns import plan_columns

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationError, field_validator
 
 from istmo_eventlog.messages import Model
-from istmo_market.messages.metering import Minutes, Source
+from istmo_market.metering.meters import Minutes, Source
 from istmo_tables.faults import BadInput, Fault
 
 Order = Literal["dmy", "mdy"]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from istmo_market.arrays import Array, Mask
+from istmo_exact.arrays import Array, Mask
 from istmo_tables import limits
 from istmo_tables.faults import stop
 from istmo_tables.options import Mark

@@ -12,7 +12,7 @@ from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from istmo_market.arrays import Array
+from istmo_exact.arrays import Array
 from istmo_tables import dates, limits, numbers
 from istmo_tables.batch import READINGS
 from istmo_tables.faults import BadInput, Fault, Stop, quoted, stop

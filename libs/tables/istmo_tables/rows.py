@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import ValidationError
 
-from istmo_market.arrays import Array
-from istmo_market.rows import Column
-from istmo_market.tables import Key, Table
+from istmo_exact.arrays import Array
+from istmo_market.declaring.rows import Column
+from istmo_market.declaring.tables import Key, Table
 from istmo_tables.cells import cause_of, value_of
 from istmo_tables.columns import Columns, Down, down
 from istmo_tables.faults import quoted

@@ -4,7 +4,7 @@ import re
 from functools import cache, lru_cache
 
 from istmo_market.catalogue import TABLES
-from istmo_market.rows import Column
+from istmo_market.declaring.rows import Column
 from istmo_tables.batch import READINGS
 from istmo_tables.dates import MONTHS
 from istmo_tables.pages import Cell

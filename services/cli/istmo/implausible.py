@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from istmo.terminal import FLAGS_SHOWN, say
+from istmo_desk.implausible import Doubt, doubts
 from istmo_eventlog.state import State
-from istmo_market.calendar import hour_spans
-from istmo_metering.implausible import Doubt, doubts
+from istmo_exact.calendar import hour_spans
 
 
 def warn_of_readings(state: State, months: Mapping[str, Collection[str] | None]) -> None:

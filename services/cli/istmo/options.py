@@ -14,7 +14,7 @@ LogOption = Annotated[
 
 def period(kind: str, text: str) -> str:
     """A period of the wrong form is wrong usage."""
-    from istmo_market.results import checked_period
+    from istmo_market.declaring.results import checked_period
 
     try:
         return checked_period(kind, text)  # type: ignore[arg-type]

@@ -1,12 +1,13 @@
 """A month and its lines, laid out for the terminal."""
 
 from istmo.terminal import show, show_table
+from istmo_desk.what_if import BILATERAL, Amounts, changes
 from istmo_eventlog.state import State
-from istmo_market.concepts import CONCEPTS
-from istmo_market.explanation import Explanation
-from istmo_market.messages.statements import MonthSettled
-from istmo_market.messages.versions import stated_lines, stated_nets
-from istmo_market.quantities import fixed
+from istmo_exact.quantities import fixed
+from istmo_market.settlement.concepts import CONCEPTS
+from istmo_market.settlement.explanation import Explanation
+from istmo_market.settlement.statements import MonthSettled
+from istmo_market.settlement.versions import stated_lines, stated_nets
 
 PARTICIPANTS_SHOWN = 20
 EVENTS_SHOWN = 12
@@ -61,3 +62,19 @@ def show_explanation(line: Explanation, steps_shown: int) -> None:
         elif event == hidden[0]:
             show(f"    ... and {len(hidden):,} more, which --json lists")
     show()
+
+
+def show_changes(before: Amounts, after: Amounts) -> None:
+    """A row for each participant affected: its net in the pool, then the difference in each concept."""
+    found = list(changes(before, after))
+    if not found:
+        show("No amount changes.")
+        return
+    moved = {change.concept for change in found}
+    concepts = [concept for concept in (*CONCEPTS, BILATERAL) if concept in moved]
+    rows = []
+    for who in dict.fromkeys(change.participant for change in found):
+        old, new = (sum(side[who][c] for c in CONCEPTS if CONCEPTS[c].closes_with) for side in (before, after))
+        cents = [old, new, new - old, *(after[who][concept] - before[who][concept] for concept in concepts)]
+        rows.append([who, *(fixed(figure, 2) for figure in cents)])
+    show_table(["participant", "net before", "net after", "difference", *concepts], rows)

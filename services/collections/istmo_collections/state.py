@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from istmo_collections.rules.interest import Rates, Span, accrued_cents, spans
 from istmo_eventlog.state import Fold, State
-from istmo_market.messages.ledger import Account, Balances, Entry, Kind, interest_cents, live_entries, open_months
-from istmo_market.messages.payments import CALENDAR, Deposit, PaymentsFiled
-from istmo_market.messages.versions import VERSIONS, Carry, VersionIssued
+from istmo_market.collections.ledger import Account, Balances, Entry, Kind, interest_cents, live_entries, open_months
+from istmo_market.collections.payments import CALENDAR, Deposit, PaymentsFiled
+from istmo_market.settlement.versions import VERSIONS, Carry, VersionIssued
 
 _PRINCIPAL: dict[Kind, int] = {"debit_note": 1, "applied": -1, "draw": -1}
 PERSONAL: tuple[Account, ...] = ("receivable", "payable", "credit", "interest", "refill")

@@ -1,6 +1,7 @@
 """What this service takes, what it reads, and what it reports."""
 
 from istmo_contracts.decide import access, contracts, obligation, projections, registry, yearly
+from istmo_contracts.reports import book, notices, scenarios
 from istmo_eventlog.service import Service
 
 SERVICE = Service(
@@ -15,4 +16,4 @@ SERVICE = Service(
         *obligation.HANDLERS,
     ],
 )
-REPORTS = [*contracts.REPORTS, *registry.REPORTS, *yearly.REPORTS]
+REPORTS = [*book.REPORTS, *notices.REPORTS, *scenarios.REPORTS]

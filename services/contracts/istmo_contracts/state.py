@@ -10,11 +10,11 @@ from pydantic import ValidationError
 from istmo_contracts.rules.limits import Position, Steps, check_parties, check_shares, oversold
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import Fold, State
-from istmo_market.contract_terms import Agreement, agreements
-from istmo_market.messages.contract_notices import ContractStatusChanged
-from istmo_market.messages.contracts import Contract
-from istmo_market.messages.registry import PARTICIPANTS, UNITS, Unit
-from istmo_market.tables import Table
+from istmo_market.contracts.contract_notices import ContractStatusChanged
+from istmo_market.contracts.contract_terms import Agreement, agreements
+from istmo_market.contracts.contracts import Contract
+from istmo_market.contracts.registry import PARTICIPANTS, UNITS, Unit
+from istmo_market.declaring.tables import Table
 
 
 def _evolve(provisional: set[str], event: ContractStatusChanged) -> set[str]:

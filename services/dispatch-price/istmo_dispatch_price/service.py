@@ -1,6 +1,7 @@
 """What this service takes, what it reads, and what it reports."""
 
 from istmo_dispatch_price.decide import interruptions, predispatch, prices
+from istmo_dispatch_price.reports import operation, programme
 from istmo_eventlog.service import Service
 
 SERVICE = Service(
@@ -8,4 +9,4 @@ SERVICE = Service(
     reads=["contracts", "metering", "offers"],
     handlers=[*interruptions.HANDLERS, *predispatch.HANDLERS, *prices.HANDLERS],
 )
-REPORTS = [*predispatch.REPORTS, *prices.REPORTS]
+REPORTS = [*programme.REPORTS, *operation.REPORTS]

@@ -12,13 +12,15 @@ from istmo_dispatch_price.rules.predispatch import Day
 from istmo_dispatch_price.rules.price import Stack, failure_on
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
-from istmo_market.arrays import Mask, zeros
-from istmo_market.calendar import hour_spans, hours_of, month_of
-from istmo_market.messages.interruptible import INTERRUPTIBLE_OFFERS, blocks_in, interruptible_on
-from istmo_market.messages.offers import DECLARATIONS
-from istmo_market.messages.predispatch import DEMAND_FORECAST, ENERGY_LIMITS, EXPECTED_DECLARATIONS, UNIT_LIMITS
-from istmo_market.messages.registry import UNITS, Unit
-from istmo_market.quantities import e4, micro
+from istmo_exact.arrays import Mask, zeros
+from istmo_exact.calendar import hour_spans, hours_of, month_of
+from istmo_exact.quantities import e4, micro
+from istmo_market.contracts.registry import UNITS, Unit
+from istmo_market.dispatch_price.interruptions import interruptible_on
+from istmo_market.dispatch_price.predispatch import DEMAND_FORECAST
+from istmo_market.offers.daily import DECLARATIONS
+from istmo_market.offers.day_ahead import ENERGY_LIMITS, EXPECTED_DECLARATIONS, UNIT_LIMITS
+from istmo_market.offers.interruptible import INTERRUPTIBLE_OFFERS, blocks_in
 
 
 @dataclass(frozen=True)

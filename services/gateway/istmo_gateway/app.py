@@ -8,20 +8,20 @@ from pydantic_core import to_json
 from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 
+from istmo_desk.market import Market
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import Model
+from istmo_gateway.access.guard import API, PUBLIC, Guard
 from istmo_gateway.api import actions, events, history, public, results, tables
 from istmo_gateway.api.description import describe
 from istmo_gateway.api.requests import Anyone
-from istmo_gateway.gateway import Gateway, TheGateway
-from istmo_gateway.guard import API, PUBLIC, Guard
-from istmo_gateway.inbox import Inbox
-from istmo_gateway.logs import logger
-from istmo_gateway.market import Market
+from istmo_gateway.intake.inbox import Inbox
 from istmo_gateway.portal.routes import router as portal
 from istmo_gateway.problems import EXPECTED, problem_of
+from istmo_gateway.running.gateway import Gateway, TheGateway
+from istmo_gateway.running.logs import logger
 from istmo_gateway.settings import Settings
-from istmo_market.messages.access import Caller
+from istmo_market.contracts.access import Caller
 
 own = APIRouter(tags=["gateway"])
 

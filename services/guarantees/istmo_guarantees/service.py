@@ -1,8 +1,8 @@
 """What this service takes, what it reads, and what it reports."""
 
 from istmo_eventlog.service import Service
-from istmo_guarantees import deadlines, reports
 from istmo_guarantees.decide import amounts, instruments, objections, releases, reviews, warnings
+from istmo_guarantees.reports import deadlines, standing
 
 SERVICE = Service(
     "guarantees",
@@ -16,4 +16,4 @@ SERVICE = Service(
         *warnings.HANDLERS,
     ],
 )
-REPORTS = [*reports.REPORTS, deadlines.REPORT]
+REPORTS = [*standing.REPORTS, *deadlines.REPORTS]

@@ -9,10 +9,11 @@ from typing import NamedTuple
 from istmo_eventlog.envelope import stream_name
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import Fold, State
-from istmo_market.calendar import add_months, months_of
-from istmo_market.concepts import CONCEPTS
-from istmo_market.messages.forecasts import FORECASTS, PRICE_FORECAST
-from istmo_market.messages.guarantees import (
+from istmo_exact.calendar import add_months, months_of
+from istmo_exact.quantities import cents, micro
+from istmo_market.contracts.forecasts import FORECASTS, PRICE_FORECAST
+from istmo_market.contracts.registry import today
+from istmo_market.guarantees.amounts import (
     HISTORY,
     GuaranteesNotified,
     GuaranteesWorked,
@@ -21,9 +22,8 @@ from istmo_market.messages.guarantees import (
     ReviewDropped,
     ReviewRaised,
 )
-from istmo_market.messages.registry import today
-from istmo_market.messages.versions import VERSIONS, stated_lines
-from istmo_market.quantities import cents, micro
+from istmo_market.settlement.concepts import CONCEPTS
+from istmo_market.settlement.versions import VERSIONS, stated_lines
 
 CONTRACTS_STREAM = stream_name("contracts", 0)
 

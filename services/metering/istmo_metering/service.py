@@ -1,13 +1,10 @@
-"""What this service takes, what it reads, and what it reports."""
-
-from typing import Any
+"""What this service takes, and what it reads."""
 
 from istmo_eventlog.service import Service, on
-from istmo_market.intake import takes
-from istmo_market.messages.metering import METERS, PARTITIONS, SubmitReadings
-from istmo_market.results import Report
-from istmo_metering.decide import record_readings, review_meters
-from istmo_metering.implausible import IMPLAUSIBLE
+from istmo_market.declaring.intake import takes
+from istmo_market.metering.meters import METERS, PARTITIONS, SubmitReadings
+from istmo_metering.decide.meters import review_meters
+from istmo_metering.decide.readings import record_readings
 
 SERVICE = Service(
     "metering",
@@ -15,4 +12,3 @@ SERVICE = Service(
     handlers=[takes(METERS, review_meters), on(SubmitReadings, record_readings)],
     partitions=PARTITIONS,
 )
-REPORTS: list[Report[Any]] = [IMPLAUSIBLE]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from istmo_eventlog.state import Fold
-from istmo_market.arrays import MISSING, Array
-from istmo_market.calendar import hour_count
-from istmo_market.messages.metering import Readings, ReadingsRecorded, Source
+from istmo_exact.arrays import MISSING, Array
+from istmo_exact.calendar import hour_count
+from istmo_market.metering.meters import Readings, ReadingsRecorded, Source
 
 Channels = dict[tuple[Source, int], Array]
 """By source and interval length: the Wh of each interval of the month."""

@@ -11,6 +11,11 @@ from istmo_offers.decide import (
     regional,
     yearly_requests,
 )
+from istmo_offers.reports import firm_capacity as firm_capacity_reports
+from istmo_offers.reports import long_term_reserve as long_term_reserve_reports
+from istmo_offers.reports import minutes
+from istmo_offers.reports import regional as regional_reports
+from istmo_offers.reports import yearly_requests as yearly_requests_reports
 
 SERVICE = Service(
     "offers",
@@ -27,11 +32,9 @@ SERVICE = Service(
     ],
 )
 REPORTS = [
-    *daily.REPORTS,
-    *exchange.REPORTS,
-    *interruptible.REPORTS,
-    *long_term_reserve.REPORTS,
-    *firm_capacity.REPORTS,
-    *yearly_requests.REPORTS,
-    *regional.REPORTS,
+    *minutes.REPORTS,
+    *long_term_reserve_reports.REPORTS,
+    *firm_capacity_reports.REPORTS,
+    *yearly_requests_reports.REPORTS,
+    *regional_reports.REPORTS,
 ]

@@ -1,46 +1,43 @@
 """What this service takes, what it reads, and what it reports."""
 
 from istmo_eventlog.service import Service
-from istmo_settlement import diff
-from istmo_settlement.decide import (
+from istmo_settlement.decide import claims, estimates, inputs, rationing, statements, wholesale_costs
+from istmo_settlement.reports import (
     availability,
     balances,
-    claims,
-    day_ahead,
-    estimates,
+    contract_availability,
+    diff,
     market_power,
     market_reports,
     outliers,
     oversight,
     regional,
-    statements,
-    wholesale_costs,
 )
+from istmo_settlement.reports import claims as claims_reports
+from istmo_settlement.reports import wholesale_costs as wholesale_costs_reports
 
 SERVICE = Service(
     "settlement",
     reads=["contracts", "metering", "offers", "dispatch-price", "collections"],
     handlers=[
         *claims.HANDLERS,
-        *day_ahead.HANDLERS,
-        *oversight.HANDLERS,
+        *rationing.HANDLERS,
+        *inputs.HANDLERS,
         *wholesale_costs.HANDLERS,
         *estimates.HANDLERS,
-        *regional.HANDLERS,
         *statements.HANDLERS,
     ],
 )
 REPORTS = [
     *balances.REPORTS,
-    *claims.REPORTS,
-    *day_ahead.REPORTS,
+    *claims_reports.REPORTS,
+    *contract_availability.REPORTS,
     *diff.REPORTS,
     *market_reports.REPORTS,
     *availability.REPORTS,
     *market_power.REPORTS,
     *outliers.REPORTS,
     *oversight.REPORTS,
-    *wholesale_costs.REPORTS,
+    *wholesale_costs_reports.REPORTS,
     *regional.REPORTS,
-    *statements.REPORTS,
 ]

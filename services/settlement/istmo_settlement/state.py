@@ -1,5 +1,6 @@
 """A month as the charges see it: its energy, prices and contract deliveries, folded at one cut."""
 
+import datetime as dt
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,11 +8,11 @@ import numpy as np
 
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
-from istmo_market.arrays import Array, zeros
-from istmo_market.calendar import hour_label
-from istmo_market.energy import MonthEnergy
-from istmo_market.messages.prices import MonthPriced
-from istmo_market.messages.registry import CONSUMERS
+from istmo_exact.arrays import Array, zeros
+from istmo_exact.calendar import DAY, hour_label
+from istmo_market.contracts.registry import CONSUMERS, today
+from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_market.dispatch_price.prices import MonthPriced
 from istmo_settlement.rules.contracts import Delivery, deliveries
 from istmo_settlement.rules.exchange_energy import exchanged_wh
 
@@ -93,3 +94,9 @@ class MarketMonth:
         total = zeros(len(self.participants), by_unit.shape[1])
         np.add.at(total, [self.energy.participant_row[u.participant] for u in self.energy.units.values()], by_unit)
         return total
+
+
+def current_day(state: State, earliest: dt.date) -> dt.date:
+    """The day that is running on the market's clock, or `earliest` if the clock has yet to reach it."""
+    ended = today(state)
+    return max(ended + DAY, earliest) if ended else earliest

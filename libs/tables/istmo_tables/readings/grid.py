@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from istmo_market.arrays import MISSING, Array, Mask
-from istmo_market.calendar import hour_count
-from istmo_market.messages.metering import SOURCES, Meter, Readings
-from istmo_market.quantities import fixed, plain
+from istmo_exact.arrays import MISSING, Array, Mask
+from istmo_exact.calendar import hour_count
+from istmo_exact.quantities import fixed, plain
+from istmo_market.metering.meters import SOURCES, Meter, Readings
 from istmo_tables import dates, limits
 from istmo_tables.faults import stop
 from istmo_tables.reader import ROWS_NAMED, Reader

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from istmo_market.arrays import Array, times
-from istmo_market.quantities import scaled
+from istmo_exact.arrays import Array, times
+from istmo_exact.quantities import scaled
 from istmo_tables import dates, limits
 from istmo_tables.across import STEPS
 from istmo_tables.faults import stop

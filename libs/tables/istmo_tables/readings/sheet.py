@@ -7,10 +7,10 @@ from typing import cast
 
 import numpy as np
 
-from istmo_market.arrays import Array, Mask, times
-from istmo_market.messages.metering import SOURCES
-from istmo_market.messages.registry import Unit as GeneratingUnit
-from istmo_market.quantities import MAX_READING_WH, micro, scaled
+from istmo_exact.arrays import Array, Mask, times
+from istmo_exact.quantities import MAX_READING_WH, micro, scaled
+from istmo_market.contracts.registry import Unit as GeneratingUnit
+from istmo_market.metering.meters import SOURCES
 from istmo_tables import cells, dates, limits
 from istmo_tables.across import STEPS
 from istmo_tables.faults import quoted, stop

@@ -7,8 +7,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from istmo_market.arrays import Array
-from istmo_market.calendar import LAST_YEAR
+from istmo_exact.arrays import Array
+from istmo_exact.calendar import LAST_YEAR
 from istmo_tables import dates
 from istmo_tables.across import STEPS
 from istmo_tables.cells import NUMBERED_HOUR

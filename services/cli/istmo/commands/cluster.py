@@ -26,7 +26,7 @@ def run(
     """Run a service on Kafka, as a process of its own."""
     if names == ["gateway"]:
         return _run_gateway(8000 if port is None else port, log)
-    from istmo.wiring import SERVICES, is_kafka
+    from istmo_desk.wiring import SERVICES, is_kafka
     from istmo_eventlog.log import Unavailable
 
     chosen = SERVICES if names == ["all"] else [_service(name) for name in dict.fromkeys(names)]
@@ -42,9 +42,9 @@ def run(
 @app.command()
 def status(log: LogOption = DEFAULT_LOG) -> None:
     """Show which services run, how far behind each is, and the messages set aside."""
-    from istmo.market import Market
     from istmo.terminal import show, show_table
-    from istmo.wiring import SERVICES
+    from istmo_desk.market import Market
+    from istmo_desk.wiring import SERVICES
     from istmo_eventlog.messages import SetAside
     from istmo_eventlog.status import status_of
 
@@ -63,7 +63,7 @@ def status(log: LogOption = DEFAULT_LOG) -> None:
 def rebuild(name: Annotated[str, typer.Argument(metavar="SERVICE")], log: LogOption = DEFAULT_LOG) -> None:
     """Throw away a service's snapshot and local copy, and make them again from the log."""
     from istmo.terminal import progress, show
-    from istmo.wiring import SERVICES, is_kafka, open_log
+    from istmo_desk.wiring import SERVICES, is_kafka, open_log
 
     if name == "gateway":
         from istmo.commands.portal import database
@@ -88,7 +88,7 @@ def schemas(folder: Annotated[Path, typer.Argument(metavar="FOLDER", file_okay=F
     from importlib.metadata import version
 
     from istmo.terminal import show
-    from istmo.wiring import SERVICES
+    from istmo_desk.wiring import SERVICES
     from istmo_eventlog.schemas import documents
 
     folder.mkdir(parents=True, exist_ok=True)
@@ -105,7 +105,7 @@ def _run_gateway(port: int, log: str) -> None:
     from contextlib import suppress
 
     from istmo.commands.portal import serve
-    from istmo.wiring import SERVICES, is_kafka
+    from istmo_desk.wiring import SERVICES, is_kafka
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
@@ -118,7 +118,7 @@ def _run_gateway(port: int, log: str) -> None:
 
 
 def _service(name: str) -> "Service":
-    from istmo.wiring import SERVICES
+    from istmo_desk.wiring import SERVICES
 
     known = {service.name: service for service in SERVICES}
     if name not in known:

@@ -14,8 +14,8 @@ app = typer.Typer()
 @app.command()
 def key(log: LogOption = DEFAULT_LOG) -> None:
     """Print the public half of the key that signs documents, making the key if there is none."""
-    from istmo.market import Market
     from istmo.terminal import say
+    from istmo_desk.market import Market
     from istmo_gateway.documents.keys import fingerprint, key_path, public_pem, signing_key
 
     path = key_path(log)
@@ -37,8 +37,8 @@ def documents(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Write a month's signed statements (DTE), as PDF and workbook, and its debit and credit notes."""
-    from istmo.market import Market
     from istmo.terminal import show, tracked
+    from istmo_desk.market import Market
     from istmo_gateway.documents.files import note_file, statement_file
     from istmo_gateway.documents.keys import signing_key
     from istmo_gateway.documents.statement import IssuedMonth
@@ -103,12 +103,11 @@ def what_if(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Settle a month again with other tables, record nothing, and show each participant's difference."""
-    from istmo.market import Market
     from istmo.terminal import conclude, progress, say
-    from istmo.what_if import amounts, changes, keep_carried, show_changes
-    from istmo_gateway.pending import is_current
-    from istmo_market.messages.statements import settled
-    from istmo_market.quantities import fixed
+    from istmo.views import show_changes
+    from istmo_desk import what_if as trials
+    from istmo_desk.market import Market
+    from istmo_exact.quantities import fixed
     from istmo_tables.importing import read_paths
     from istmo_tables.options import options_from
     from istmo_tables.writing import write_csv
@@ -119,23 +118,17 @@ def what_if(
             batch = read_paths(paths, trial.state(), options)
         for notice in batch.notices:
             say(f"Note: {notice}")
-        with progress(f"Settling {month} as it stands"):
-            pending = [] if is_current(trial.state(), month) else trial.settle(month)
-        conclude([outcome._replace(flags=[]) for outcome in pending])
-        unissued = pending and pending[-1].changes
-        basis = "what its present inputs would give" if unissued else f"version {settled(trial.state(), month).version}"
-        before = amounts(trial.state(), month)
-        with progress(f"Settling {month} with the trial"):
-            loaded, outcomes = trial.send(batch.commands()), trial.settle(month)
-        if outcomes[-1].refusals:
-            conclude(loaded + outcomes)
-        after = amounts(trial.state(), month)
-    keep_carried(before, after)
+        try:
+            with progress(f"Settling {month}"):
+                before, after, version, outcomes = trials.what_if(trial, month, batch.commands())
+        except trials.Unsettled as unsettled:
+            return conclude(unsettled.outcomes)
+    basis = f"version {version}" if version else "what its present inputs would give"
     say(f"{month} with the trial, against {basis}. Nothing was recorded.")
     if as_csv:
-        found = changes(before, after)
+        found = trials.changes(before, after)
         rows = ((who, name, *(fixed(c, 2) for c in (old, new, new - old))) for who, name, old, new in found)
         write_csv(sys.stdout, ["participant", "concept", "before", "after", "difference"], rows)
     else:
         show_changes(before, after)
-    conclude(loaded + outcomes)
+    return conclude(outcomes)

@@ -17,8 +17,8 @@ def audit(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Check the hash chains, recompute every derived event, and compare."""
-    from istmo.market import Market
     from istmo.terminal import progress, say, show, show_table
+    from istmo_desk.market import Market
     from istmo_eventlog.archive import Damaged
 
     try:
@@ -43,8 +43,8 @@ def archive(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Write the whole log as one JSON Lines file."""
-    from istmo.market import Market
     from istmo.terminal import progress, show
+    from istmo_desk.market import Market
     from istmo_eventlog.archive import write
 
     with Market.open(log) as market, progress("Writing"):
@@ -58,8 +58,8 @@ def restore(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Fill an empty log from an archive."""
-    from istmo.market import Market
     from istmo.terminal import progress, show
+    from istmo_desk.market import Market
     from istmo_eventlog.archive import entries_of
 
     with progress("Restoring"), Market.from_archive(file) as source, Market.open(log, create=True) as market:
@@ -76,7 +76,7 @@ def event(
     """Print one event as JSON, with its arrays unpacked."""
     import json
 
-    from istmo.market import Market
+    from istmo_desk.market import Market
     from istmo_eventlog.messages import Refusal
 
     stream, _, seq = ref.partition("#")
@@ -96,7 +96,7 @@ def flags(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """List, as CSV, what was accepted but needs a look."""
-    from istmo.market import Market
+    from istmo_desk.market import Market
     from istmo_eventlog.messages import Flagged, Refused
     from istmo_tables.writing import write_models
 

@@ -10,7 +10,7 @@ import typer
 from istmo.options import DEFAULT_LOG, LogOption
 
 if TYPE_CHECKING:
-    from istmo.market import Market
+    from istmo_desk.market import Market
 
 app = typer.Typer()
 
@@ -50,8 +50,8 @@ def import_(
 ) -> None:
     """Load tables. Everything is checked before anything is recorded."""
     from istmo.implausible import warn_of_readings
-    from istmo.market import Market
     from istmo.terminal import conclude, progress, say, show, tracked
+    from istmo_desk.market import Market
     from istmo_tables.faults import BadInput
     from istmo_tables.importing import read_paths
     from istmo_tables.options import Options, options_from
@@ -100,8 +100,8 @@ def import_(
 @contextmanager
 def _trial(log: str) -> Iterator["Market"]:
     """The market as it stands, or an empty one if there is none yet. Nothing sent to it is kept."""
-    from istmo.market import Market
-    from istmo.wiring import SERVICES
+    from istmo_desk.market import Market
+    from istmo_desk.wiring import SERVICES
     from istmo_eventlog.embedded import EmbeddedLog
 
     if "://" not in log and not any(Path(log).glob("*.sqlite")):

@@ -22,25 +22,21 @@ def diff(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Show what changed for whom between two versions of a month, and which inputs caused it."""
-    from istmo.market import Market
     from istmo.terminal import show, show_table
-    from istmo_market.calendar import hour_spans
-    from istmo_market.messages.statements import settled
-    from istmo_settlement.diff import LineChange, causes, changed_lines
+    from istmo_desk.diff import LineChange, changed_lines, difference
+    from istmo_desk.market import Market
+    from istmo_exact.calendar import hour_spans
     from istmo_tables.writing import write_models
 
     with Market.open(log) as market:
-        state = market.state()
-        lines = list(changed_lines(state, month, before, after))
         if as_csv:
-            return write_models(sys.stdout, LineChange, lines)
-        inputs = list(causes(state, month, before, after))
-        repriced = (settled(state, month, before).price_e4 != settled(state, month, after).price_e4).nonzero()[0]
+            return write_models(sys.stdout, LineChange, list(changed_lines(market.state(), month, before, after)))
+        lines, repriced, inputs = difference(market.state(), month, before, after)
 
     affected = len({line.participant for line in lines})
     show(f"{month}, version {before} to {after}: {len(lines):,} lines changed, of {affected:,} participants")
-    if repriced.size:
-        show(f"The price changed in {hour_spans(month, repriced.tolist())}.")
+    if repriced:
+        show(f"The price changed in {hour_spans(month, repriced)}.")
     if lines:
         show()
         show_table(list(LineChange.model_fields), ([value for _, value in line] for line in lines))

@@ -24,11 +24,11 @@ def settle(
 ) -> None:
     """Price a month and issue its statements (DTE)."""
     from istmo.implausible import warn_of_readings
-    from istmo.market import Market
-    from istmo.result_files import DEBTS_UNASKED, write_results
     from istmo.terminal import conclude, progress, say
     from istmo.views import show_summary
-    from istmo_market.messages.statements import settled, statements
+    from istmo_desk.market import Market
+    from istmo_desk.result_files import DEBTS_UNASKED, write_results
+    from istmo_market.settlement.statements import settled, statements
 
     with Market.open(log) as market:
         with progress(f"Settling {month}"):
@@ -58,8 +58,8 @@ def explain(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Show how an amount came about, down to articles and source events."""
-    from istmo.market import Market
     from istmo.views import show_explanation
+    from istmo_desk.market import Market
 
     with Market.open(log) as market:
         for line in market.explain(month, participant, concept, version):
@@ -72,8 +72,8 @@ def explain(
 @app.command()
 def calculate(name: Name, when: Period, log: LogOption = DEFAULT_LOG) -> None:
     """Run a calculation, record it, and print its result as CSV."""
-    from istmo.market import Market
     from istmo.terminal import conclude
+    from istmo_desk.market import Market
     from istmo_market.catalogue import CALCULATIONS
 
     calculation = CALCULATIONS[_known(name, CALCULATIONS)]
@@ -86,8 +86,8 @@ def calculate(name: Name, when: Period, log: LogOption = DEFAULT_LOG) -> None:
 @app.command()
 def report(name: Name, when: Period, log: LogOption = DEFAULT_LOG) -> None:
     """Print a result as CSV, and record nothing."""
-    from istmo.market import Market
-    from istmo.wiring import REPORTS
+    from istmo_desk.market import Market
+    from istmo_desk.wiring import REPORTS
     from istmo_tables.writing import write_models
 
     wanted = REPORTS[_known(name, REPORTS)]
@@ -104,8 +104,8 @@ def advance(
     """Move the market's clock to the end of a day, so that deadlines up to it take effect."""
     import datetime as dt
 
-    from istmo.market import Market
     from istmo.terminal import conclude, show
+    from istmo_desk.market import Market
 
     with Market.open(log) as market:
         conclude(market.advance(dt.date.fromisoformat(date)))

@@ -28,9 +28,9 @@ def serve(
     from contextlib import suppress
 
     from istmo.demo.stage import ACTOR
-    from istmo.market import Market
     from istmo.terminal import say
-    from istmo_gateway.server import Server
+    from istmo_desk.market import Market
+    from istmo_gateway.running.server import Server
 
     settings = _settings(log)
     with Market.open(log, create=True) as market:
@@ -55,8 +55,8 @@ def database(
     """Bring the commercial database up to the log, as a running gateway does."""
     import asyncio
 
-    from istmo.market import Market
     from istmo.terminal import progress, show
+    from istmo_desk.market import Market
     from istmo_gateway.database.database import bring_up
     from istmo_gateway.database.schema import definitions
 
@@ -86,9 +86,9 @@ def create(
     """Make a token and print it, this once: only its hash is kept."""
     from pydantic import ValidationError
 
-    from istmo.market import Market
-    from istmo_gateway.tokens import issue, raw_public_key
-    from istmo_market.messages.access import Caller
+    from istmo_desk.market import Market
+    from istmo_gateway.access.tokens import issue, raw_public_key
+    from istmo_market.contracts.access import Caller
 
     try:
         caller = Caller(name=name, role=role, participant=participant, meters=tuple(sorted(set(meter or ()))))
@@ -104,9 +104,9 @@ def create(
 @token.command()
 def revoke(name: Name, log: LogOption = DEFAULT_LOG) -> None:
     """End a token, with its key and its sign-ins, on every gateway."""
-    from istmo.market import Market
     from istmo.terminal import show
-    from istmo_gateway import tokens
+    from istmo_desk.market import Market
+    from istmo_gateway.access import tokens
 
     with Market.open(log) as market:
         tokens.revoke(market, name)
@@ -118,8 +118,8 @@ def list_(log: LogOption = DEFAULT_LOG) -> None:
     """List, as CSV, who holds a token."""
     import sys
 
-    from istmo.market import Market
-    from istmo_market.messages.access import grants
+    from istmo_desk.market import Market
+    from istmo_market.contracts.access import grants
     from istmo_tables.writing import write_csv
 
     with Market.open(log) as market:

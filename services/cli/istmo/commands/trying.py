@@ -15,8 +15,8 @@ def demo(log: LogOption = DEFAULT_LOG) -> None:
     """Make a Panama-like market, and take it through everything."""
     from istmo.demo.story import play
     from istmo.demo.tour import show_tour
-    from istmo.market import Market
     from istmo.terminal import say
+    from istmo_desk.market import Market
 
     with Market.open(log, create=True) as market:
         for step in play(market):

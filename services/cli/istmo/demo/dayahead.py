@@ -5,18 +5,20 @@ from decimal import Decimal
 
 from istmo.demo.stage import Stage, Step
 from istmo.sample.world import DISTRIBUTORS, NODES
-from istmo_market.calendar import DAY, hours_of, month_of
-from istmo_market.energy import MonthEnergy
-from istmo_market.messages.contract_changes import CONTRACT_AMENDMENTS, CONTRACT_PERIODS, CONTRACT_TERMINATIONS
-from istmo_market.messages.contract_notices import CONTRACT_ANSWERS
-from istmo_market.messages.contracts import CONTRACTS
-from istmo_market.messages.interruptible import INTERRUPTIBLE_CONSUMERS, INTERRUPTIBLE_OFFERS, INTERRUPTION_ORDERS
-from istmo_market.messages.offers import SERVICE_BREACHES
-from istmo_market.messages.predispatch import DEMAND_FORECAST, ENERGY_LIMITS, UNIT_LIMITS
-from istmo_market.messages.prices import SUB_HOUR_DECLARATIONS, SUB_HOURS, SYSTEM
-from istmo_market.messages.principal_buyer import PRINCIPAL_CONTRACTS, PURCHASE_REQUESTS
-from istmo_market.messages.registry import UNITS
-from istmo_market.quantities import fixed
+from istmo_exact.calendar import DAY, hours_of, month_of
+from istmo_exact.quantities import fixed
+from istmo_market.contracts.contract_changes import CONTRACT_AMENDMENTS, CONTRACT_PERIODS, CONTRACT_TERMINATIONS
+from istmo_market.contracts.contract_notices import CONTRACT_ANSWERS
+from istmo_market.contracts.contracts import CONTRACTS
+from istmo_market.contracts.principal_buyer import PRINCIPAL_CONTRACTS, PURCHASE_REQUESTS
+from istmo_market.contracts.registry import UNITS
+from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_market.dispatch_price.interruptions import INTERRUPTION_ORDERS
+from istmo_market.dispatch_price.predispatch import DEMAND_FORECAST
+from istmo_market.dispatch_price.prices import SUB_HOUR_DECLARATIONS, SUB_HOURS, SYSTEM
+from istmo_market.offers.daily import SERVICE_BREACHES
+from istmo_market.offers.day_ahead import ENERGY_LIMITS, UNIT_LIMITS
+from istmo_market.offers.interruptible import INTERRUPTIBLE_CONSUMERS, INTERRUPTIBLE_OFFERS
 
 HARD_DAY = dt.date(2026, 1, 14)
 CLIENT, PEAK_HOUR, TRIP_HOUR = "GC05", 14, 15

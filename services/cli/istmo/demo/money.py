@@ -8,14 +8,14 @@ from functools import partial
 import numpy as np
 
 from istmo.demo.stage import MONTHS, Stage, Step
-from istmo_market.calendar import DAY, add_months, first_day
-from istmo_market.messages.claims import CLAIM_ANSWERS, CLAIMS, OBSERVATIONS
-from istmo_market.messages.guarantees import GUARANTEE_ORDERS, HISTORY, OBJECTION_ANSWERS, OBJECTIONS
-from istmo_market.messages.instruments import INSTRUMENTS
-from istmo_market.messages.metering import Readings, reading_commands
-from istmo_market.messages.payments import CALENDAR, PAYMENTS
-from istmo_market.messages.versions import stated_lines
-from istmo_market.quantities import fixed
+from istmo_exact.calendar import DAY, add_months, first_day
+from istmo_exact.quantities import fixed
+from istmo_market.collections.payments import CALENDAR, PAYMENTS
+from istmo_market.guarantees.amounts import GUARANTEE_ORDERS, HISTORY, OBJECTION_ANSWERS, OBJECTIONS
+from istmo_market.guarantees.instruments import INSTRUMENTS
+from istmo_market.metering.meters import Readings, reading_commands
+from istmo_market.settlement.claims import CLAIM_ANSWERS, CLAIMS, OBSERVATIONS
+from istmo_market.settlement.versions import stated_lines
 
 OCTOBER, *_, JANUARY = MONTHS
 YEAR = "2026"

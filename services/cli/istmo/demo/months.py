@@ -6,9 +6,9 @@ from istmo.demo.regional import imported_wh
 from istmo.demo.stage import FIRST_DAY, MONTHS, Stage, Step
 from istmo.sample.month import SampleMonth
 from istmo.sample.world import Tables
-from istmo_market.calendar import DAY, first_day, last_day
-from istmo_market.messages.contracts import CONTRACTS
-from istmo_market.messages.metering import reading_commands
+from istmo_exact.calendar import DAY, first_day, last_day
+from istmo_market.contracts.contracts import CONTRACTS
+from istmo_market.metering.meters import reading_commands
 
 
 def _submit(stage: Stage, tables: Tables) -> None:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from istmo.demo.stage import MONTHS, Stage, Step
-from istmo_market.arrays import Array, zeros
-from istmo_market.calendar import DAY, first_day, hour_count, hours_of, last_day
-from istmo_market.messages import exchange, regional, regional_operator
-from istmo_market.messages.contracts import CONTRACTS
-from istmo_market.messages.metering import METERS, Readings, reading_commands
-from istmo_market.messages.registry import PARTICIPANTS
+from istmo_exact.arrays import Array, zeros
+from istmo_exact.calendar import DAY, first_day, hour_count, hours_of, last_day
+from istmo_market.contracts.contracts import CONTRACTS
+from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.metering.meters import METERS, Readings, reading_commands
+from istmo_market.offers import exchange, regional, regional_operator
+from istmo_market.settlement.regional_bills import INADVERTENT_BILLS, REGIONAL_CHARGES
 
 MONTH = MONTHS[-1]
 
@@ -139,8 +140,8 @@ def _matched(stage: Stage, day: dt.date) -> Iterator[dict[str, Any]]:
 def bill(stage: Stage) -> None:
     billed = {_STRAY_OUT_HOUR: -_STRAY_MW * 70, _STRAY_IN_HOUR: _STRAY_MW * 135}
     bills = [{"date": day, "hour": hour, "amount": usd} for day in TRADING_DAYS for hour, usd in billed.items()]
-    stage.submit(regional_operator.INADVERTENT_BILLS, bills)
-    stage.submit(regional_operator.REGIONAL_CHARGES, [{"month": MONTH, "charge": "operation", "amount": 18_400}])
+    stage.submit(INADVERTENT_BILLS, bills)
+    stage.submit(REGIONAL_CHARGES, [{"month": MONTH, "charge": "operation", "amount": 18_400}])
     stage.submit(exchange.FUEL_PRICES, [{"month": MONTH, "fuel": "bunker", "price": "63.40"}])
 
 

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from istmo.market import Market
 from istmo.sample.world import World
+from istmo_desk.market import Market
 from istmo_eventlog.messages import Command, Refusal
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
-from istmo_market.tables import R, Table
+from istmo_market.declaring.tables import R, Table
 
 ACTOR = "demo"
 

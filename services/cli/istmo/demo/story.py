@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from istmo.demo import dayahead, money, months, regional, yearly
 from istmo.demo.stage import ACTOR, LAST_DAY, Stage, Step
-from istmo.market import Market
 from istmo.sample.world import World
+from istmo_desk.market import Market
 from istmo_eventlog.messages import Refusal
-from istmo_market.calendar import DAY
-from istmo_market.messages.registry import AdvanceClock, today
+from istmo_exact.calendar import DAY
+from istmo_market.contracts.registry import AdvanceClock, today
 
 STEPS = sorted(
     (step for chapter in (months, yearly, dayahead, regional, money) for step in chapter.STEPS),

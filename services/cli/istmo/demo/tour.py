@@ -6,12 +6,12 @@ import sys
 from shutil import which
 
 from istmo.demo.stage import ACTOR, LAST_DAY, MONTHS
-from istmo.market import Market
 from istmo.terminal import show
 from istmo.views import show_summary
+from istmo_desk.market import Market
 from istmo_eventlog.messages import Refusal
-from istmo_gateway.tokens import one_for_each_role
-from istmo_market.messages.statements import settled
+from istmo_gateway.access.tokens import one_for_each_role
+from istmo_market.settlement.statements import settled
 
 PARTICIPANT = "DIS-CENTRO"
 LOOKS = (

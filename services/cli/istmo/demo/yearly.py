@@ -8,31 +8,31 @@ from typing import Any
 
 from istmo.demo.stage import Stage, Step
 from istmo.sample.world import DISTRIBUTORS, World
-from istmo_market.calendar import first_day, hour_count, months_of
-from istmo_market.contract_terms import contracts_on
-from istmo_market.cover import covers
-from istmo_market.messages.firm_capacity import (
-    CAPACITY_BREACHES,
-    COMMITTED_AVAILABILITY,
-    FIRM_CAPACITY,
-    PEAK_OUTPUT,
-    PROPOSED_FIRM_CAPACITY,
-)
-from istmo_market.messages.forecasts import (
+from istmo_exact.calendar import first_day, hour_count, months_of
+from istmo_exact.quantities import fixed, micro
+from istmo_market.contracts.contract_terms import contracts_on
+from istmo_market.contracts.cover import covers
+from istmo_market.contracts.firm_capacity import FIRM_CAPACITY
+from istmo_market.contracts.forecasts import (
     CONTRACT_FORECASTS,
     DEMAND_APPROVALS,
     DEMAND_SCENARIOS,
     FORECASTS,
     PRICE_FORECAST,
 )
-from istmo_market.messages.long_term_reserve import RESERVE_CHOICES, RESERVE_OFFERS
-from istmo_market.messages.obligation import OBLIGATION_RULINGS
-from istmo_market.messages.oversight import REGULATION_NOTES
-from istmo_market.messages.projections import LOAD_CURVES, PROJECTIONS, PROPOSED_FORECASTS
-from istmo_market.messages.wholesale_costs import COST_APPROVALS, OPERATING_PLAN, TRANSMISSION_FORECAST
-from istmo_market.messages.yearly_requests import YEARLY_ANSWERS, YEARLY_REQUESTS
-from istmo_market.quantities import fixed, micro
-from istmo_market.yearly_results import month_rows
+from istmo_market.contracts.obligation import OBLIGATION_RULINGS
+from istmo_market.contracts.projections import LOAD_CURVES, PROJECTIONS, PROPOSED_FORECASTS
+from istmo_market.contracts.yearly_results import month_rows
+from istmo_market.offers.firm_capacity import (
+    CAPACITY_BREACHES,
+    COMMITTED_AVAILABILITY,
+    PEAK_OUTPUT,
+    PROPOSED_FIRM_CAPACITY,
+)
+from istmo_market.offers.long_term_reserve import RESERVE_CHOICES, RESERVE_OFFERS
+from istmo_market.offers.yearly_requests import YEARLY_ANSWERS, YEARLY_REQUESTS
+from istmo_market.settlement.oversight import REGULATION_NOTES
+from istmo_market.settlement.wholesale_costs import COST_APPROVALS, OPERATING_PLAN, TRANSMISSION_FORECAST
 
 YEAR = "2026"
 MONTHS = months_of(YEAR)

@@ -9,8 +9,8 @@ import polars as pl
 
 from istmo.sample.month import SampleMonth
 from istmo.sample.world import World
-from istmo_market.arrays import MISSING
-from istmo_market.messages.metering import Readings
+from istmo_exact.arrays import MISSING
+from istmo_market.metering.meters import Readings
 from istmo_tables.writing import save_csv
 
 _METERS_AT_ONCE = 200

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from istmo.sample.world import DISTRIBUTORS, Tables, World
-from istmo_market.arrays import MISSING, Array, zeros
-from istmo_market.calendar import days_of
-from istmo_market.messages.contracts import CONTRACT_HOURS, ContractHour
-from istmo_market.messages.metering import Meter, Readings
-from istmo_market.messages.offers import CAPACITY_OFFERS, DECLARATIONS, CapacityOffer, Declaration
-from istmo_market.messages.prices import RESTRICTIONS, SYSTEM, Restriction, SystemHour
-from istmo_market.messages.statements import FEES, Fee
-from istmo_market.quantities import fixed, micro
+from istmo_exact.arrays import MISSING, Array, zeros
+from istmo_exact.calendar import days_of
+from istmo_exact.quantities import fixed, micro
+from istmo_market.contracts.contracts import CONTRACT_HOURS, ContractHour
+from istmo_market.dispatch_price.prices import RESTRICTIONS, SYSTEM, Restriction, SystemHour
+from istmo_market.metering.meters import Meter, Readings
+from istmo_market.offers.daily import CAPACITY_OFFERS, DECLARATIONS, CapacityOffer, Declaration
+from istmo_market.settlement.statements import FEES, Fee
 
 # All in percent. Days are by hour and years by month; the dry season runs from January to April.
 _LOAD = np.array([69, 66, 64, 63, 63, 66, 70, 80, 90, 95, 98, 99, 99, 100, 99, 97, 92, 88, 91, 90, 87, 83, 78, 73])

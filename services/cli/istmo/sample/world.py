@@ -7,14 +7,14 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from istmo_exact.quantities import fixed, micro
 from istmo_market import catalogue  # noqa: F401  (declares the parameters)
-from istmo_market.messages.contracts import CONTRACTS, Contract
-from istmo_market.messages.metering import METERS, Meter
-from istmo_market.messages.registry import PARTICIPANTS, UNITS, Participant, Unit
-from istmo_market.messages.statements import LOSS_FACTORS, LossFactor
-from istmo_market.parameters import PARAMETER_VALUES, ParameterValue
-from istmo_market.quantities import fixed, micro
-from istmo_market.tables import Table
+from istmo_market.contracts.contracts import CONTRACTS, Contract
+from istmo_market.contracts.registry import PARTICIPANTS, UNITS, Participant, Unit
+from istmo_market.declaring.parameters import PARAMETER_VALUES, ParameterValue
+from istmo_market.declaring.tables import Table
+from istmo_market.metering.meters import METERS, Meter
+from istmo_market.settlement.statements import LOSS_FACTORS, LossFactor
 
 Size = Literal["small", "national"]
 Tables = dict[Table[Any], list[Any]]

@@ -15,11 +15,10 @@ from istmo_collections.state import PERSONAL, Book, Books
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
-from istmo_market.apportion import apportion
-from istmo_market.business_days import business_day_after
-from istmo_market.calendar import DAY, FIRST_YEAR
-from istmo_market.messages.instruments import GUARANTORS, INSTRUMENTS, RELEASES
-from istmo_market.messages.ledger import (
+from istmo_exact.apportion import apportion
+from istmo_exact.calendar import DAY, FIRST_YEAR
+from istmo_exact.quantities import fixed
+from istmo_market.collections.ledger import (
     LEGS,
     Balances,
     BooksKept,
@@ -35,12 +34,13 @@ from istmo_market.messages.ledger import (
     interest_cents,
     kept_through,
 )
-from istmo_market.messages.payments import INTEREST_MARGIN, REFERENCE_RATE
-from istmo_market.messages.registry import HOLIDAYS, ClockAdvanced, today
-from istmo_market.messages.versions import VersionIssued
-from istmo_market.parameters import PARAMETER_VALUES
-from istmo_market.quantities import fixed
-from istmo_market.tables import BLOCK_BYTES, in_blocks, json_size
+from istmo_market.collections.payments import INTEREST_MARGIN, REFERENCE_RATE
+from istmo_market.contracts.business_days import business_day_after
+from istmo_market.contracts.registry import HOLIDAYS, ClockAdvanced, today
+from istmo_market.declaring.parameters import PARAMETER_VALUES
+from istmo_market.declaring.tables import BLOCK_BYTES, in_blocks, json_size
+from istmo_market.guarantees.instruments import GUARANTORS, INSTRUMENTS, RELEASES
+from istmo_market.settlement.versions import VersionIssued
 
 BEGINNING = dt.date(FIRST_YEAR, 1, 1)
 

@@ -5,9 +5,9 @@ from typing import Literal
 
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
-from istmo_market.messages.payments import Note, NotesIssued
-from istmo_market.messages.versions import VersionIssued, stated_nets
-from istmo_market.tables import in_blocks, json_size
+from istmo_market.collections.payments import Note, NotesIssued
+from istmo_market.declaring.tables import in_blocks, json_size
+from istmo_market.settlement.versions import VersionIssued, stated_nets
 
 _PREFIX = {"debit": "ND", "credit": "NC"}
 

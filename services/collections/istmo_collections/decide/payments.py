@@ -10,9 +10,9 @@ from istmo_collections.rules.days import notes_day
 from istmo_collections.state import deposits
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
-from istmo_market.intake import each, refuse, takes
-from istmo_market.messages.ledger import has_defaulted
-from istmo_market.messages.payments import (
+from istmo_exact.quantities import cents
+from istmo_market.collections.ledger import has_defaulted
+from istmo_market.collections.payments import (
     CALENDAR,
     CONTRACT_SUSPENSIONS,
     PAYMENTS,
@@ -26,9 +26,9 @@ from istmo_market.messages.payments import (
     Refund,
     Reversal,
 )
-from istmo_market.messages.registry import PARTICIPANTS, PRODUCERS
-from istmo_market.quantities import cents
-from istmo_market.tables import in_blocks, json_size
+from istmo_market.contracts.registry import PARTICIPANTS, PRODUCERS
+from istmo_market.declaring.intake import each, refuse, takes
+from istmo_market.declaring.tables import in_blocks, json_size
 
 
 def _recorded(state: State, payment: str) -> Payment | None:

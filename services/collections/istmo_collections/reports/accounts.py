@@ -8,12 +8,12 @@ from typing import Any
 from istmo_collections.state import PERSONAL, Books
 from istmo_eventlog.messages import Model, Refusal
 from istmo_eventlog.state import State
-from istmo_market.calendar import Date
-from istmo_market.messages.ledger import LEGS, Entry, Posted, entries
-from istmo_market.messages.payments import NotesIssued
-from istmo_market.messages.registry import PARTICIPANTS
-from istmo_market.quantities import fixed
-from istmo_market.results import Report
+from istmo_exact.calendar import Date
+from istmo_exact.quantities import fixed
+from istmo_market.collections.ledger import LEGS, Entry, Posted, entries
+from istmo_market.collections.payments import NotesIssued
+from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.declaring.results import Report
 
 
 class LedgerLine(Model):

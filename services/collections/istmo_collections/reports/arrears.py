@@ -8,10 +8,10 @@ from typing import Any
 from istmo_collections.state import Books
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
-from istmo_market.calendar import Date
-from istmo_market.messages.ledger import Kind, entries, kept_through
-from istmo_market.quantities import fixed, rounded
-from istmo_market.results import Report
+from istmo_exact.calendar import Date
+from istmo_exact.quantities import fixed, rounded
+from istmo_market.collections.ledger import Kind, entries, kept_through
+from istmo_market.declaring.results import Report
 
 
 class Arrear(Model):

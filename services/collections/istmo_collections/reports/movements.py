@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
-from istmo_market.calendar import Date
-from istmo_market.messages.instruments import INSTRUMENTS
-from istmo_market.messages.ledger import Posted, entries, kept_through
-from istmo_market.messages.payments import CALENDAR, PAYMENTS, REVERSALS, NotesIssued, PaymentsFiled
-from istmo_market.quantities import cents, fixed
-from istmo_market.results import Report
+from istmo_exact.calendar import Date
+from istmo_exact.quantities import cents, fixed
+from istmo_market.collections.ledger import Posted, entries, kept_through
+from istmo_market.collections.payments import CALENDAR, PAYMENTS, REVERSALS, NotesIssued, PaymentsFiled
+from istmo_market.declaring.results import Report
+from istmo_market.guarantees.instruments import INSTRUMENTS
 
 
 class NoteRow(Model):

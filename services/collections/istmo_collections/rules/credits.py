@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from istmo_collections.state import Book
 from istmo_eventlog.messages import Refusal
-from istmo_market.apportion import apportion
-from istmo_market.messages.ledger import Kind
+from istmo_exact.apportion import apportion
+from istmo_market.collections.ledger import Kind
 
 
 class Debt(NamedTuple):

@@ -8,10 +8,10 @@ from istmo_collections.rules.credits import apply_credit, pay_out
 from istmo_collections.rules.default import draw, give_notice
 from istmo_collections.state import Book, Books, InterestBill, deposits, interest_bills
 from istmo_eventlog.state import State
-from istmo_market.business_days import business_day_after
-from istmo_market.calendar import DAY, last_day
-from istmo_market.messages.payments import CALENDAR, REFUNDS, PaymentsFiled
-from istmo_market.messages.versions import VERSIONS, payable_version, stated_nets
+from istmo_exact.calendar import DAY, last_day
+from istmo_market.collections.payments import CALENDAR, REFUNDS, PaymentsFiled
+from istmo_market.contracts.business_days import business_day_after
+from istmo_market.settlement.versions import VERSIONS, payable_version, stated_nets
 
 
 @dataclass

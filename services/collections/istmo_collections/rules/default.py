@@ -3,8 +3,8 @@
 import datetime as dt
 
 from istmo_collections.state import Book, Books
-from istmo_market.messages.instruments import draws
-from istmo_market.messages.ledger import unrefilled
+from istmo_market.collections.ledger import unrefilled
+from istmo_market.guarantees.instruments import draws
 
 
 def give_notice(day: dt.date, book: Book) -> None:

@@ -7,10 +7,10 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from istmo_eventlog.state import State
-from istmo_market.calendar import DAY, add_months, month_of
-from istmo_market.messages.payments import INTEREST_MARGIN, REFERENCE_RATE
-from istmo_market.parameters import PARAMETER_VALUES
-from istmo_market.quantities import half_up, share
+from istmo_exact.calendar import DAY, add_months, month_of
+from istmo_exact.quantities import half_up, share
+from istmo_market.collections.payments import INTEREST_MARGIN, REFERENCE_RATE
+from istmo_market.declaring.parameters import PARAMETER_VALUES
 
 COMMERCIAL_YEAR_DAYS = 360
 

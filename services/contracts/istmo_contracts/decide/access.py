@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
-from istmo_market.intake import known_ids
-from istmo_market.messages.access import AccessGranted, AccessRevoked, GrantAccess, RecordRefusal, RevokeAccess, grants
+from istmo_market.contracts.access import AccessGranted, AccessRevoked, GrantAccess, RecordRefusal, RevokeAccess, grants
+from istmo_market.declaring.intake import known_ids
 
 
 def grant(state: State, command: GrantAccess) -> Iterator[Event]:

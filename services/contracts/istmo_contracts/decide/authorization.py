@@ -8,14 +8,14 @@ from typing import Any
 from istmo_contracts.state import PROVISIONAL, Book, with_rows
 from istmo_eventlog.messages import Event, Flagged
 from istmo_eventlog.state import State
-from istmo_market.calendar import DAY
-from istmo_market.contract_terms import Agreement, hourly_term
-from istmo_market.messages.contract_changes import CONTRACT_PERIODS
-from istmo_market.messages.contract_notices import ContractStatusChanged
-from istmo_market.messages.contracts import CONTRACTS
-from istmo_market.messages.registry import AdvanceClock, Unit, today
-from istmo_market.quantities import micro, plain, rounded
-from istmo_market.tables import Table
+from istmo_exact.calendar import DAY
+from istmo_exact.quantities import micro, plain, rounded
+from istmo_market.contracts.contract_changes import CONTRACT_PERIODS
+from istmo_market.contracts.contract_notices import ContractStatusChanged
+from istmo_market.contracts.contract_terms import Agreement, hourly_term
+from istmo_market.contracts.contracts import CONTRACTS
+from istmo_market.contracts.registry import AdvanceClock, Unit, today
+from istmo_market.declaring.tables import Table
 
 TARGET_MARGIN_PERCENT = 1
 """How far the mean of a year's hourly targets may lie from the contract's before it is flagged."""

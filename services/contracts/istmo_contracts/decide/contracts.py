@@ -5,28 +5,23 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from istmo_contracts.decide import notices, principal_buyer, reports
+from istmo_contracts.decide import notices, principal_buyer
 from istmo_contracts.decide.authorization import authorize, confirm, flag
+from istmo_contracts.decide.capacity_price import capacity_price
 from istmo_contracts.rules.notice import notice_by
 from istmo_contracts.state import Book
 from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.service import Handler, on
 from istmo_eventlog.state import State
-from istmo_market.calendar import DAY, first_day, last_day
-from istmo_market.contract_terms import TERMS, Agreement, agreements
-from istmo_market.intake import takes
-from istmo_market.messages.contract_changes import (
-    CONTRACT_AMENDMENTS,
-    CONTRACT_TERMINATIONS,
-    Amendment,
-    Termination,
-)
-from istmo_market.messages.contract_notices import CONTRACT_ANSWERS
-from istmo_market.messages.contracts import CAPACITY_TESTS, CONTRACT_HOURS, CONTRACTS, DAY_CAPACITY_PRICE
-from istmo_market.messages.registry import AdvanceClock, today
-from istmo_market.results import Report
-from istmo_market.series import BlockRecorded, SubmitBlocks
-from istmo_market.tables import Table
+from istmo_exact.calendar import DAY, first_day, last_day
+from istmo_market.contracts.contract_changes import CONTRACT_AMENDMENTS, CONTRACT_TERMINATIONS, Amendment, Termination
+from istmo_market.contracts.contract_notices import CONTRACT_ANSWERS
+from istmo_market.contracts.contract_terms import TERMS, Agreement, agreements
+from istmo_market.contracts.contracts import CAPACITY_TESTS, CONTRACT_HOURS, CONTRACTS, DAY_CAPACITY_PRICE
+from istmo_market.contracts.registry import AdvanceClock, today
+from istmo_market.declaring.intake import takes
+from istmo_market.declaring.series import BlockRecorded, SubmitBlocks
+from istmo_market.declaring.tables import Table
 
 
 def review(table: Table[Any], state: State, rows: list[Any]) -> Iterator[Any]:
@@ -150,10 +145,6 @@ HANDLERS: list[Handler] = [
     Handler(CONTRACT_HOURS.command_name, schedule),
     on(AdvanceClock, notices.overdue),
     on(AdvanceClock, confirm),
-    DAY_CAPACITY_PRICE.handler(reports.capacity_price),
+    DAY_CAPACITY_PRICE.handler(capacity_price),
     *principal_buyer.HANDLERS,
-]
-REPORTS: list[Report[Any]] = [
-    Report("contract-book", reports.BookLine, "date", reports.book_lines),
-    Report("contract-notices", notices.NoticeLine, "date", notices.notice_lines, private_to=("party",)),
 ]

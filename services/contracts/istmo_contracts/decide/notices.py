@@ -7,14 +7,13 @@ from typing import Any, Literal
 from istmo_contracts.decide.authorization import authorize, current_day, flag
 from istmo_contracts.rules.notice import answer_by
 from istmo_contracts.state import Book, with_rows
-from istmo_eventlog.messages import Event, Model, Refusal
+from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.state import State
-from istmo_market.calendar import Date
-from istmo_market.contract_terms import Agreement
-from istmo_market.intake import refuse
-from istmo_market.messages.contract_notices import CONTRACT_ANSWERS, ContractAnswer, ContractNoticed
-from istmo_market.messages.registry import AdvanceClock, today
-from istmo_market.tables import TABLES, Table
+from istmo_market.contracts.contract_notices import CONTRACT_ANSWERS, ContractAnswer, ContractNoticed
+from istmo_market.contracts.contract_terms import Agreement
+from istmo_market.contracts.registry import AdvanceClock, today
+from istmo_market.declaring.intake import refuse
+from istmo_market.declaring.tables import TABLES, Table
 
 Status = Literal["pending", "clarify", "authorized", "rejected", "replaced"]
 OPEN = ("pending", "clarify")
@@ -105,36 +104,3 @@ def overdue(state: State, command: AdvanceClock) -> Iterator[Event]:
     for contract, number, due in state.subjects(ContractNoticed):
         if str(ended) < due <= str(command.date) and notices_of(state, contract)[int(number) - 1][1] == "pending":
             yield flag(contract, f"notice {number} had to be answered by {due}", "MHI.2.3.1", "")
-
-
-class NoticeLine(Model):
-    """The notices received up to a day, once for each party, and how each stands now (MHI.2.3.1)."""
-
-    contract: str
-    notice: int
-    table: str
-    party: str
-    sent_by: str
-    received: Date | None
-    answer_by: Date | None
-    status: Status
-    reason: str
-
-
-def notice_lines(state: State, period: str) -> Iterator[NoticeLine]:
-    for contract in sorted({subject[0] for subject in state.subjects(ContractNoticed)}):
-        answers = sorted(CONTRACT_ANSWERS.rows(state, contract), key=lambda row: row.answer != "clarify")
-        reasons = {answer.notice: answer.reason for answer in answers}
-        for notice, status in notices_of(state, contract):
-            for party in notice.parties if str(notice.date or "") <= period else ():
-                yield NoticeLine(
-                    contract=contract,
-                    notice=notice.notice,
-                    table=content(notice)[0].name,
-                    party=party,
-                    sent_by=notice.participant,
-                    received=notice.date,
-                    answer_by=notice.answer_by,
-                    status=status,
-                    reason=reasons.get(notice.notice) or "",
-                )

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
-from istmo_market.calendar import first_day, months_of
-from istmo_market.cover import Cover, covers
-from istmo_market.demand import demand_in_force, own_generation_wh, shown
-from istmo_market.intake import each, takes
-from istmo_market.messages.forecasts import GenerationDemand
-from istmo_market.messages.obligation import OBLIGATION, OBLIGATION_RULINGS, Obligation, ObligationRuling
-from istmo_market.messages.registry import PARTICIPANTS
-from istmo_market.planned_contracts import planned_contracts
-from istmo_market.quantities import fixed, micro
-from istmo_market.yearly_results import listed
+from istmo_exact.calendar import first_day, months_of
+from istmo_exact.quantities import fixed, micro
+from istmo_market.contracts.cover import Cover, covers
+from istmo_market.contracts.demand import demand_in_force, own_generation_wh, shown
+from istmo_market.contracts.forecasts import GenerationDemand
+from istmo_market.contracts.obligation import OBLIGATION, OBLIGATION_RULINGS, Obligation, ObligationRuling
+from istmo_market.contracts.planned_contracts import planned_contracts
+from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.contracts.yearly_results import listed
+from istmo_market.declaring.intake import each, takes
 
 
 def check_ruling(state: State, row: ObligationRuling) -> None:

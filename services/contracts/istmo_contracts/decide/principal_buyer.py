@@ -8,17 +8,17 @@ from istmo_contracts.rules.notice import notice_by
 from istmo_contracts.state import Book, validated
 from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.state import State
-from istmo_market.apportion import apportion
-from istmo_market.intake import each, refuse, takes
-from istmo_market.messages.contracts import CONTRACTS, Contract
-from istmo_market.messages.principal_buyer import (
+from istmo_exact.apportion import apportion
+from istmo_exact.quantities import fixed, micro
+from istmo_market.contracts.contracts import CONTRACTS, Contract
+from istmo_market.contracts.principal_buyer import (
     PRINCIPAL_CONTRACTS,
     PURCHASE_REQUESTS,
     PrincipalContract,
     PurchaseRequest,
 )
-from istmo_market.messages.registry import PARTICIPANTS
-from istmo_market.quantities import fixed, micro
+from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.declaring.intake import each, refuse, takes
 
 
 def check_request(state: State, row: PurchaseRequest) -> None:

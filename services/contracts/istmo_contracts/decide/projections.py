@@ -8,10 +8,10 @@ from fractions import Fraction
 
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
-from istmo_market.calendar import hour_count, months_of
-from istmo_market.demand import serves_in
-from istmo_market.intake import takes
-from istmo_market.messages.projections import (
+from istmo_exact.calendar import hour_count, months_of
+from istmo_exact.quantities import micro, rounded, scaled
+from istmo_market.contracts.demand import serves_in
+from istmo_market.contracts.projections import (
     LOAD_CURVES,
     PLANNING_DEMAND,
     PROJECTIONS,
@@ -19,9 +19,9 @@ from istmo_market.messages.projections import (
     Projection,
     ProposedForecast,
 )
-from istmo_market.messages.registry import PARTICIPANTS
-from istmo_market.quantities import micro, rounded, scaled
-from istmo_market.yearly_results import listed
+from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.contracts.yearly_results import listed
+from istmo_market.declaring.intake import takes
 
 DETAILED_YEARS, ALL_YEARS = 5, 10
 _WHOLE = 100 * 10**6

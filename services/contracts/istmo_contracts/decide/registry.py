@@ -2,17 +2,15 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any
 
 from istmo_contracts.decide.authorization import review_units
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
-from istmo_market.intake import each, takes
-from istmo_market.messages.registry import HOLIDAYS, PARTICIPANTS, UNITS, AdvanceClock, ClockAdvanced, today
-from istmo_market.messages.statements import ANCILLARY_PERCENT
-from istmo_market.parameters import PARAMETER_VALUES, ParameterValue
-from istmo_market.results import Report
+from istmo_market.contracts.market_parameters import ANCILLARY_PERCENT
+from istmo_market.contracts.registry import HOLIDAYS, PARTICIPANTS, UNITS, AdvanceClock, ClockAdvanced, today
+from istmo_market.declaring.intake import each, takes
+from istmo_market.declaring.parameters import PARAMETER_VALUES, ParameterValue
 
 
 def advance(state: State, command: AdvanceClock) -> Iterator[Event]:
@@ -36,4 +34,3 @@ HANDLERS = [
     takes(PARAMETER_VALUES, each(PARAMETER_VALUES, check_parameter)),
     on(AdvanceClock, advance),
 ]
-REPORTS: list[Report[Any]] = []

@@ -1,17 +1,14 @@
 """Forecasts, the indicative demand report, and approved firm capacity (RC 5.1 to 5.3)."""
 
 from collections.abc import Iterable, Iterator
-from decimal import Decimal
-from fractions import Fraction
-from typing import Any
 
-from istmo_eventlog.messages import Event, Flagged, Model, Refusal
+from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
-from istmo_market.calendar import Month, first_day, months_of
-from istmo_market.demand import demand_in_force, forecast_demand, serves_in
-from istmo_market.intake import each, takes
-from istmo_market.messages.firm_capacity import FIRM_CAPACITY, FirmCapacity
-from istmo_market.messages.forecasts import (
+from istmo_exact.calendar import first_day, months_of
+from istmo_exact.quantities import micro, plain, share
+from istmo_market.contracts.demand import forecast_demand, serves_in
+from istmo_market.contracts.firm_capacity import FIRM_CAPACITY, FirmCapacity
+from istmo_market.contracts.forecasts import (
     CONTRACT_FORECASTS,
     DEMAND_APPROVALS,
     DEMAND_REPORT,
@@ -20,11 +17,10 @@ from istmo_market.messages.forecasts import (
     PRICE_FORECAST,
     GenerationDemand,
 )
-from istmo_market.messages.projections import PLANNING_DEMAND, PLANNING_GAP
-from istmo_market.messages.registry import PARTICIPANTS, UNITS
-from istmo_market.quantities import fixed, micro, plain, rounded, share
-from istmo_market.results import Report
-from istmo_market.yearly_results import listed, takes_approvals
+from istmo_market.contracts.projections import PLANNING_DEMAND, PLANNING_GAP
+from istmo_market.contracts.registry import PARTICIPANTS, UNITS
+from istmo_market.contracts.yearly_results import listed, takes_approvals
+from istmo_market.declaring.intake import each, takes
 
 _FIGURES = [name for name in GenerationDemand.model_fields if name.endswith(("_mw", "_mwh"))]
 
@@ -70,49 +66,6 @@ def _against_planning(state: State, system: GenerationDemand) -> Iterator[Flagge
                 yield Flagged(topic="demand", what=f"demand report {system.month}", reason=reason, article="RC 5.1.1.5")
 
 
-class ScenarioMonth(Model):
-    """The system's demand in each scenario of growth, and in the transmission company's studies (RC 5.1.1.6)."""
-
-    month: Month
-    scenario: str
-    consumption_mwh: Decimal | None
-    peak_mw: Decimal | None
-    generation_demand_mw: Decimal | None
-    assumptions: str | None
-
-
-def scenarios(state: State, year: str) -> Iterator[ScenarioMonth]:
-    growth = [("forecast", Fraction(1), None)] + [
-        (row.scenario, share(row.percent), row.assumptions) for row in DEMAND_SCENARIOS.rows(state) if row.year == year
-    ]
-    months = [system_demand(rows.values()) for month in months_of(year) if (rows := demand_in_force(state, month))]
-    if not months:
-        raise Refusal(f"forecasts has no consumer's demand in {year}", "RC 5.1.1.2")
-    for system in months:
-        for name, factor, assumptions in growth:
-            energy, peak, demand = (
-                None if value is None else rounded(Fraction(value) * factor, 6)
-                for value in (system.consumption_mwh, system.peak_mw, system.generation_demand_mw)
-            )
-            yield ScenarioMonth(
-                month=system.month,
-                scenario=name,
-                consumption_mwh=energy,
-                peak_mw=peak,
-                generation_demand_mw=demand,
-                assumptions=assumptions,
-            )
-        for planned in PLANNING_DEMAND.rows(state, system.month):
-            yield ScenarioMonth(
-                month=system.month,
-                scenario="transmission planning",
-                consumption_mwh=fixed(micro(planned.consumption_mwh), 6),
-                peak_mw=fixed(micro(planned.peak_mw), 6),
-                generation_demand_mw=None,
-                assumptions=None,
-            )
-
-
 def check_firm_capacity(state: State, row: FirmCapacity) -> Iterator[Event]:
     unit = UNITS.keyed(state)[row.unit,][0]
     if row.mw > unit.effective_mw:
@@ -130,4 +83,3 @@ HANDLERS = [
     takes_approvals(DEMAND_APPROVALS, DEMAND_REPORT, "RC 5.2.1.3"),
     DEMAND_REPORT.handler(demand_report),
 ]
-REPORTS: list[Report[Any]] = [Report("demand-scenarios", ScenarioMonth, "year", scenarios)]

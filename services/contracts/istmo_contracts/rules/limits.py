@@ -7,11 +7,11 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from istmo_eventlog.messages import Refusal
-from istmo_market.calendar import DAY
-from istmo_market.messages.contracts import Contract
-from istmo_market.messages.registry import CONSUMERS, PRODUCERS, Participant, Unit
-from istmo_market.quantities import fixed, micro, plain
-from istmo_market.rows import Dated
+from istmo_exact.calendar import DAY
+from istmo_exact.quantities import fixed, micro, plain
+from istmo_market.contracts.contracts import Contract
+from istmo_market.contracts.registry import CONSUMERS, PRODUCERS, Participant, Unit
+from istmo_market.declaring.rows import Dated
 
 
 def check_parties(contract: Contract, seller: Participant, buyer: Participant) -> None:

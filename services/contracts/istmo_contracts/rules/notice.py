@@ -4,10 +4,10 @@ import datetime as dt
 from typing import NamedTuple
 
 from istmo_eventlog.state import State
-from istmo_market.business_days import business_day_after
-from istmo_market.calendar import DAY, add_months, first_day, last_day, month_of
-from istmo_market.messages.contract_notices import DAY_NOTICE, LONG_NOTICE, MEDIUM_NOTICE, SHORT_NOTICE
-from istmo_market.parameters import Parameter
+from istmo_exact.calendar import DAY, add_months, first_day, last_day, month_of
+from istmo_market.contracts.business_days import business_day_after
+from istmo_market.contracts.contract_notices import DAY_NOTICE, LONG_NOTICE, MEDIUM_NOTICE, SHORT_NOTICE
+from istmo_market.declaring.parameters import Parameter
 
 
 class Terms(NamedTuple):

@@ -6,21 +6,21 @@ from collections.abc import Iterable, Iterator
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
-from istmo_market.calendar import DAY, add_months, hours_of
-from istmo_market.energy import MonthEnergy
-from istmo_market.intake import each, takes
-from istmo_market.messages.interruptible import (
+from istmo_exact.calendar import DAY, add_months, hours_of
+from istmo_exact.quantities import fixed, micro, plain
+from istmo_market.declaring.intake import each, takes
+from istmo_market.declaring.results import Calculate, checked_period
+from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_market.dispatch_price.interruptions import (
     BREACH_DAYS,
     INTERRUPTION_ORDERS,
     INTERRUPTIONS,
     InterruptibilityWithdrawn,
     InterruptionCheck,
     InterruptionOrder,
-    authorisations,
 )
-from istmo_market.messages.predispatch import predispatched
-from istmo_market.quantities import fixed, micro, plain
-from istmo_market.results import Calculate, checked_period
+from istmo_market.dispatch_price.predispatch import predispatched
+from istmo_market.offers.interruptible import authorisations
 
 
 def check_order(state: State, order: InterruptionOrder) -> None:

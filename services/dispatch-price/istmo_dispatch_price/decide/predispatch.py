@@ -2,18 +2,20 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from decimal import Decimal
-from typing import Any
 
 from istmo_dispatch_price.rules.limits import Limits
 from istmo_dispatch_price.rules.predispatch import programme_w
 from istmo_dispatch_price.state import Outlook, outlook
-from istmo_eventlog.messages import Event, Flagged, Model, Refusal
+from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
-from istmo_market.calendar import Date, Hour, hour_spans, hours_of, month_of
-from istmo_market.messages.interruptible import INTERRUPTION_ORDERS
-from istmo_market.messages.predispatch import (
+from istmo_exact.calendar import hour_spans, hours_of, month_of
+from istmo_exact.quantities import fixed
+from istmo_market.contracts.registry import today
+from istmo_market.declaring.results import Calculate, checked_period
+from istmo_market.declaring.tables import in_blocks, json_size
+from istmo_market.dispatch_price.interruptions import INTERRUPTION_ORDERS
+from istmo_market.dispatch_price.predispatch import (
     DEMAND_FORECAST,
     PREDISPATCH,
     Call,
@@ -22,13 +24,8 @@ from istmo_market.messages.predispatch import (
     SubmitDispatch,
     UnitProgramme,
     UnitsProgrammed,
-    predispatch,
     predispatched,
 )
-from istmo_market.messages.registry import today
-from istmo_market.quantities import fixed
-from istmo_market.results import Calculate, Report, checked_period
-from istmo_market.tables import in_blocks, json_size
 
 
 def next_version(state: State, expected: Outlook) -> int | None:
@@ -106,37 +103,8 @@ def by_merit(state: State, command: Calculate) -> Iterator[Event]:
     return publish(state, date, None)
 
 
-class ProgrammeHour(Model):
-    """Each unit's programme for a day, and the demand that each consumer must be ready to withdraw (RC 9.5.2.2)."""
-
-    date: Date
-    hour: Hour
-    kind: str
-    participant: str
-    unit: str
-    mw: Decimal
-    cost: Decimal | None
-
-
-def programme(state: State, period: str) -> Iterator[ProgrammeHour]:
-    day, units = predispatch(state, dt.date.fromisoformat(period))
-    for at in range(24):
-        when: dict[str, Any] = {"date": day.date, "hour": at + 1}
-        for unit in units:
-            mw, cost = fixed(int(unit.output_w[at]), 6), fixed(int(unit.cost_e4[at]), 4)
-            yield ProgrammeHour(
-                **when, kind="generation", participant=unit.participant, unit=unit.unit, mw=mw, cost=cost
-            )
-        for call in day.calls:
-            if mw := fixed(int(call.called_w[at]), 6):
-                yield ProgrammeHour(
-                    **when, kind="interruption", participant=call.participant, unit="", mw=mw, cost=None
-                )
-
-
 HANDLERS = [
     DEMAND_FORECAST.handler(),
     on(PREDISPATCH.command, by_merit),
     on(SubmitDispatch, lambda state, solved: publish(state, solved.date, solved)),
 ]
-REPORTS: list[Report[Any]] = [Report("programme", ProgrammeHour, "date", programme)]

@@ -2,9 +2,8 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +11,17 @@ from istmo_dispatch_price.decide.interruptions import check_month
 from istmo_dispatch_price.rules.imports import import_offers
 from istmo_dispatch_price.rules.price import FAILURE_UNITS, Stack, failure_on, failure_units, prices_of
 from istmo_dispatch_price.rules.sub_hours import Part, check_conditions, mean_price_e4, split_hour, supplied_wh
-from istmo_eventlog.messages import Event, Flagged, Model, Refusal
+from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
-from istmo_market.arrays import Array, zeros
-from istmo_market.calendar import Date, Hour, days_of, first_day, hour_label, hours_of, month_of
-from istmo_market.energy import MonthEnergy
-from istmo_market.intake import each, refuse, takes
-from istmo_market.messages.prices import (
+from istmo_exact.arrays import Array, zeros
+from istmo_exact.calendar import days_of, first_day, hour_label, hours_of, month_of
+from istmo_exact.quantities import fixed, half_up, plain
+from istmo_market.contracts.market_parameters import RELIABILITY_RESERVE
+from istmo_market.declaring.intake import each, refuse, takes
+from istmo_market.declaring.parameters import require
+from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_market.dispatch_price.prices import (
     DAY_PRICES,
     FAILURE_COSTS,
     FAILURE_PRICING,
@@ -33,12 +35,7 @@ from istmo_market.messages.prices import (
     PriceMonth,
     SubHour,
     SubHourDeclaration,
-    responsible_hours,
 )
-from istmo_market.messages.statements import RELIABILITY_RESERVE
-from istmo_market.parameters import require
-from istmo_market.quantities import USD_PER_WH_E4, fixed, half_up, plain, rounded
-from istmo_market.results import Report
 
 PARTS_MARGIN = Fraction(5, 100)
 """How far the energy of an hour's parts may lie from the metered hour's before it is flagged."""
@@ -136,73 +133,17 @@ def price_month(state: State, command: PriceMonth) -> Iterator[Event]:
         yield from _unmetered_parts(energy, prices)
 
 
-def _day(state: State, period: str) -> tuple[dt.date, MonthEnergy, Dispatch]:
+def priced_day(state: State, period: str) -> tuple[dt.date, MonthEnergy, Dispatch]:
     day = dt.date.fromisoformat(period)
     energy = MonthEnergy(state, month_of(day), hours_of(day))
     return day, energy, dispatch(energy, [day])
 
 
 def price_day(state: State, period: str) -> Iterator[HourPrice | Event]:
-    day, energy, prices = _day(state, period)
+    day, energy, prices = priced_day(state, period)
     yield from _unmetered_parts(energy, prices)
     for at in range(hours_of(day).start, hours_of(day).stop):
         yield HourPrice(date=day, hour=at % 24 + 1, price=fixed(int(prices.price_e4[at]), 4), set_by=prices.set_by[at])
-
-
-class SubHourPrice(Model):
-    """The price and the weight of each condition, in a past day's hours that had several (RC 9.5.3.2)."""
-
-    date: Date
-    hour: Hour
-    minute: int
-    mwh: Decimal
-    price: Decimal
-    set_by: str
-
-
-def sub_hour_prices(state: State, period: str) -> Iterator[SubHourPrice]:
-    day, _, prices = _day(state, period)
-    for at, parts in prices.parts.items():
-        for minute, energy_wh, price_e4, set_by in parts:
-            mwh, price = fixed(half_up(energy_wh), 6), fixed(price_e4, 4)
-            yield SubHourPrice(date=day, hour=at % 24 + 1, minute=minute, mwh=mwh, price=price, set_by=set_by)
-
-
-class UnitHour(Model):
-    """A past day's offers and prices, and the restrictions that forced units to run (RC 9.5.3.1, 9.6.1.7)."""
-
-    date: Date
-    hour: Hour
-    unit: str
-    available_mw: Decimal
-    cost: Decimal
-    price: Decimal
-    generated_mwh: Decimal
-    extra_cost: Decimal
-    paid_by: str
-
-
-def operation(state: State, period: str) -> Iterator[UnitHour]:
-    day, energy, prices = _day(state, period)
-    payers, declared = responsible_hours(state, energy.month), energy.declared
-    forced = {event.unit: event for event in forced_generation(energy, prices)}
-    for at in range(hours_of(day).start, hours_of(day).stop):
-        for unit, row in energy.unit_row.items():
-            generated_wh, cost_e4 = int(energy.generation_wh[row, at]), int(declared["cost"][row, at])
-            extra = generated_wh * max(cost_e4 - int(prices.price_e4[at]), 0)
-            named = payers[unit][at] if unit in payers and at not in forced[unit].for_demand else ""
-            if declared.given[row, at] or generated_wh:
-                yield UnitHour(
-                    date=day,
-                    hour=at % 24 + 1,
-                    unit=unit,
-                    available_mw=fixed(int(declared["available_mw"][row, at]), 6),
-                    cost=fixed(cost_e4, 4),
-                    price=fixed(int(prices.price_e4[at]), 4),
-                    generated_mwh=fixed(generated_wh, 6),
-                    extra_cost=rounded(extra * USD_PER_WH_E4, 2),
-                    paid_by=(named or "consumers") if extra else "",
-                )
 
 
 def review_conditions(state: State, rows: list[SubHour]) -> Iterator[SubHour | Event]:
@@ -228,8 +169,4 @@ HANDLERS = [
     takes(SUB_HOUR_DECLARATIONS, each(SUB_HOUR_DECLARATIONS, check_change)),
     on(PriceMonth, price_month),
     DAY_PRICES.handler(price_day),
-]
-REPORTS: list[Report[Any]] = [
-    Report("operation", UnitHour, "date", operation),
-    Report("sub-hour-prices", SubHourPrice, "date", sub_hour_prices),
 ]

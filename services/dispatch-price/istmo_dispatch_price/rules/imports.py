@@ -1,8 +1,8 @@
 """Imports as offers in the price dispatch (MHI.2.4.3, MHI.4.3, RC 13.3.1.3)."""
 
 from istmo_dispatch_price.rules.price import Stack
-from istmo_market.arrays import zeros
-from istmo_market.energy import MonthEnergy
+from istmo_exact.arrays import zeros
+from istmo_market.dispatch_price.energy import MonthEnergy
 
 
 def import_offers(energy: MonthEnergy) -> Stack:

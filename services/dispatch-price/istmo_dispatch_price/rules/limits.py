@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from istmo_market.arrays import Array
+from istmo_exact.arrays import Array
 
 
 class Limits(NamedTuple):

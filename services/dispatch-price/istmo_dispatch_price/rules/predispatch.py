@@ -13,8 +13,8 @@ import numpy as np
 from istmo_dispatch_price.rules.limits import Limits
 from istmo_dispatch_price.rules.price import Failure, Prices, Stack, accepted_w, failure_units, prices_of
 from istmo_eventlog.messages import Refusal
-from istmo_market.apportion import apportion
-from istmo_market.arrays import Array, zeros
+from istmo_exact.apportion import apportion
+from istmo_exact.arrays import Array, zeros
 
 INTERRUPTIBLE = "interruptible"
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
-from istmo_market.arrays import Array, zeros
-from istmo_market.messages.prices import FAILURE_COSTS, FAILURE_LEVELS, FAILURE_PRICING
-from istmo_market.parameters import require
-from istmo_market.quantities import e4
+from istmo_exact.arrays import Array, zeros
+from istmo_exact.quantities import e4
+from istmo_market.declaring.parameters import require
+from istmo_market.dispatch_price.prices import FAILURE_COSTS, FAILURE_LEVELS, FAILURE_PRICING
 
 FAILURE_UNITS = [f"failure_{number}" for number in (1, 2, 3, 4)]
 

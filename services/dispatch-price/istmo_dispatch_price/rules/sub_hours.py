@@ -8,8 +8,8 @@ import numpy as np
 
 from istmo_dispatch_price.rules.price import Failure, Stack, prices_of
 from istmo_eventlog.messages import Refusal
-from istmo_market.messages.prices import SubHour, SubHourDeclaration
-from istmo_market.quantities import half_up, micro
+from istmo_exact.quantities import half_up, micro
+from istmo_market.dispatch_price.prices import SubHour, SubHourDeclaration
 
 
 class Part(NamedTuple):

@@ -6,13 +6,13 @@ from fastapi import APIRouter
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
+from istmo_desk.market import Market
 from istmo_eventlog.runtime import Outcome
+from istmo_exact.calendar import Date
 from istmo_gateway.api.answers import answer
 from istmo_gateway.api.requests import InMonth, Operator, period_of
-from istmo_gateway.gateway import Gateway, TheGateway
-from istmo_gateway.market import Market
-from istmo_gateway.submissions import Receipt
-from istmo_market.calendar import Date
+from istmo_gateway.intake.submissions import Receipt
+from istmo_gateway.running.gateway import Gateway, TheGateway
 from istmo_market.catalogue import CALCULATIONS
 
 router = APIRouter(tags=["actions"])

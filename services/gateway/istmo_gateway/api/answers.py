@@ -8,7 +8,7 @@ from typing import Any
 
 from starlette.responses import JSONResponse, Response, StreamingResponse
 
-from istmo_gateway.submissions import Receipt
+from istmo_gateway.intake.submissions import Receipt
 from istmo_tables.writing import write_csv
 
 Row = Mapping[str, Any]

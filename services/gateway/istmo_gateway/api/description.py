@@ -11,18 +11,18 @@ from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
 from istmo_eventlog.messages import Model
+from istmo_exact.calendar import Date, Month, Year
+from istmo_gateway.access.guard import API, PUBLIC
+from istmo_gateway.access.permissions import submitters
 from istmo_gateway.api.filters import adapter, filters_of
 from istmo_gateway.database.relations import Field
 from istmo_gateway.database.schema import SERVED, fields_of
-from istmo_gateway.guard import API, PUBLIC
-from istmo_gateway.permissions import submitters
+from istmo_gateway.intake.submissions import Receipt
 from istmo_gateway.problems import MEDIA_TYPE, Problem
-from istmo_gateway.submissions import Receipt
-from istmo_market.calendar import Date, Month, Year
 from istmo_market.catalogue import CALCULATIONS, TABLES
-from istmo_market.messages.metering import SOURCES
-from istmo_market.results import Period, Report
-from istmo_market.rows import Id
+from istmo_market.declaring.results import Period, Report
+from istmo_market.declaring.rows import Id
+from istmo_market.metering.meters import SOURCES
 from istmo_tables.batch import READINGS
 from istmo_tables.options import Options
 

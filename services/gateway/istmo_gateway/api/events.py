@@ -10,16 +10,16 @@ from pydantic_core import to_json
 from starlette.exceptions import HTTPException
 from starlette.responses import Response, StreamingResponse
 
+from istmo_desk.market import Market
 from istmo_eventlog.envelope import Entry, service_of, wrap
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import EVERY_SERVICE, Cut
+from istmo_gateway.access.permissions import Permissions
 from istmo_gateway.api.requests import PAGE, Anyone, Limit
-from istmo_gateway.gateway import TheGateway
-from istmo_gateway.market import Market
-from istmo_gateway.news import within
-from istmo_gateway.permissions import Permissions
+from istmo_gateway.running.gateway import TheGateway
+from istmo_gateway.running.news import within
 from istmo_market.catalogue import MESSAGES
-from istmo_market.messages.access import Caller
+from istmo_market.contracts.access import Caller
 
 router = APIRouter(tags=["events"])
 

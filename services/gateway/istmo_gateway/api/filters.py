@@ -11,9 +11,9 @@ from typing import Annotated, Any
 from pydantic import Field, TypeAdapter, ValidationError
 from starlette.exceptions import HTTPException
 
+from istmo_exact.calendar import DAY, Date, Moment, Month, first_day, last_day
 from istmo_gateway.database.relations import Relation
 from istmo_gateway.database.sql import Test
-from istmo_market.calendar import DAY, Date, Moment, Month, first_day, last_day
 
 _TYPES: dict[type, Any] = {
     str: Annotated[str, Field(pattern=r"^[^\x00]*$")],

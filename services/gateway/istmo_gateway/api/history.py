@@ -12,14 +12,14 @@ from pydantic import Field
 from starlette.exceptions import HTTPException
 from starlette.responses import Response, StreamingResponse
 
+from istmo_desk.market import Market
 from istmo_eventlog import archive
 from istmo_eventlog.messages import Model
 from istmo_eventlog.sqlite import SqliteStore
 from istmo_eventlog.store import Overlay
+from istmo_gateway.access.permissions import Permissions
 from istmo_gateway.api.requests import Overseer
-from istmo_gateway.gateway import TheGateway
-from istmo_gateway.market import Market
-from istmo_gateway.permissions import Permissions
+from istmo_gateway.running.gateway import TheGateway
 
 router = APIRouter(tags=["history"])
 

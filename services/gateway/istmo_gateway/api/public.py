@@ -7,18 +7,18 @@ from fastapi import APIRouter
 from pydantic import Field
 from starlette.responses import Response
 
+from istmo_desk.market import Market
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
+from istmo_exact.calendar import Date, days_of
+from istmo_exact.quantities import fixed
 from istmo_gateway.api import answers
 from istmo_gateway.api.requests import Format, InMonth, Version
-from istmo_gateway.gateway import TheGateway
-from istmo_gateway.market import Market
-from istmo_market.calendar import Date, days_of
-from istmo_market.energy import MonthEnergy
-from istmo_market.messages.prices import MonthPriced
-from istmo_market.messages.registry import Unit
-from istmo_market.messages.statements import MonthSettled, settled
-from istmo_market.quantities import fixed
+from istmo_gateway.running.gateway import TheGateway
+from istmo_market.contracts.registry import Unit
+from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_market.dispatch_price.prices import MonthPriced
+from istmo_market.settlement.statements import MonthSettled, settled
 
 router = APIRouter(tags=["public"])
 

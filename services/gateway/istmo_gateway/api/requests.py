@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 from fastapi import Depends, Path, Query, Request
 from starlette.exceptions import HTTPException
 
-from istmo_gateway.permissions import OVERSEERS, READERS, require
-from istmo_market.calendar import Month
-from istmo_market.messages.access import Caller
-from istmo_market.results import Period, checked_period
-from istmo_market.tables import Role
+from istmo_exact.calendar import Month
+from istmo_gateway.access.permissions import OVERSEERS, READERS, require
+from istmo_market.contracts.access import Caller
+from istmo_market.declaring.results import Period, checked_period
+from istmo_market.declaring.tables import Role
 
 PAGE, LONGEST_PAGE = 1000, 10_000
 

@@ -8,17 +8,17 @@ from pydantic import Field
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
+from istmo_desk.market import Market
 from istmo_eventlog.messages import Model, Refusal
+from istmo_exact.debts import debts
+from istmo_exact.quantities import fixed
+from istmo_gateway.access.permissions import Permissions, check_explanation
 from istmo_gateway.api import answers
 from istmo_gateway.api.requests import PAGE, Format, InMonth, Limit, Reader, Version, period_of
-from istmo_gateway.gateway import TheGateway
-from istmo_gateway.market import Market
-from istmo_gateway.permissions import Permissions, check_explanation
-from istmo_market.debts import debts
-from istmo_market.explanation import Explanation
-from istmo_market.messages.statements import StatementIssued, settled, statements
-from istmo_market.quantities import fixed
-from istmo_market.results import Period
+from istmo_gateway.running.gateway import TheGateway
+from istmo_market.declaring.results import Period
+from istmo_market.settlement.explanation import Explanation
+from istmo_market.settlement.statements import StatementIssued, settled, statements
 
 router = APIRouter(tags=["results"])
 

@@ -12,19 +12,19 @@ from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
+from istmo_desk.market import Market
 from istmo_eventlog.messages import Model
+from istmo_gateway.access.permissions import READERS, Permissions, check_submitter, may_submit, require, sees_all_of
 from istmo_gateway.api import answers
 from istmo_gateway.api.filters import cursor_of, key_after, tests_of
 from istmo_gateway.api.requests import LONGEST_PAGE, PAGE, After, Anyone, Format, Limit
 from istmo_gateway.database import schema
 from istmo_gateway.database.relations import Relation
 from istmo_gateway.database.sql import Columns, Test
-from istmo_gateway.gateway import Gateway, TheGateway
-from istmo_gateway.market import Market
-from istmo_gateway.permissions import READERS, Permissions, check_submitter, may_submit, require, sees_all_of
-from istmo_gateway.submissions import Rows, Upload, rows_of
+from istmo_gateway.intake.submissions import Rows, Upload, rows_of
+from istmo_gateway.running.gateway import Gateway, TheGateway
 from istmo_market.catalogue import TABLES
-from istmo_market.messages.access import Caller
+from istmo_market.contracts.access import Caller
 from istmo_tables.options import options_from
 
 router = APIRouter(tags=["tables"])

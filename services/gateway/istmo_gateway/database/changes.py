@@ -9,18 +9,18 @@ import numpy as np
 
 from istmo_eventlog.envelope import Entry
 from istmo_eventlog.messages import CATALOGUE, Event, Flagged, Message, Refused
+from istmo_exact.arrays import MISSING, Array
+from istmo_exact.calendar import days_of, first_day, hour_count, last_day
 from istmo_gateway.database import schema
 from istmo_gateway.database.relations import Relation
 from istmo_gateway.database.sql import Change, Columns, Delete, Insert, Test, equal
-from istmo_market.arrays import MISSING, Array
-from istmo_market.calendar import days_of, first_day, hour_count, last_day
 from istmo_market.catalogue import CALCULATIONS, TABLES
-from istmo_market.messages.metering import SOURCES, HoursAccepted, Readings, ReadingsRecorded
-from istmo_market.messages.prices import GenerationForced
-from istmo_market.messages.statements import MonthSettled, StatementIssued
-from istmo_market.results import Published
-from istmo_market.rows import columns_of
-from istmo_market.tables import Table
+from istmo_market.declaring.results import Published
+from istmo_market.declaring.rows import columns_of
+from istmo_market.declaring.tables import Table
+from istmo_market.dispatch_price.prices import GenerationForced
+from istmo_market.metering.meters import SOURCES, HoursAccepted, Readings, ReadingsRecorded
+from istmo_market.settlement.statements import MonthSettled, StatementIssued
 
 _TABLE_OF: dict[type[Message], Table[Any]] = {table.event: table for table in TABLES.values()}
 _RESULT_OF = {calculation.event: schema.OF_CALCULATION[name] for name, calculation in CALCULATIONS.items()}

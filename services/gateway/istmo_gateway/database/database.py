@@ -7,6 +7,7 @@ from contextlib import aclosing, closing, suppress
 from pathlib import Path
 from typing import Any
 
+from istmo_desk.market import Market
 from istmo_eventlog.envelope import service_of
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import EVERY_SERVICE, Cut
@@ -14,9 +15,9 @@ from istmo_gateway.database.drivers import Driver, Postgres, Sqlite, remove_if_d
 from istmo_gateway.database.projection import Projection
 from istmo_gateway.database.relations import Relation
 from istmo_gateway.database.sql import Columns, Statement, Test
-from istmo_gateway.logs import logger
-from istmo_gateway.market import Lane, Market
-from istmo_gateway.news import within
+from istmo_gateway.running.lanes import Lane
+from istmo_gateway.running.logs import logger
+from istmo_gateway.running.news import within
 from istmo_gateway.settings import Settings
 
 FILE = "commercial.sqlite"

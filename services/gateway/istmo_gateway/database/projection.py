@@ -4,14 +4,15 @@ import hashlib
 from collections.abc import Iterable
 from functools import partial
 
+from istmo_desk.market import Market
 from istmo_eventlog.messages import Cut
 from istmo_eventlog.store import Head
 from istmo_gateway.database.changes import changes_of
 from istmo_gateway.database.drivers import Driver, Run, Sql
 from istmo_gateway.database.schema import POSITIONS, RELATIONS, definitions
 from istmo_gateway.database.sql import Change, Delete, Dialect, Insert, Statement, equal, quoted
-from istmo_gateway.market import Lane, Market
-from istmo_gateway.metrics import DATABASE_LAG
+from istmo_gateway.running.lanes import Lane
+from istmo_gateway.running.metrics import DATABASE_LAG
 
 STEP_BYTES = 250_000
 """Of the log, turned into rows at a time. A turn ends with the first step that ends on a whole decision."""

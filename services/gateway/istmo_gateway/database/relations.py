@@ -6,8 +6,8 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, Self
 
-from istmo_market.quantities import fixed, scaled
-from istmo_market.rows import Column
+from istmo_exact.quantities import fixed, scaled
+from istmo_market.declaring.rows import Column
 
 MOST_PLACES = 6
 """With more, a column's range would not fit 64 bits."""

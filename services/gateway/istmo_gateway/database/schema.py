@@ -10,9 +10,9 @@ from istmo_eventlog.messages import EVERY_SERVICE, Model
 from istmo_gateway.database.relations import Field, Relation
 from istmo_gateway.database.sql import Dialect, definition
 from istmo_market.catalogue import CALCULATIONS, TABLES
-from istmo_market.results import Calculation
-from istmo_market.rows import columns_of
-from istmo_market.tables import Table
+from istmo_market.declaring.results import Calculation
+from istmo_market.declaring.rows import columns_of
+from istmo_market.declaring.tables import Table
 
 
 def _usd(name: str, note: str) -> Field:

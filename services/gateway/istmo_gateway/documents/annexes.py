@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
+from istmo_exact.arrays import zeros
+from istmo_exact.calendar import days_of, hour_count, hour_spans, hours_of
+from istmo_exact.quantities import USD_PER_WH_E4, fixed, rounded
 from istmo_gateway.documents.paper import Cell, Section
 from istmo_gateway.language import SPANISH
-from istmo_market.arrays import zeros
-from istmo_market.calendar import days_of, hour_count, hour_spans, hours_of
-from istmo_market.explanation import Explanation, Part
-from istmo_market.messages.statements import ContractLine, MonthSettled, StatementIssued
-from istmo_market.quantities import USD_PER_WH_E4, fixed, rounded
+from istmo_market.settlement.explanation import Explanation, Part
+from istmo_market.settlement.statements import ContractLine, MonthSettled, StatementIssued
 
 _say = SPANISH.recorded
 _ENERGIES = ["Inyección, MWh", "Retiro, MWh", "Contratos, MWh", "Posición, MWh"]

@@ -12,7 +12,7 @@ from istmo_gateway.documents.note import note_of, note_paper
 from istmo_gateway.documents.pdf import pdf
 from istmo_gateway.documents.statement import IssuedMonth
 from istmo_gateway.documents.workbook import workbook
-from istmo_market.explanation import Explanation
+from istmo_market.settlement.explanation import Explanation
 
 _LONGEST_ID = 160
 

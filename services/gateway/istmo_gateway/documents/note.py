@@ -6,12 +6,12 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from istmo_eventlog.state import State
 from istmo_eventlog.store import Place
+from istmo_exact.quantities import fixed
 from istmo_gateway.documents.paper import Paper, recorded_at
 from istmo_gateway.documents.seal import Signer, heads_behind
 from istmo_gateway.documents.statement import IssuedMonth
 from istmo_gateway.language import SPANISH
-from istmo_market.messages.payments import CALENDAR, Note, NotesIssued
-from istmo_market.quantities import fixed
+from istmo_market.collections.payments import CALENDAR, Note, NotesIssued
 
 _DEBIT = (
     "Se emite por el total del saldo deudor, por cuenta y orden de los acreedores: el operador no adquiere la deuda, "

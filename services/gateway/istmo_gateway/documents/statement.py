@@ -7,20 +7,20 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
+from istmo_exact.calendar import DAY
+from istmo_exact.debts import debts
+from istmo_exact.quantities import fixed
 from istmo_gateway.documents import annexes
 from istmo_gateway.documents.paper import Cell, Paper, Section, recorded_at
 from istmo_gateway.documents.seal import Signer, heads_behind
 from istmo_gateway.language import SPANISH
-from istmo_market.calendar import DAY
-from istmo_market.concepts import CONCEPTS
-from istmo_market.debts import debts
-from istmo_market.explanation import Explanation
-from istmo_market.messages.claims import CLAIM_DAYS
-from istmo_market.messages.payments import CALENDAR
-from istmo_market.messages.registry import PARTICIPANTS
-from istmo_market.messages.statements import ContractLine, MonthSettled, StatementIssued, settled, statements
-from istmo_market.messages.versions import VERSIONS
-from istmo_market.quantities import fixed
+from istmo_market.collections.payments import CALENDAR
+from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.settlement.claims import CLAIM_DAYS
+from istmo_market.settlement.concepts import CONCEPTS
+from istmo_market.settlement.explanation import Explanation
+from istmo_market.settlement.statements import ContractLine, MonthSettled, StatementIssued, settled, statements
+from istmo_market.settlement.versions import VERSIONS
 
 _NOTICES = (
     "Los reclamos se presentan, con su justificación, dentro de 15 días; pasado ese plazo, los datos no observados se "

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 
 from istmo_eventlog.envelope import Entry
+from istmo_exact.quantities import fixed
 from istmo_gateway.documents.seal import NotGenuine, Seal
-from istmo_market.messages.payments import NotesIssued
-from istmo_market.messages.statements import StatementIssued
-from istmo_market.quantities import fixed
+from istmo_market.collections.payments import NotesIssued
+from istmo_market.settlement.statements import StatementIssued
 
 
 class Witness:

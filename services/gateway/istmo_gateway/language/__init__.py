@@ -13,7 +13,7 @@ from importlib.resources import files
 
 from istmo_eventlog.messages import Flagged, Refused
 from istmo_market.catalogue import TABLES
-from istmo_market.concepts import CONCEPTS
+from istmo_market.settlement.concepts import CONCEPTS
 
 _MONTHS = {
     "es": "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",

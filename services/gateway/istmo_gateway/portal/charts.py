@@ -6,7 +6,7 @@ from decimal import Decimal
 from itertools import accumulate, count
 from typing import NamedTuple
 
-from istmo_market.quantities import fixed
+from istmo_exact.quantities import fixed
 
 SIDE = 10_000
 

@@ -7,15 +7,15 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
+from istmo_exact.calendar import Moment
+from istmo_exact.quantities import Number
 from istmo_gateway.language import Language
 from istmo_gateway.portal.grid import label, shown
 from istmo_gateway.portal.visit import Visit
-from istmo_market.calendar import Moment
 from istmo_market.catalogue import PARAMETERS, TABLES
-from istmo_market.intake import known_ids
-from istmo_market.messages.metering import Minutes, Source
-from istmo_market.quantities import Number
-from istmo_market.rows import Column, MeterId, Row, columns_of
+from istmo_market.declaring.intake import known_ids
+from istmo_market.declaring.rows import Column, MeterId, Row, columns_of
+from istmo_market.metering.meters import Minutes, Source
 from istmo_tables.batch import READINGS
 from istmo_tables.options import Options, options_from
 

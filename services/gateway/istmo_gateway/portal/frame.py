@@ -12,11 +12,11 @@ from fastapi import APIRouter, Request
 from fastapi.routing import APIRoute
 from starlette.responses import Response
 
+from istmo_gateway.access.permissions import READERS, require
 from istmo_gateway.language import LANGUAGES, Language
-from istmo_gateway.permissions import READERS, require
 from istmo_gateway.portal.visit import Visit
 from istmo_gateway.problems import EXPECTED, Denied, problem_of
-from istmo_market.tables import Role
+from istmo_market.declaring.tables import Role
 
 SESSION, VISITOR, LANGUAGE = "istmo_session", "istmo_visitor", "istmo_language"
 EVERYONE: tuple[Role, ...] = (*READERS, "feed")

@@ -10,8 +10,8 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from istmo_eventlog.messages import Model
 from istmo_gateway.language import Language, catalogue
 from istmo_gateway.portal.visit import Visit
-from istmo_market.concepts import CONCEPTS
-from istmo_market.rows import Column, Row, columns_of
+from istmo_market.declaring.rows import Column, Row, columns_of
+from istmo_market.settlement.concepts import CONCEPTS
 
 T = TypeVar("T")
 

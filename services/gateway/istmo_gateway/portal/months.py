@@ -5,10 +5,10 @@ from threading import Lock
 from typing import Generic, NamedTuple, TypeVar
 
 from istmo_eventlog.state import State
+from istmo_exact.arrays import zeros
 from istmo_gateway.documents.statement import IssuedMonth
-from istmo_market.arrays import zeros
-from istmo_market.energy import MonthEnergy
-from istmo_market.messages.statements import MonthSettled, settled
+from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_market.settlement.statements import MonthSettled, settled
 
 T = TypeVar("T")
 

@@ -8,7 +8,7 @@ from istmo_eventlog.envelope import Entry
 from istmo_eventlog.messages import Cut, Decided, Refusal
 from istmo_eventlog.state import State
 from istmo_eventlog.store import Place
-from istmo_market.messages.registry import ClockAdvanced
+from istmo_market.contracts.registry import ClockAdvanced
 
 
 def entry_at(state: State, ref: str) -> Entry:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from istmo_gateway.permissions import may_submit
+from istmo_exact.arrays import MISSING
+from istmo_exact.calendar import days_of
+from istmo_gateway.access.permissions import may_submit
 from istmo_gateway.portal.grid import Paging, paged, searched
 from istmo_gateway.portal.visit import Visit
-from istmo_market.arrays import MISSING
-from istmo_market.calendar import days_of
-from istmo_market.energy import MonthEnergy
+from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_tables.batch import READINGS
 
 METERS_SHOWN = 15

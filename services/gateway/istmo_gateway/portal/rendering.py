@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from istmo_market.quantities import fixed
+from istmo_exact.quantities import fixed
 
 
 def figure(value: object) -> str:

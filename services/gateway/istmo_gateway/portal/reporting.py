@@ -4,9 +4,9 @@ import datetime as dt
 from typing import Any
 
 from istmo_eventlog.messages import Refusal
+from istmo_gateway.intake.submissions import market_now
 from istmo_gateway.portal.visit import Visit
-from istmo_gateway.submissions import market_now
-from istmo_market.results import Report
+from istmo_market.declaring.results import Report
 
 
 def running_day(visit: Visit) -> dt.date:

@@ -6,16 +6,16 @@ from typing import Annotated
 
 from fastapi import Query
 
-from istmo_gateway.permissions import OVERSEERS, check_explanation
+from istmo_exact.calendar import Month, days_of
+from istmo_gateway.access.permissions import OVERSEERS, check_explanation
 from istmo_gateway.portal.grid import Link
 from istmo_gateway.portal.months import issued_month
 from istmo_gateway.portal.reporting import running_day
 from istmo_gateway.portal.visit import Visit
-from istmo_market.calendar import Month, days_of
-from istmo_market.explanation import Explanation
-from istmo_market.messages.claims import CLAIMS
-from istmo_market.messages.payments import CALENDAR
-from istmo_market.messages.statements import StatementIssued, settled
+from istmo_market.collections.payments import CALENDAR
+from istmo_market.settlement.claims import CLAIMS
+from istmo_market.settlement.explanation import Explanation
+from istmo_market.settlement.statements import StatementIssued, settled
 
 
 @dataclass

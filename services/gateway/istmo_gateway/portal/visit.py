@@ -10,15 +10,16 @@ from urllib.parse import urlencode
 from fastapi import Depends, Request
 from starlette.responses import HTMLResponse, Response
 
+from istmo_desk.market import Market
 from istmo_eventlog.state import State
-from istmo_gateway.gateway import Gateway
+from istmo_gateway.access.permissions import OVERSEERS, Permissions
 from istmo_gateway.language import Language
-from istmo_gateway.market import Lane, Market
-from istmo_gateway.permissions import OVERSEERS, Permissions
 from istmo_gateway.portal.past import cut_at
 from istmo_gateway.portal.rendering import TEMPLATES
-from istmo_market.messages.access import Caller
-from istmo_market.messages.registry import today
+from istmo_gateway.running.gateway import Gateway
+from istmo_gateway.running.lanes import Lane
+from istmo_market.contracts.access import Caller
+from istmo_market.contracts.registry import today
 
 
 @dataclass

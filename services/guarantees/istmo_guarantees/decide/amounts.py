@@ -8,7 +8,9 @@ from fractions import Fraction
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
-from istmo_guarantees.rules.amounts import CONSUMER, article_for, mer_share, terms
+from istmo_exact.calendar import DAY, months_of
+from istmo_exact.quantities import cents, fixed
+from istmo_guarantees.rules.amounts import CONSUMER, article_for, award_guarantee_usd, mer_share, terms
 from istmo_guarantees.state import (
     CONTRACTS_STREAM,
     TERMS,
@@ -20,11 +22,12 @@ from istmo_guarantees.state import (
     outlooks,
     pasts,
 )
-from istmo_market.calendar import DAY, months_of
-from istmo_market.contract_terms import contracts_between
-from istmo_market.intake import takes
-from istmo_market.messages.exchange import award_guarantee_usd
-from istmo_market.messages.guarantees import (
+from istmo_market.contracts.contract_terms import contracts_between
+from istmo_market.contracts.registry import CONSUMERS, PARTICIPANTS, today
+from istmo_market.declaring.intake import takes
+from istmo_market.declaring.results import Calculate, checked_period
+from istmo_market.declaring.tables import in_blocks, json_size
+from istmo_market.guarantees.amounts import (
     GUARANTEES,
     HISTORY,
     POSTING_DAYS,
@@ -36,11 +39,7 @@ from istmo_market.messages.guarantees import (
     GuaranteeTerms,
     Requirement,
 )
-from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE
-from istmo_market.messages.registry import CONSUMERS, PARTICIPANTS, today
-from istmo_market.quantities import cents, fixed
-from istmo_market.results import Calculate, checked_period
-from istmo_market.tables import in_blocks, json_size
+from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE
 
 NAMED = 10
 

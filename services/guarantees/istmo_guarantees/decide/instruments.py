@@ -7,13 +7,15 @@ from collections.abc import Iterator
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
+from istmo_exact.calendar import DAY
 from istmo_guarantees.rules.amounts import NEW_PRODUCER
 from istmo_guarantees.rules.regional import regional_draws
 from istmo_guarantees.state import TERMS
-from istmo_market.calendar import DAY
-from istmo_market.intake import each, takes
-from istmo_market.messages.guarantees import POSTING_DAYS
-from istmo_market.messages.instruments import (
+from istmo_market.collections.ledger import BooksKept, entries
+from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.declaring.intake import each, takes
+from istmo_market.guarantees.amounts import POSTING_DAYS
+from istmo_market.guarantees.instruments import (
     GUARANTORS,
     INSTRUMENTS,
     REGIONAL_DEFAULTS,
@@ -23,8 +25,6 @@ from istmo_market.messages.instruments import (
     InstrumentKind,
     RegionalDefault,
 )
-from istmo_market.messages.ledger import BooksKept, entries
-from istmo_market.messages.registry import PARTICIPANTS
 
 EXECUTION: dict[InstrumentKind, tuple[str, str]] = {
     "cash": ("MGP.11.3 a", "instruct the collection bank to transfer the deposit"),

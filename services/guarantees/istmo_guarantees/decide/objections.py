@@ -5,11 +5,12 @@ from decimal import Decimal
 
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
+from istmo_exact.calendar import DAY
+from istmo_exact.quantities import cents
 from istmo_guarantees.decide.amounts import notice_day, notify
 from istmo_guarantees.state import last_notice
-from istmo_market.calendar import DAY
-from istmo_market.intake import each, takes
-from istmo_market.messages.guarantees import (
+from istmo_market.declaring.intake import each, takes
+from istmo_market.guarantees.amounts import (
     OBJECTION_ANSWERS,
     OBJECTION_DAYS,
     OBJECTION_DECISIONS,
@@ -22,7 +23,6 @@ from istmo_market.messages.guarantees import (
     ObjectionMoved,
     OnGuarantee,
 )
-from istmo_market.quantities import cents
 
 
 def _status(state: State, row: OnGuarantee) -> str | None:

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.state import State
+from istmo_exact.calendar import DAY, month_of
+from istmo_exact.quantities import cents, fixed
 from istmo_guarantees.decide.instruments import last_draw
 from istmo_guarantees.rules.cover import held, open_books, required
-from istmo_market.calendar import DAY, month_of
-from istmo_market.carries import carried_cents, uncarried
-from istmo_market.intake import refuse, takes
-from istmo_market.messages.instruments import (
+from istmo_market.contracts.registry import PARTICIPANTS, today
+from istmo_market.declaring.intake import refuse, takes
+from istmo_market.guarantees.instruments import (
     INSTRUMENTS,
     REGIONAL_DEFAULTS,
     RELEASES,
@@ -21,9 +22,8 @@ from istmo_market.messages.instruments import (
     Release,
     guarantors_on,
 )
-from istmo_market.messages.registry import PARTICIPANTS, today
-from istmo_market.messages.versions import VERSIONS
-from istmo_market.quantities import cents, fixed
+from istmo_market.settlement.carries import carried_cents, uncarried
+from istmo_market.settlement.versions import VERSIONS
 
 RETURN: dict[InstrumentKind, tuple[str, str]] = {
     "cash": ("MGP.13.3", "transfer the deposit to {bank}"),

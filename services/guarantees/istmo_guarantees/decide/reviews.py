@@ -9,6 +9,8 @@ from typing import Any
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
+from istmo_exact.calendar import DAY, add_months
+from istmo_exact.quantities import fixed, half_up, rounded, share
 from istmo_guarantees.decide.amounts import notify
 from istmo_guarantees.rules.amounts import CONSUMER, NEW_PRODUCER, PRODUCER, energy_mwh
 from istmo_guarantees.rules.reviews import change_usd, contracted_since, price_rise, triggers
@@ -22,11 +24,12 @@ from istmo_guarantees.state import (
     outlooks,
     waiting_review,
 )
-from istmo_market.calendar import DAY, add_months
-from istmo_market.intake import each, takes
-from istmo_market.messages.contracts import CONTRACTS
-from istmo_market.messages.forecasts import FORECASTS
-from istmo_market.messages.guarantees import (
+from istmo_market.collections.ledger import has_defaulted
+from istmo_market.contracts.contracts import CONTRACTS
+from istmo_market.contracts.forecasts import FORECASTS
+from istmo_market.contracts.registry import today
+from istmo_market.declaring.intake import each, takes
+from istmo_market.guarantees.amounts import (
     ADOPTED_REVIEWS,
     GUARANTEE_ORDERS,
     POSTING_DAYS,
@@ -37,10 +40,7 @@ from istmo_market.messages.guarantees import (
     ReviewDropped,
     ReviewRaised,
 )
-from istmo_market.messages.ledger import has_defaulted
-from istmo_market.messages.registry import today
-from istmo_market.messages.versions import VersionIssued
-from istmo_market.quantities import fixed, half_up, rounded, share
+from istmo_market.settlement.versions import VersionIssued
 
 
 def review(state: State, year: str, parties: set[str] | None, price: Fraction | None = None) -> Iterator[Event]:

@@ -1,11 +1,15 @@
 """The amount of a guarantee (MGP.5). Every sum is divided by 12, however many months it has."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
 
+from istmo_eventlog.state import State
+from istmo_exact.calendar import first_day, last_day, months_of
+from istmo_exact.quantities import rounded
 from istmo_guarantees.state import Outlook, Past
-from istmo_market.messages.guarantees import GuaranteeTerms
-from istmo_market.quantities import rounded
+from istmo_market.guarantees.amounts import GuaranteeTerms
+from istmo_market.offers.exchange import AWARDS, running
 
 CONSUMER, PRODUCER, NEW_PRODUCER = "MGP.5.1", "MGP.5.2", "MGP.5.3.3"
 
@@ -84,3 +88,15 @@ def terms(
         mer=rounded(sum(mer.values(), Fraction()), 2),
         **{name: rounded(usd, 4) for name, usd in (local | mer).items()},
     )
+
+
+def award_guarantee_usd(state: State, year: int | str) -> dict[str, Fraction]:
+    """What each client and producer adds to its guarantee: its awards' value in their dearest month (BE 4.5)."""
+    months = months_of(year)
+    values: dict[str, list[Fraction]] = defaultdict(lambda: [Fraction()] * len(months))
+    for auction in running(state, first_day(months[0]), last_day(months[-1])):
+        parts = [auction.part_within(first_day(month), last_day(month)) for month in months]
+        for award in AWARDS.rows(state, auction.auction) or ():
+            usd, who = Fraction(award.mwh) * Fraction(award.price), award.participant
+            values[who] = [before + usd * part for before, part in zip(values[who], parts, strict=True)]
+    return {who: max(by_month) for who, by_month in sorted(values.items()) if any(by_month)}

@@ -8,14 +8,14 @@ from typing import Literal
 
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
+from istmo_exact.calendar import DAY, Date
+from istmo_exact.quantities import cents, fixed
 from istmo_guarantees.rules.regional import not_refilled, regional_draws
 from istmo_guarantees.state import notices, notified_years
-from istmo_market.calendar import DAY, Date
-from istmo_market.messages.guarantees import GUARANTEE_ORDERS, POSTING_DAYS
-from istmo_market.messages.instruments import Instrument, guarantors_on, instruments_in_force
-from istmo_market.messages.ledger import Balances, balances, open_months, unrefilled
-from istmo_market.messages.registry import PARTICIPANTS
-from istmo_market.quantities import cents, fixed
+from istmo_market.collections.ledger import Balances, balances, open_months, unrefilled
+from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.guarantees.amounts import GUARANTEE_ORDERS, POSTING_DAYS
+from istmo_market.guarantees.instruments import Instrument, guarantors_on, instruments_in_force
 
 Holder = tuple[str, str]
 """A participant, and `local` or `mer`."""

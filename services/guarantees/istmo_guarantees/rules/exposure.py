@@ -9,14 +9,14 @@ from typing import Literal
 
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
+from istmo_exact.calendar import DAY
+from istmo_exact.quantities import cents, fixed, rounded, share
 from istmo_guarantees.rules.cover import held
-from istmo_market.calendar import DAY
-from istmo_market.messages.claims import ESTIMATES
-from istmo_market.messages.guarantees import EXPIRY_WARNING, EXPOSURE_WARNING
-from istmo_market.messages.instruments import guarantors_on
-from istmo_market.messages.ledger import Balances, unrefilled
-from istmo_market.messages.versions import VERSIONS
-from istmo_market.quantities import cents, fixed, rounded, share
+from istmo_market.collections.ledger import Balances, unrefilled
+from istmo_market.guarantees.amounts import EXPIRY_WARNING, EXPOSURE_WARNING
+from istmo_market.guarantees.instruments import guarantors_on
+from istmo_market.settlement.claims import ESTIMATES
+from istmo_market.settlement.versions import VERSIONS
 
 
 class Exposure(Model):

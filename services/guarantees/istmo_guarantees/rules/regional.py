@@ -5,9 +5,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from istmo_eventlog.state import State
-from istmo_market.business_days import business_day_after
-from istmo_market.messages.instruments import REGIONAL_DEFAULTS, Instrument, RegionalDefault, draws
-from istmo_market.quantities import cents
+from istmo_exact.quantities import cents
+from istmo_market.contracts.business_days import business_day_after
+from istmo_market.guarantees.instruments import REGIONAL_DEFAULTS, Instrument, RegionalDefault, draws
 
 
 class RegionalDraw(NamedTuple):

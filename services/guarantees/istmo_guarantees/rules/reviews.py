@@ -9,16 +9,16 @@ from fractions import Fraction
 
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
+from istmo_exact.calendar import add_months, months_of
+from istmo_exact.quantities import half_up, micro, rounded
 from istmo_guarantees.state import CONTRACTS_STREAM, forecast_prices
-from istmo_market.calendar import add_months, months_of
-from istmo_market.contract_terms import contracts_between
-from istmo_market.demand import serves_in
-from istmo_market.messages.contracts import Contract
-from istmo_market.messages.forecasts import FORECASTS
-from istmo_market.messages.guarantees import Basis, Requirement
-from istmo_market.messages.statements import MonthSettled
-from istmo_market.planned_contracts import Planned, by_rule_wh
-from istmo_market.quantities import half_up, micro, rounded
+from istmo_market.contracts.contract_terms import contracts_between
+from istmo_market.contracts.contracts import Contract
+from istmo_market.contracts.demand import serves_in
+from istmo_market.contracts.forecasts import FORECASTS
+from istmo_market.contracts.planned_contracts import Planned, by_rule_wh
+from istmo_market.guarantees.amounts import Basis, Requirement
+from istmo_market.settlement.statements import MonthSettled
 
 ENERGY_CHANGE = Fraction(15, 100)
 AMOUNT_CHANGE = Fraction(10, 100)

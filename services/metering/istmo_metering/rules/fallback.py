@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from istmo_market.arrays import MISSING, Array
-from istmo_market.messages.metering import SOURCES, Source
+from istmo_exact.arrays import MISSING, Array
+from istmo_market.metering.meters import SOURCES, Source
 
 
 def accepted_hours(channels: Mapping[tuple[Source, int], Array], hours: int) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from istmo_market.arrays import MISSING, Array, Mask, portion
+from istmo_exact.arrays import MISSING, Array, Mask, portion
 
 
 def usual_wh(wh: Array) -> Array:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
-from istmo_market.calendar import month_of
-from istmo_market.contract_terms import contracts_on
-from istmo_market.intake import each, takes
-from istmo_market.messages.firm_capacity import CAPACITY_BREACHES, CapacityBreach, breaches_in
-from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE, repeated
-from istmo_market.messages.registry import UNITS
-from istmo_market.yearly_results import month_rows
+from istmo_exact.calendar import month_of
+from istmo_market.contracts.contract_terms import contracts_on
+from istmo_market.contracts.registry import UNITS
+from istmo_market.contracts.yearly_results import month_rows
+from istmo_market.declaring.intake import each, takes
+from istmo_market.offers.firm_capacity import CAPACITY_BREACHES, CapacityBreach, breaches_in
+from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE, repeated
 
 
 def check_breach(state: State, row: CapacityBreach) -> None:

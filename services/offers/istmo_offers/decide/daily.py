@@ -1,13 +1,10 @@
 """Unit declarations and standing capacity offers. A block above the maximum price is capped at clearing."""
 
-from typing import Any
-
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
-from istmo_market.intake import each, takes
-from istmo_market.messages.offers import CAPACITY_OFFERS, DECLARATIONS, SERVICE_BREACHES, CapacityOffer
-from istmo_market.messages.predispatch import ENERGY_LIMITS, EXPECTED_DECLARATIONS, UNIT_LIMITS
-from istmo_market.results import Report
+from istmo_market.declaring.intake import each, takes
+from istmo_market.offers.daily import CAPACITY_OFFERS, DECLARATIONS, SERVICE_BREACHES, CapacityOffer
+from istmo_market.offers.day_ahead import ENERGY_LIMITS, EXPECTED_DECLARATIONS, UNIT_LIMITS
 
 
 def check_offer(_: State, block: CapacityOffer) -> None:
@@ -23,4 +20,3 @@ HANDLERS = [
     takes(ENERGY_LIMITS),
     takes(SERVICE_BREACHES),
 ]
-REPORTS: list[Report[Any]] = []

@@ -8,10 +8,13 @@ from typing import Any, Literal
 
 from istmo_eventlog.messages import Event, Flagged, Model, Refusal
 from istmo_eventlog.state import State
-from istmo_market.calendar import Month, first_day, months_of
-from istmo_market.demand import serves_in
-from istmo_market.intake import each, takes
-from istmo_market.messages.firm_capacity import (
+from istmo_exact.calendar import Month, first_day, months_of
+from istmo_exact.quantities import fixed, half_up, micro, plain, rounded, share
+from istmo_market.contracts.demand import serves_in
+from istmo_market.contracts.registry import UNITS, Unit
+from istmo_market.contracts.yearly_results import listed
+from istmo_market.declaring.intake import each, takes
+from istmo_market.offers.firm_capacity import (
     COMMITTED_AVAILABILITY,
     EXCEEDANCE,
     PEAK_OUTPUT,
@@ -20,10 +23,6 @@ from istmo_market.messages.firm_capacity import (
     PeakOutput,
     ProposedFirmCapacity,
 )
-from istmo_market.messages.registry import UNITS, Unit
-from istmo_market.quantities import fixed, half_up, micro, plain, rounded, share
-from istmo_market.results import Report
-from istmo_market.yearly_results import listed
 from istmo_offers.rules.firm_capacity import exceeded_w, repeat_offenders, verified_availability
 
 CAPPED_YEARS = 2
@@ -127,4 +126,3 @@ HANDLERS = [
     takes(COMMITTED_AVAILABILITY, each(COMMITTED_AVAILABILITY, check_commitment)),
     PROPOSED_FIRM_CAPACITY.handler(propose),
 ]
-REPORTS: list[Report[Any]] = [Report("firm-capacity-basis", Basis, "year", bases)]

@@ -2,21 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
-from typing import Any
 
 from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.state import State
-from istmo_market.intake import each, refuse, takes
-from istmo_market.messages.interruptible import (
+from istmo_market.contracts.registry import CONSUMERS, PARTICIPANTS
+from istmo_market.declaring.intake import each, refuse, takes
+from istmo_market.dispatch_price.interruptions import interruptible_on
+from istmo_market.offers.interruptible import (
     INTERRUPTIBLE_CONSUMERS,
     INTERRUPTIBLE_OFFERS,
     InterruptibleConsumer,
     InterruptibleOffer,
     blocks_in,
-    interruptible_on,
 )
-from istmo_market.messages.registry import CONSUMERS, PARTICIPANTS
-from istmo_market.results import Report
 
 
 def check_consumer(state: State, row: InterruptibleConsumer) -> None:
@@ -51,4 +49,3 @@ HANDLERS = [
     takes(INTERRUPTIBLE_CONSUMERS, each(INTERRUPTIBLE_CONSUMERS, check_consumer)),
     takes(INTERRUPTIBLE_OFFERS, review_offers),
 ]
-REPORTS: list[Report[Any]] = []

@@ -2,16 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from decimal import Decimal
-from typing import Any
 
-from istmo_eventlog.messages import Event, Flagged, Model, Refusal
+from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
-from istmo_market.calendar import Month, first_day, months_of
-from istmo_market.demand import demand_in_force, serves_in, shown
-from istmo_market.intake import each, takes
-from istmo_market.messages.firm_capacity import FIRM_CAPACITY
-from istmo_market.messages.long_term_reserve import (
+from istmo_exact.calendar import first_day, months_of
+from istmo_exact.quantities import fixed, micro, plain
+from istmo_market.contracts.demand import demand_in_force, serves_in
+from istmo_market.contracts.firm_capacity import FIRM_CAPACITY
+from istmo_market.contracts.registry import PARTICIPANTS, UNITS, today
+from istmo_market.contracts.yearly_results import listed, month_rows
+from istmo_market.declaring.intake import each, takes
+from istmo_market.declaring.rows import Row
+from istmo_market.offers.long_term_reserve import (
     LONG_TERM_RESERVE,
     RESERVE_CHOICES,
     RESERVE_OFFERS,
@@ -21,11 +23,6 @@ from istmo_market.messages.long_term_reserve import (
     ReserveOffer,
     ReserveProvider,
 )
-from istmo_market.messages.registry import PARTICIPANTS, UNITS, today
-from istmo_market.quantities import e4, fixed, micro, plain
-from istmo_market.results import Report
-from istmo_market.rows import Row
-from istmo_market.yearly_results import listed, month_rows
 from istmo_offers.rules.long_term_reserve import ReserveMonth, may_choose
 
 TOPIC = "long-term-reserve"
@@ -128,83 +125,9 @@ def _faults(month: ReserveMonth) -> Iterator[Flagged]:
         yield Flagged(topic=TOPIC, what=f"reserve {month.month}", reason=reason, article="RC 5.5.3.2")
 
 
-class Requirement(Model):
-    """Each participant's requirement of long-term reserve, and the firm capacity that it may offer (RC 5.5.1).
-
-    `own_firm_mw` is its units' (RC 5.3.1.10), and `firm_mw` adds its reserve contracts. The row with no participant
-    totals the month (RC 5.5.1.12). `provided_mw` is the reserve assigned to it, which it may not sell (RC 5.5.4.1).
-    """
-
-    month: Month
-    participant: str | None
-    generation_demand_mw: Decimal | None = None
-    own_firm_mw: Decimal | None = None
-    firm_mw: Decimal | None = None
-    supply_contracts_mw: Decimal | None = None
-    contracted_late_mw: Decimal | None = None
-    required_mw: Decimal
-    uncommitted_mw: Decimal
-    provided_mw: Decimal
-
-
-def requirements(state: State, year: str) -> Iterator[Requirement]:
-    for month in reserve_months(state, year):
-        provided_w = {r.participant: micro(r.sold_mw) for r in month_rows(LONG_TERM_RESERVE, state, month.month)}
-        yield Requirement(
-            month=month.month,
-            participant=None,
-            required_mw=fixed(sum(need.watts for need in month.needs.values()), 6),
-            uncommitted_mw=fixed(sum(cover.uncommitted_w for cover in month.covers.values()), 6),
-            provided_mw=fixed(sum(provided_w.values()), 6),
-        )
-        for who, cover in month.covers.items():
-            yield Requirement(
-                month=month.month,
-                participant=who,
-                generation_demand_mw=shown(cover.demand_w),
-                own_firm_mw=shown(cover.own_w),
-                firm_mw=shown(cover.firm_w),
-                supply_contracts_mw=shown(cover.supply_w),
-                contracted_late_mw=shown(cover.late_w),
-                required_mw=fixed(month.needs[who].watts if who in month.needs else 0, 6),
-                uncommitted_mw=fixed(cover.uncommitted_w, 6),
-                provided_mw=fixed(provided_w.get(who, 0), 6),
-            )
-
-
-class OfferCheck(Model):
-    """How much of each block of long-term reserve is valid, and why the rest is not (RC 5.5.2.6)."""
-
-    month: Month
-    participant: str
-    price: Decimal
-    offered_mw: Decimal
-    valid_mw: Decimal
-    fault: str
-    article: str
-
-
-def offer_checks(state: State, year: str) -> Iterator[OfferCheck]:
-    for month in reserve_months(state, year):
-        for block, valid_w, fault, article in month.offers:
-            yield OfferCheck(
-                month=month.month,
-                participant=block.participant,
-                price=fixed(e4(block.price), 4),
-                offered_mw=fixed(micro(block.mw), 6),
-                valid_mw=fixed(valid_w, 6),
-                fault=fault,
-                article=article,
-            )
-
-
 HANDLERS = [
     takes(RESERVE_OFFERS, each(RESERVE_OFFERS, check_offer)),
     takes(RESERVE_CHOICES, each(RESERVE_CHOICES, check_choice)),
     takes(RESERVE_PROVIDERS, each(RESERVE_PROVIDERS, check_provider)),
     LONG_TERM_RESERVE.handler(assign_year),
-]
-REPORTS: list[Report[Any]] = [
-    Report("reserve-requirements", Requirement, "year", requirements),
-    Report("reserve-offer-checks", OfferCheck, "year", offer_checks, private_to=("participant",)),
 ]

@@ -1,17 +1,14 @@
 """Requests to adjust the forecasts and firm capacity, and their answers (RC 5.1.1.7, 5.2.1.2, 5.3.1.9)."""
 
 import datetime as dt
-from collections.abc import Iterator
-from typing import Any, Literal
 
-from istmo_eventlog.messages import Model, Refusal
+from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
-from istmo_market.calendar import DAY
-from istmo_market.intake import each, takes
-from istmo_market.messages.firm_capacity import PROPOSED_FIRM_CAPACITY
-from istmo_market.messages.yearly_requests import YEARLY_ANSWERS, YEARLY_REQUESTS, YearlyRequest
-from istmo_market.results import Report
-from istmo_market.yearly_results import issued_on
+from istmo_exact.calendar import DAY
+from istmo_market.contracts.yearly_results import issued_on
+from istmo_market.declaring.intake import each, takes
+from istmo_market.offers.firm_capacity import PROPOSED_FIRM_CAPACITY
+from istmo_market.offers.yearly_requests import YEARLY_ANSWERS, YEARLY_REQUESTS, YearlyRequest
 
 REQUEST_DAYS = 10
 
@@ -29,31 +26,4 @@ def check_request(state: State, row: YearlyRequest) -> None:
             raise Refusal(f"it came on {row.received.date()}, and was due by {due}", "RC 5.3.1.9")
 
 
-class Answered(Model):
-    """A year's requests and their answers. The rejected ones about demand are the annex of RC 5.2.1.2."""
-
-    request: str
-    participant: str
-    subject: str
-    grounds: str
-    status: Literal["open", "accepted", "rejected"]
-    reason: str | None
-
-
-def answered(state: State, year: str) -> Iterator[Answered]:
-    answers = YEARLY_ANSWERS.index(state)
-    for row in YEARLY_REQUESTS.rows(state):
-        if row.year == year:
-            answer = answers.get(row.request)
-            yield Answered(
-                request=row.request,
-                participant=row.participant,
-                subject=row.subject,
-                grounds=row.grounds,
-                status="open" if answer is None else "accepted" if answer.accepted else "rejected",
-                reason=answer.reason if answer else None,
-            )
-
-
 HANDLERS = [takes(YEARLY_REQUESTS, each(YEARLY_REQUESTS, check_request)), takes(YEARLY_ANSWERS)]
-REPORTS: list[Report[Any]] = [Report("yearly-requests", Answered, "year", answered)]

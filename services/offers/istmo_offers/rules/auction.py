@@ -4,13 +4,13 @@ import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 
-from istmo_market.apportion import round_to_total
-from istmo_market.merit_order import Offer, clear
-from istmo_market.messages.contracts import Contract
-from istmo_market.messages.exchange import Auction, AuctionOffer, Award
-from istmo_market.messages.registry import Unit
-from istmo_market.quantities import e4, fixed, micro, rounded
-from istmo_market.rows import Dated
+from istmo_exact.apportion import round_to_total
+from istmo_exact.merit_order import Offer, clear
+from istmo_exact.quantities import e4, fixed, micro, rounded
+from istmo_market.contracts.contracts import Contract
+from istmo_market.contracts.registry import Unit
+from istmo_market.declaring.rows import Dated
+from istmo_market.offers.exchange import Auction, AuctionOffer, Award
 
 
 def digest(text: str) -> str:

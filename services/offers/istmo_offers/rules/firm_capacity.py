@@ -8,12 +8,11 @@ from math import ceil
 import numpy as np
 
 from istmo_eventlog.state import State
-from istmo_market.calendar import first_day, month_of, months_of
-from istmo_market.messages.firm_capacity import REPEATED_BREACHES, breaches_in
-from istmo_market.messages.offers import DECLARATIONS
-from istmo_market.messages.registry import Unit
-from istmo_market.metered import in_service
-from istmo_market.quantities import micro
+from istmo_exact.calendar import first_day, month_of, months_of
+from istmo_exact.quantities import micro
+from istmo_market.contracts.registry import Unit, in_service
+from istmo_market.offers.daily import DECLARATIONS
+from istmo_market.offers.firm_capacity import REPEATED_BREACHES, breaches_in
 
 
 def exceeded_w(series_w: Sequence[int], probability: Fraction) -> int:

@@ -8,12 +8,14 @@ from itertools import groupby
 from typing import NamedTuple
 
 from istmo_eventlog.state import State
-from istmo_market.apportion import apportion, round_to_total
-from istmo_market.calendar import first_day, last_day
-from istmo_market.contract_terms import contracts_on, max_capacity_price_e4
-from istmo_market.cover import Cover, covers
-from istmo_market.merit_order import Offer, clear
-from istmo_market.messages.long_term_reserve import (
+from istmo_exact.apportion import apportion, round_to_total
+from istmo_exact.calendar import first_day, last_day
+from istmo_exact.merit_order import Offer, clear
+from istmo_exact.quantities import e4, fixed, micro, plain
+from istmo_market.contracts.contract_terms import contracts_on, max_capacity_price_e4
+from istmo_market.contracts.cover import Cover, covers
+from istmo_market.contracts.registry import PARTICIPANTS, Participant
+from istmo_market.offers.long_term_reserve import (
     RESERVE_CHOICES,
     RESERVE_OFFERS,
     RESERVE_PROVIDERS,
@@ -21,8 +23,6 @@ from istmo_market.messages.long_term_reserve import (
     ReserveOffer,
     disqualified,
 )
-from istmo_market.messages.registry import PARTICIPANTS, Participant
-from istmo_market.quantities import e4, fixed, micro, plain
 
 
 class Need(NamedTuple):

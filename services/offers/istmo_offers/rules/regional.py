@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from istmo_market.merit_order import Offer, clear
-from istmo_market.messages.predispatch import Predispatch
-from istmo_market.messages.regional import MARKET_OPERATOR, Kind
+from istmo_exact.merit_order import Offer, clear
+from istmo_market.dispatch_price.predispatch import Predispatch
+from istmo_market.offers.regional import MARKET_OPERATOR, Kind
 
 Watts = int | Fraction
 

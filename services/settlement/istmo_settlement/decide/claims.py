@@ -2,15 +2,16 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from decimal import Decimal
 from typing import Any, Literal
 
-from istmo_eventlog.messages import Event, Flagged, Model, Refusal
+from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
-from istmo_market.calendar import DAY, Date
-from istmo_market.intake import each, takes
-from istmo_market.messages.claims import (
+from istmo_exact.calendar import DAY
+from istmo_exact.quantities import cents
+from istmo_market.contracts.registry import ClockAdvanced
+from istmo_market.declaring.intake import each, takes
+from istmo_market.settlement.claims import (
     CLAIM_ANSWERS,
     CLAIM_DAYS,
     CLAIM_DECISIONS,
@@ -25,23 +26,21 @@ from istmo_market.messages.claims import (
     Verdict,
     unanswered_claims,
 )
-from istmo_market.messages.registry import ClockAdvanced
-from istmo_market.messages.statements import StatementIssued
-from istmo_market.messages.versions import VERSIONS, VersionIssued, current_day
-from istmo_market.quantities import cents, fixed
-from istmo_market.results import Report
+from istmo_market.settlement.statements import StatementIssued
+from istmo_market.settlement.versions import VERSIONS, VersionIssued
+from istmo_settlement.state import current_day
 
 
-def _key(row: OnClaim | ClaimFiled) -> tuple[str, str, str]:
+def claim_key(row: OnClaim | ClaimFiled) -> tuple[str, str, str]:
     return (row.month, row.participant, row.claim)
 
 
-def _about(row: OnClaim | ClaimFiled) -> dict[str, Any]:
+def about(row: OnClaim | ClaimFiled) -> dict[str, Any]:
     return {"month": row.month, "participant": row.participant, "claim": row.claim}
 
 
-def _claim(state: State, row: OnClaim | ClaimFiled) -> Claim:
-    return CLAIMS.keyed(state, row.month)[_key(row)][0]
+def claim_of(state: State, row: OnClaim | ClaimFiled) -> Claim:
+    return CLAIMS.keyed(state, row.month)[claim_key(row)][0]
 
 
 def _day(state: State, row: OnClaim, earliest: dt.date) -> dt.date:
@@ -64,18 +63,18 @@ def file_claim(state: State, row: Claim) -> Iterator[Event]:
     last = issued.date + CLAIM_DAYS * DAY
     if row.received and row.received.date() > last:
         raise Refusal(f"the {row.concept} line of {row.month} could be claimed until {last}", "RC 14.8.1.1")
-    if state.places(ClaimReferred, *_key(row)) or state.places(ClaimResolved, *_key(row)):
+    if state.places(ClaimReferred, *claim_key(row)) or state.places(ClaimResolved, *claim_key(row)):
         raise Refusal("it has been answered or referred, and can no longer be changed", "RC 14.8.1.3")
-    if not state.places(ClaimFiled, *_key(row)):
+    if not state.places(ClaimFiled, *claim_key(row)):
         day = _day(state, row, issued.date)
-        yield ClaimFiled(**_about(row), date=day, version=issued.version, answer_by=day + CLAIM_DAYS * DAY)
+        yield ClaimFiled(**about(row), date=day, version=issued.version, answer_by=day + CLAIM_DAYS * DAY)
 
 
 def answer(state: State, row: ClaimAnswer) -> Iterator[Event]:
-    filed = state.latest(ClaimFiled, *_key(row))
+    filed = state.latest(ClaimFiled, *claim_key(row))
     if filed is None:
         raise Refusal("no such claim has been filed", "RC 14.8.1.3")
-    if (resolved := state.latest(ClaimResolved, *_key(row))) and resolved.by == "regulator":
+    if (resolved := state.latest(ClaimResolved, *claim_key(row))) and resolved.by == "regulator":
         raise Refusal("the regulator has decided it, in the last instance", "RC 14.8.1.3")
     if row.received and row.received.date() > filed.answer_by:
         raise Refusal(f"the answer was due by {filed.answer_by}; the claim is now the regulator's", "RC 14.8.1.3")
@@ -89,7 +88,7 @@ def answer(state: State, row: ClaimAnswer) -> Iterator[Event]:
 
 
 def decide(state: State, row: ClaimDecision) -> Iterator[Event]:
-    referred, resolved = state.latest(ClaimReferred, *_key(row)), state.latest(ClaimResolved, *_key(row))
+    referred, resolved = state.latest(ClaimReferred, *claim_key(row)), state.latest(ClaimResolved, *claim_key(row))
     if referred is None or (resolved and resolved.by == "operator"):
         raise Refusal("no such claim is before the regulator", "RC 14.8.1.3")
     yield from _resolve(state, row, _day(state, row, referred.date), "regulator")
@@ -103,16 +102,16 @@ def refer_unanswered(state: State, clock: ClockAdvanced) -> Iterator[Event]:
 
 
 def _refer(state: State, filed: ClaimFiled, day: dt.date, why: str) -> Iterator[Event]:
-    yield ClaimReferred(**_about(filed), date=day, grounds=_claim(state, filed).reason, answer=why)
+    yield ClaimReferred(**about(filed), date=day, grounds=claim_of(state, filed).reason, answer=why)
     yield _flag(state, filed, f"referred to the regulator: {why}", "RC 14.8.1.3")
 
 
 def _resolve(state: State, row: Verdict, day: dt.date, by: Literal["operator", "regulator"]) -> Iterator[Event]:
-    concept, upheld = _claim(state, row).concept, row.outcome == "upheld"
+    concept, upheld = claim_of(state, row).concept, row.outcome == "upheld"
     if row.amount and concept == "fees":
         raise Refusal("fees are outside the pool, so no award can move them: correct the fees table", "RC 14.7.1.2")
     yield ClaimResolved(
-        **_about(row),
+        **about(row),
         date=day,
         concept=concept,
         upheld=upheld,
@@ -126,46 +125,8 @@ def _resolve(state: State, row: Verdict, day: dt.date, by: Literal["operator", "
 
 
 def _flag(state: State, row: OnClaim | ClaimFiled, reason: str, article: str) -> Flagged:
-    what = CLAIMS.label(_claim(state, row))
+    what = CLAIMS.label(claim_of(state, row))
     return Flagged(topic="claims", what=what, reason=reason, article=article, party=row.participant)
-
-
-class ClaimStatus(Model):
-    """The claims against a month's statements, and where each stands (RC 14.8)."""
-
-    month: str
-    participant: str
-    claim: str
-    concept: str
-    version: int
-    filed: Date
-    answer_by: Date
-    status: Literal["filed", "referred", "upheld", "rejected"]
-    decided_by: str | None
-    amount: Decimal | None
-    award: Decimal | None
-    reason: str
-    answer: str | None
-
-
-def claims(state: State, month: str) -> Iterator[ClaimStatus]:
-    verdicts: dict[Any, Verdict] = {**CLAIM_ANSWERS.index(state, month), **CLAIM_DECISIONS.index(state, month)}
-    for filed in sorted(state.events(ClaimFiled, month), key=_key):
-        claim, key = _claim(state, filed), _key(filed)
-        referred, resolved = state.latest(ClaimReferred, *key), state.latest(ClaimResolved, *key)
-        yield ClaimStatus(
-            **_about(filed),
-            concept=claim.concept,
-            version=filed.version,
-            filed=filed.date,
-            answer_by=filed.answer_by,
-            status=verdicts[key].outcome if resolved else "referred" if referred else "filed",
-            decided_by=resolved.by if resolved else None,
-            amount=None if claim.amount is None else fixed(cents(claim.amount), 2),
-            award=fixed(resolved.award_cents, 2) if resolved else None,
-            reason=claim.reason,
-            answer=verdicts[key].reason if key in verdicts else referred.answer if referred else None,
-        )
 
 
 HANDLERS = [
@@ -174,4 +135,3 @@ HANDLERS = [
     takes(CLAIM_DECISIONS, each(CLAIM_DECISIONS, decide)),
     on(ClockAdvanced, refer_unanswered),
 ]
-REPORTS: list[Report[Any]] = [Report("claims", ClaimStatus, "month", claims, private_to=("participant",))]

@@ -7,16 +7,15 @@ import numpy as np
 
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
-from istmo_market.arrays import dot
-from istmo_market.business_days import business_day_after
-from istmo_market.calendar import hours_of, month_of
-from istmo_market.energy import MonthEnergy
-from istmo_market.intake import each, takes
-from istmo_market.messages.claims import ESTIMATES, OBSERVATIONS, Estimate, EstimateSent, Observation
-from istmo_market.messages.prices import DAY_PRICES
-from istmo_market.messages.versions import current_day
-from istmo_market.quantities import USD_PER_WH_E4, e4, fixed, rounded
-from istmo_settlement.state import MarketMonth
+from istmo_exact.arrays import dot
+from istmo_exact.calendar import hours_of, month_of
+from istmo_exact.quantities import USD_PER_WH_E4, e4, fixed, rounded
+from istmo_market.contracts.business_days import business_day_after
+from istmo_market.declaring.intake import each, takes
+from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_market.dispatch_price.prices import DAY_PRICES
+from istmo_market.settlement.claims import ESTIMATES, OBSERVATIONS, Estimate, EstimateSent, Observation
+from istmo_settlement.state import MarketMonth, current_day
 
 SENT_BY = dt.time(18)
 OBSERVATION_TERM = dt.timedelta(hours=48)

@@ -10,31 +10,27 @@ import numpy as np
 from istmo_eventlog.messages import Event, Flagged
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
-from istmo_market.calendar import DAY, hour_spans, hours_within, last_day
-from istmo_market.concepts import CONCEPTS
-from istmo_market.energy import MonthEnergy
-from istmo_market.intake import takes
-from istmo_market.messages.metering import SOURCES
-from istmo_market.messages.statements import (
-    FEES,
-    LOSS_FACTORS,
+from istmo_exact.calendar import DAY, hour_spans, hours_within, last_day
+from istmo_market.declaring.tables import in_blocks
+from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_market.metering.meters import SOURCES
+from istmo_market.settlement.concepts import CONCEPTS
+from istmo_market.settlement.statements import (
     MonthSettled,
     SettleMonth,
     StatementIssued,
     Substitution,
 )
-from istmo_market.messages.versions import LinesStated, VersionIssued, current_day
-from istmo_market.results import Report
-from istmo_market.tables import in_blocks
-from istmo_settlement.charges import all_terms
-from istmo_settlement.decide.availability import reserve_flags
+from istmo_market.settlement.versions import LinesStated, VersionIssued
+from istmo_settlement.reports.availability import reserve_flags
 from istmo_settlement.rules.annex import annex
 from istmo_settlement.rules.awards import awards, unstated_awards
 from istmo_settlement.rules.carried import CARRIED, is_payable, new_carries
+from istmo_settlement.rules.charges import all_terms
 from istmo_settlement.rules.exchange import pending_auctions
 from istmo_settlement.rules.losses import unusual_charges
-from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import Term, exact_lines, rounded_lines
+from istmo_settlement.rules.terms import Term, exact_lines, rounded_lines
+from istmo_settlement.state import MarketMonth, current_day
 
 
 def settle(state: State, command: SettleMonth) -> Iterator[Event]:
@@ -137,5 +133,4 @@ def _digest(month: MarketMonth, statements: list[StatementIssued]) -> str:
     return digest.hexdigest()
 
 
-HANDLERS = [takes(LOSS_FACTORS), takes(FEES), on(SettleMonth, settle)]
-REPORTS: list[Report[Any]] = []
+HANDLERS = [on(SettleMonth, settle)]

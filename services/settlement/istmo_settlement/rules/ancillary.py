@@ -4,18 +4,19 @@ from fractions import Fraction
 
 import numpy as np
 
-from istmo_market.arrays import Array, dot
-from istmo_market.calendar import first_day
-from istmo_market.messages.interruptible import INTERRUPTIBLE_OFFERS, INTERRUPTION_ORDERS
-from istmo_market.messages.offers import DECLARATIONS, SERVICE_BREACHES, breached_hours
-from istmo_market.messages.prices import SYSTEM
-from istmo_market.messages.registry import UNITS
-from istmo_market.messages.statements import ANCILLARY_PERCENT
-from istmo_market.parameters import PARAMETER_VALUES
-from istmo_market.quantities import USD_PER_WH_E4, micro, share
+from istmo_exact.arrays import Array, dot
+from istmo_exact.calendar import first_day
+from istmo_exact.quantities import USD_PER_WH_E4, micro, share
+from istmo_market.contracts.market_parameters import ANCILLARY_PERCENT
+from istmo_market.contracts.registry import UNITS
+from istmo_market.declaring.parameters import PARAMETER_VALUES
+from istmo_market.dispatch_price.interruptions import INTERRUPTION_ORDERS
+from istmo_market.dispatch_price.prices import SYSTEM
+from istmo_market.offers.daily import DECLARATIONS, SERVICE_BREACHES, breached_hours
+from istmo_market.offers.interruptible import INTERRUPTIBLE_OFFERS
 from istmo_settlement.rules.interruption import interruptible_reserve_w
+from istmo_settlement.rules.terms import HOURLY_POWER, Term, dollars, mega, rate_for
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import HOURLY_POWER, Term, dollars, mega, rate_for
 
 
 def ceiling_usd(month: MarketMonth) -> Fraction:

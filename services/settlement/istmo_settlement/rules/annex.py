@@ -6,12 +6,12 @@ from fractions import Fraction
 import numpy as np
 
 from istmo_eventlog.messages import Refusal
-from istmo_market.arrays import Array, dot
-from istmo_market.calendar import days_of
-from istmo_market.contract_terms import hourly_term
-from istmo_market.messages.exchange import FUEL_PRICES
-from istmo_market.messages.statements import ContractLine
-from istmo_market.quantities import USD_PER_W_E4, USD_PER_WH_E4, e4, half_up
+from istmo_exact.arrays import Array, dot
+from istmo_exact.calendar import days_of
+from istmo_exact.quantities import USD_PER_W_E4, USD_PER_WH_E4, e4, half_up
+from istmo_market.contracts.contract_terms import hourly_term
+from istmo_market.offers.exchange import FUEL_PRICES
+from istmo_market.settlement.statements import ContractLine
 from istmo_settlement.rules.availability import Backing
 from istmo_settlement.rules.contracts import Delivery, by_line
 from istmo_settlement.state import MarketMonth

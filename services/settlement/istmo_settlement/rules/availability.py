@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from istmo_market.arrays import Array, times, zeros
-from istmo_market.calendar import days_of, hours_within
-from istmo_market.contract_terms import hourly_term
-from istmo_market.messages.contracts import CAPACITY_TESTS
-from istmo_market.quantities import micro
+from istmo_exact.arrays import Array, times, zeros
+from istmo_exact.calendar import days_of, hours_within
+from istmo_exact.quantities import micro
+from istmo_market.contracts.contract_terms import hourly_term
+from istmo_market.contracts.contracts import CAPACITY_TESTS
 from istmo_settlement.rules.contracts import Delivery, backing_units
 from istmo_settlement.state import MarketMonth
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from istmo_eventlog.messages import Flagged
 from istmo_eventlog.state import State
-from istmo_market.apportion import apportion
-from istmo_market.messages.claims import CLAIM_ANSWERS, CLAIM_DECISIONS, ClaimResolved
-from istmo_market.messages.statements import MonthSettled
+from istmo_exact.apportion import apportion
+from istmo_market.settlement.claims import CLAIM_ANSWERS, CLAIM_DECISIONS, ClaimResolved
+from istmo_market.settlement.statements import MonthSettled
+from istmo_settlement.rules.terms import Term, lump_sums
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import Term, lump_sums
 
 
 def awards(state: State, month: str) -> list[ClaimResolved]:

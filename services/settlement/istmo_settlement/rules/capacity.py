@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from istmo_market.arrays import Array, portion, zeros
-from istmo_market.calendar import day_count, days_of
-from istmo_market.contract_terms import TERMS, max_capacity_price_e4
-from istmo_market.merit_order import Clearing, Offer, clear
-from istmo_market.messages.offers import CAPACITY_OFFERS, DECLARATIONS, CapacityOffer, capacity_offers_around
-from istmo_market.messages.statements import MAX_CAPACITY_PRICE, RELIABILITY_RESERVE
-from istmo_market.parameters import PARAMETER_VALUES, missing
-from istmo_market.quantities import e4, micro, share
-from istmo_market.tables import Table
+from istmo_eventlog.state import State
+from istmo_exact.arrays import Array, portion, zeros
+from istmo_exact.calendar import day_count, days_of
+from istmo_exact.merit_order import Clearing, Offer, clear
+from istmo_exact.quantities import e4, micro, share
+from istmo_market.contracts.contract_terms import TERMS, max_capacity_price_e4
+from istmo_market.contracts.market_parameters import MAX_CAPACITY_PRICE, RELIABILITY_RESERVE
+from istmo_market.declaring.parameters import PARAMETER_VALUES, missing
+from istmo_market.declaring.tables import Table
+from istmo_market.offers.daily import CAPACITY_OFFERS, DECLARATIONS, CapacityOffer
 from istmo_settlement.rules.long_term_reserve import net_bought_w
+from istmo_settlement.rules.terms import CAPACITY, Term
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import CAPACITY, Term
 
 _UNCAPPED = 10**12
 _INPUTS: list[Table[Any]] = [*TERMS, DECLARATIONS, CAPACITY_OFFERS, PARAMETER_VALUES]
@@ -156,3 +157,10 @@ def terms(month: MarketMonth) -> list[Term]:
             )
         )
     return [bought, *sold]
+
+
+def capacity_offers_around(state: State, month: str) -> list[CapacityOffer]:
+    """The month's offers, after each participant's from the last earlier month in which it made any."""
+    earlier = {who: when for when, who in state.subjects(CAPACITY_OFFERS.event) if when < month}
+    before = [row for who, when in earlier.items() for row in CAPACITY_OFFERS.rows(state, when, who)]
+    return before + CAPACITY_OFFERS.rows(state, month)

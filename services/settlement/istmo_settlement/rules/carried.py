@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from istmo_eventlog.state import State
-from istmo_market.carries import carried_cents, uncarried
-from istmo_market.concepts import CONCEPTS
-from istmo_market.messages.payments import CALENDAR
-from istmo_market.messages.registry import today
-from istmo_market.messages.versions import VERSIONS, Carry, stated_lines
+from istmo_market.collections.payments import CALENDAR
+from istmo_market.contracts.registry import today
+from istmo_market.settlement.carries import carried_cents, uncarried
+from istmo_market.settlement.concepts import CONCEPTS
+from istmo_market.settlement.versions import VERSIONS, Carry, stated_lines
+from istmo_settlement.rules.terms import MONEY, Term, lump_sums
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import MONEY, Term, lump_sums
 
 CARRIED = {"adjustment", "interest"}
 

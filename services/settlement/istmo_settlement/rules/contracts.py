@@ -7,14 +7,14 @@ from itertools import groupby
 import numpy as np
 
 from istmo_eventlog.messages import Refusal
-from istmo_market.arrays import Array, Mask, portion, times, zeros
-from istmo_market.calendar import day_count, days_of, days_within, first_day, last_day
-from istmo_market.contract_terms import agreements, hourly_term
-from istmo_market.energy import MonthEnergy
-from istmo_market.messages.contract_changes import ContractPeriod
-from istmo_market.messages.contracts import CONTRACT_HOURS, Contract
-from istmo_market.messages.payments import CONTRACT_SUSPENSIONS
-from istmo_market.quantities import MAX_READING_WH, micro
+from istmo_exact.arrays import Array, Mask, portion, times, zeros
+from istmo_exact.calendar import day_count, days_of, days_within, first_day, last_day
+from istmo_exact.quantities import MAX_READING_WH, micro
+from istmo_market.collections.payments import CONTRACT_SUSPENSIONS
+from istmo_market.contracts.contract_changes import ContractPeriod
+from istmo_market.contracts.contract_terms import agreements, hourly_term
+from istmo_market.contracts.contracts import CONTRACT_HOURS, Contract
+from istmo_market.dispatch_price.energy import MonthEnergy
 
 
 @dataclass(frozen=True)

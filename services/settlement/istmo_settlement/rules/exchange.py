@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from istmo_eventlog.messages import Flagged
-from istmo_market.messages.exchange import (
+from istmo_exact.quantities import USD_PER_WH_E4, rounded
+from istmo_market.offers.exchange import (
     AUCTION_DEMAND,
     AUCTION_OFFERS,
     AUCTION_REVIEWS,
@@ -13,10 +14,9 @@ from istmo_market.messages.exchange import (
     in_force,
     opened,
 )
-from istmo_market.quantities import USD_PER_WH_E4, rounded
 from istmo_settlement.rules.exchange_energy import Sale, Supply, supplies
+from istmo_settlement.rules.terms import Term, dollars, mega, rate_for
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import Term, dollars, mega, rate_for
 
 
 def terms(month: MarketMonth) -> list[Term]:

@@ -7,12 +7,13 @@ from fractions import Fraction
 import numpy as np
 
 from istmo_eventlog.messages import Refusal
-from istmo_market.apportion import apportion, round_to_total
-from istmo_market.arrays import Array, times, zeros
-from istmo_market.calendar import day_count, hours_within
-from istmo_market.energy import MonthEnergy
-from istmo_market.merit_order import Offer, clear
-from istmo_market.messages.exchange import (
+from istmo_exact.apportion import apportion, round_to_total
+from istmo_exact.arrays import Array, times, zeros
+from istmo_exact.calendar import day_count, hours_within
+from istmo_exact.merit_order import Offer, clear
+from istmo_exact.quantities import e4, half_up, micro
+from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_market.offers.exchange import (
     AUCTION_OFFERS,
     AWARDS,
     FUEL_PRICES,
@@ -21,7 +22,6 @@ from istmo_market.messages.exchange import (
     OffersMatched,
     running,
 )
-from istmo_market.quantities import e4, half_up, micro
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from istmo_market.messages.statements import FEES
-from istmo_market.quantities import cents
+from istmo_exact.quantities import cents
+from istmo_market.settlement.statements import FEES
+from istmo_settlement.rules.terms import Term, lump_sums
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import Term, lump_sums
 
 
 def terms(month: MarketMonth) -> list[Term]:

@@ -6,14 +6,14 @@ from fractions import Fraction
 import numpy as np
 
 from istmo_eventlog.messages import Refusal
-from istmo_market.arrays import Array
-from istmo_market.calendar import hour_spans
-from istmo_market.contract_terms import TERMS
-from istmo_market.messages.offers import DECLARATIONS
-from istmo_market.messages.prices import RESTRICTIONS, GenerationForced, responsible_hours
+from istmo_exact.arrays import Array
+from istmo_exact.calendar import hour_spans
+from istmo_market.contracts.contract_terms import TERMS
+from istmo_market.dispatch_price.prices import RESTRICTIONS, GenerationForced, responsible_hours
+from istmo_market.offers.daily import DECLARATIONS
 from istmo_settlement.rules.contracts import backing_units
+from istmo_settlement.rules.terms import Term
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import Term
 
 
 def terms(month: MarketMonth) -> list[Term]:

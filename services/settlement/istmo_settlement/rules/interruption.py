@@ -2,13 +2,13 @@
 
 from fractions import Fraction
 
-from istmo_market.arrays import Array, zeros
-from istmo_market.calendar import hours_of
-from istmo_market.messages.interruptible import INTERRUPTION_ORDERS, INTERRUPTIONS, InterruptionCheck
-from istmo_market.messages.predispatch import calls_in
-from istmo_market.quantities import micro
+from istmo_exact.arrays import Array, zeros
+from istmo_exact.calendar import hours_of
+from istmo_exact.quantities import micro
+from istmo_market.dispatch_price.interruptions import INTERRUPTION_ORDERS, INTERRUPTIONS, InterruptionCheck
+from istmo_market.dispatch_price.predispatch import calls_in
+from istmo_settlement.rules.terms import Term, dollars, mega, rate_for
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import Term, dollars, mega, rate_for
 
 
 def breaches(month: MarketMonth) -> list[InterruptionCheck]:

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from istmo_eventlog.messages import Refusal
-from istmo_market.calendar import days_of
-from istmo_market.messages.firm_capacity import CAPACITY_BREACHES
-from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE, RESERVE_OFFERS, disqualified
-from istmo_market.messages.prices import FAILURE_COSTS
-from istmo_market.messages.registry import PRODUCERS
-from istmo_market.parameters import PARAMETER_VALUES
-from istmo_market.quantities import e4, micro
-from istmo_market.tables import Table
-from istmo_market.yearly_results import listed, month_rows
+from istmo_exact.calendar import days_of
+from istmo_exact.quantities import e4, micro
+from istmo_market.contracts.registry import PRODUCERS
+from istmo_market.contracts.yearly_results import listed, month_rows
+from istmo_market.declaring.parameters import PARAMETER_VALUES
+from istmo_market.declaring.tables import Table
+from istmo_market.dispatch_price.prices import FAILURE_COSTS
+from istmo_market.offers.firm_capacity import CAPACITY_BREACHES
+from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE, RESERVE_OFFERS, disqualified
+from istmo_settlement.rules.terms import CAPACITY, HOURLY_POWER, Term, dollars, mega, rate_for
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import CAPACITY, HOURLY_POWER, Term, dollars, mega, rate_for
 
 CONCEPT = "long_term_reserve"
 

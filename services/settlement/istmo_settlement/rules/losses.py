@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from istmo_eventlog.messages import Flagged, Refusal
-from istmo_market.arrays import Array, dot, zeros
-from istmo_market.calendar import days_of, hour_spans
-from istmo_market.messages.metering import Meter
-from istmo_market.messages.registry import CONSUMERS
-from istmo_market.messages.statements import LOSS_FACTORS, LossFactor
-from istmo_market.quantities import USD_PER_WH_E4, rounded
+from istmo_exact.arrays import Array, dot, zeros
+from istmo_exact.calendar import days_of, hour_spans
+from istmo_exact.quantities import USD_PER_WH_E4, rounded
+from istmo_market.contracts.registry import CONSUMERS
+from istmo_market.metering.meters import Meter
+from istmo_market.settlement.statements import LOSS_FACTORS, LossFactor
+from istmo_settlement.rules.terms import Term, dollars, mega, rate_for
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import Term, dollars, mega, rate_for
 
 FAR = 5
 """A node's charge per MWh is flagged beyond this many times the median node's."""

@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from istmo_market.apportion import apportion
-from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE
-from istmo_market.messages.rationing import Ground
-from istmo_market.quantities import micro
-from istmo_market.yearly_results import month_rows
+from istmo_exact.apportion import apportion
+from istmo_exact.quantities import micro
+from istmo_market.contracts.yearly_results import month_rows
+from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE
+from istmo_market.settlement.rationing import Ground
 from istmo_settlement.state import MarketMonth
 
 _RESERVE = ("", "")

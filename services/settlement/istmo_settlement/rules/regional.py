@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 
 from istmo_eventlog.messages import Refusal
-from istmo_market.arrays import Array, zeros
-from istmo_market.border import Trade
-from istmo_market.calendar import hours_of
-from istmo_market.messages.regional_operator import INADVERTENT_BILLS, REGIONAL_CHARGES, REGIONAL_RESULTS
-from istmo_market.quantities import USD_PER_WH_E4, cents
-from istmo_market.tables import Table
+from istmo_exact.arrays import Array, zeros
+from istmo_exact.calendar import hours_of
+from istmo_exact.quantities import USD_PER_WH_E4, cents
+from istmo_market.declaring.tables import Table
+from istmo_market.dispatch_price.border import Trade
+from istmo_market.offers.regional_operator import REGIONAL_RESULTS
+from istmo_market.settlement.regional_bills import INADVERTENT_BILLS, REGIONAL_CHARGES
+from istmo_settlement.rules.terms import MONEY, Term, dollars, lump_sums, mega, rate_for
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import MONEY, Term, dollars, lump_sums, mega, rate_for
 
 
 def terms(month: MarketMonth) -> list[Term]:

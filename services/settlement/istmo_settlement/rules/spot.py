@@ -1,9 +1,9 @@
 """Spot energy (RC 8.3.2, 9.5.3.3)."""
 
-from istmo_market.contract_terms import TERMS
-from istmo_market.messages.contracts import CONTRACT_HOURS
+from istmo_market.contracts.contract_terms import TERMS
+from istmo_market.contracts.contracts import CONTRACT_HOURS
+from istmo_settlement.rules.terms import Term
 from istmo_settlement.state import MarketMonth
-from istmo_settlement.terms import Term
 
 
 def terms(month: MarketMonth) -> list[Term]:

@@ -7,16 +7,17 @@ from typing import Literal
 
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
-from istmo_market.calendar import add_months, first_day, hour_count
-from istmo_market.demand import own_generation_wh
-from istmo_market.messages.exchange import FUEL_PRICES
-from istmo_market.messages.forecasts import PRICE_FORECAST, GenerationDemand
-from istmo_market.messages.long_term_reserve import LONG_TERM_RESERVE
-from istmo_market.messages.statements import ANCILLARY_PERCENT, StatementIssued
-from istmo_market.messages.wholesale_costs import OPERATING_PLAN, TRANSMISSION_FORECAST, ForecastCost, Group
-from istmo_market.planned_contracts import WHOLE_E6, Planned, planned_contracts
-from istmo_market.quantities import USD_PER_W_E4, USD_PER_WH_E4, cents, e4, fixed, half_up, micro, rounded, share
-from istmo_market.yearly_results import month_rows
+from istmo_exact.calendar import add_months, first_day, hour_count
+from istmo_exact.quantities import USD_PER_W_E4, USD_PER_WH_E4, cents, e4, fixed, half_up, micro, rounded, share
+from istmo_market.contracts.demand import own_generation_wh
+from istmo_market.contracts.forecasts import PRICE_FORECAST, GenerationDemand
+from istmo_market.contracts.market_parameters import ANCILLARY_PERCENT
+from istmo_market.contracts.planned_contracts import WHOLE_E6, Planned, planned_contracts
+from istmo_market.contracts.yearly_results import month_rows
+from istmo_market.offers.exchange import FUEL_PRICES
+from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE
+from istmo_market.settlement.statements import StatementIssued
+from istmo_market.settlement.wholesale_costs import OPERATING_PLAN, TRANSMISSION_FORECAST, ForecastCost, Group
 
 ITEMS: dict[str, tuple[Group, str]] = {
     "contract_energy": ("energy", "RC 12.2.1.3 a"),

@@ -5,6 +5,7 @@ from decimal import Decimal
 from starlette.responses import Response
 
 from istmo_eventlog.messages import Refusal
+from istmo_exact.quantities import fixed
 from istmo_gateway.portal.frame import Pages
 from istmo_gateway.portal.grid import Grid, Link, models, paged
 from istmo_gateway.portal.months import versions
@@ -12,9 +13,8 @@ from istmo_gateway.portal.pages.statements import standing
 from istmo_gateway.portal.reporting import reported, running_day
 from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_gateway.problems import Denied
-from istmo_market.messages.registry import PARTICIPANTS
-from istmo_market.messages.statements import StatementIssued
-from istmo_market.quantities import fixed
+from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.settlement.statements import StatementIssued
 
 pages = Pages()
 

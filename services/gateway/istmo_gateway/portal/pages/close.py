@@ -8,8 +8,11 @@ import numpy as np
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from istmo_gateway.pending import is_current
-from istmo_gateway.permissions import OVERSEERS, may_submit
+from istmo_desk.pending import is_current
+from istmo_exact.arrays import Mask
+from istmo_exact.calendar import Month, add_months, first_day, hour_spans, month_of
+from istmo_gateway.access.permissions import OVERSEERS, may_submit
+from istmo_gateway.intake.submissions import Receipt, now
 from istmo_gateway.portal.frame import Pages
 from istmo_gateway.portal.grid import Grid, Link, models, word
 from istmo_gateway.portal.months import versions
@@ -17,13 +20,10 @@ from istmo_gateway.portal.pages.history import notices_grid, notices_since
 from istmo_gateway.portal.readings_map import meter_days
 from istmo_gateway.portal.reporting import reported, running_day
 from istmo_gateway.portal.visit import TheVisit, Visit
-from istmo_gateway.submissions import Receipt, now
-from istmo_market.arrays import Mask
-from istmo_market.calendar import Month, add_months, first_day, hour_spans, month_of
-from istmo_market.energy import MonthEnergy
-from istmo_market.messages.metering import SOURCES, HoursAccepted
-from istmo_market.messages.payments import CALENDAR
-from istmo_market.results import checked_period
+from istmo_market.collections.payments import CALENDAR
+from istmo_market.declaring.results import checked_period
+from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_market.metering.meters import SOURCES, HoursAccepted
 
 pages = Pages()
 

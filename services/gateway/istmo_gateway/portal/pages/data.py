@@ -7,18 +7,18 @@ from typing import Any
 from starlette.responses import Response
 
 from istmo_eventlog.messages import Model, Refusal
-from istmo_gateway.permissions import OVERSEERS, may_submit
+from istmo_exact.calendar import Month, month_of
+from istmo_gateway.access.permissions import OVERSEERS, may_submit
+from istmo_gateway.intake.submissions import Receipt
 from istmo_gateway.portal.forms import about, title_of
 from istmo_gateway.portal.frame import Pages
 from istmo_gateway.portal.grid import directory, label, paged_models
 from istmo_gateway.portal.months import versions
 from istmo_gateway.portal.reporting import read_report, running_day
 from istmo_gateway.portal.visit import TheVisit, Visit
-from istmo_gateway.submissions import Receipt
-from istmo_market.calendar import Month, month_of
 from istmo_market.catalogue import CALCULATIONS, TABLES
-from istmo_market.results import Report, checked_period
-from istmo_market.series import SeriesTable
+from istmo_market.declaring.results import Report, checked_period
+from istmo_market.declaring.series import SeriesTable
 from istmo_tables.writing import write_models
 
 pages = Pages()

@@ -15,13 +15,13 @@ from istmo_eventlog.envelope import Entry
 from istmo_eventlog.messages import Flagged, Refused
 from istmo_eventlog.state import State
 from istmo_eventlog.store import Head, Place
-from istmo_gateway.permissions import OVERSEERS, require
+from istmo_exact.calendar import DAY, Date
+from istmo_gateway.access.permissions import OVERSEERS, require
 from istmo_gateway.portal.frame import Pages
 from istmo_gateway.portal.grid import PAGE, Grid, Link, Paging, page_asked, paged
 from istmo_gateway.portal.past import cut_at, end_of, entry_at
 from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_gateway.problems import Denied
-from istmo_market.calendar import DAY, Date
 from istmo_market.catalogue import MESSAGES
 
 pages = Pages()

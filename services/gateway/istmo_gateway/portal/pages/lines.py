@@ -7,6 +7,9 @@ from starlette.responses import Response
 
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
+from istmo_exact.arrays import MISSING
+from istmo_exact.calendar import Date, hour_count, hour_label, hours_of, month_of
+from istmo_exact.quantities import USD_PER_WH_E4, fixed, rounded
 from istmo_gateway.documents.annexes import energies_wh
 from istmo_gateway.portal.frame import Pages
 from istmo_gateway.portal.grid import Grid, Link, paged, word
@@ -14,13 +17,10 @@ from istmo_gateway.portal.months import as_issued
 from istmo_gateway.portal.pages.statements import TheStatement
 from istmo_gateway.portal.sheet import Sheet
 from istmo_gateway.portal.visit import TheVisit
-from istmo_market.arrays import MISSING
-from istmo_market.calendar import Date, hour_count, hour_label, hours_of, month_of
-from istmo_market.concepts import CONCEPTS
-from istmo_market.explanation import Part, Step
-from istmo_market.messages.metering import METERS, SOURCES, ReadingsRecorded
-from istmo_market.metered import ACCEPTED_HOURS
-from istmo_market.quantities import USD_PER_WH_E4, fixed, rounded
+from istmo_market.metering.metered import ACCEPTED_HOURS
+from istmo_market.metering.meters import METERS, SOURCES, ReadingsRecorded
+from istmo_market.settlement.concepts import CONCEPTS
+from istmo_market.settlement.explanation import Part, Step
 
 pages = Pages()
 

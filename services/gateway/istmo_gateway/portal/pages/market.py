@@ -9,6 +9,8 @@ from typing import Annotated
 from fastapi import Query
 from starlette.responses import Response
 
+from istmo_exact.calendar import Date, Month, days_of, hours_of, month_of
+from istmo_exact.quantities import fixed, rounded
 from istmo_gateway.portal import charts
 from istmo_gateway.portal.charts import Block, Chart, Series
 from istmo_gateway.portal.frame import Pages
@@ -16,10 +18,8 @@ from istmo_gateway.portal.grid import Badge, Grid, Link, label, paged
 from istmo_gateway.portal.months import Supply, supply, versions
 from istmo_gateway.portal.rendering import figure
 from istmo_gateway.portal.visit import TheVisit, Visit
-from istmo_market.calendar import Date, Month, days_of, hours_of, month_of
 from istmo_market.catalogue import TABLES
-from istmo_market.messages.statements import MonthSettled, settled
-from istmo_market.quantities import fixed, rounded
+from istmo_market.settlement.statements import MonthSettled, settled
 
 pages = Pages()
 

@@ -2,7 +2,7 @@
 
 from starlette.responses import RedirectResponse, Response
 
-from istmo_gateway.guard import address_of
+from istmo_gateway.access.guard import address_of
 from istmo_gateway.portal.frame import SESSION, Pages, is_local, set_cookie, sign_in_form
 from istmo_gateway.portal.visit import TheVisit
 

@@ -7,11 +7,13 @@ from fastapi import Depends
 from starlette.responses import Response
 
 from istmo_eventlog.messages import Refusal
+from istmo_exact.calendar import Month, days_of, hour_label, hour_spans
+from istmo_exact.quantities import fixed
+from istmo_gateway.access.permissions import check_explanation
 from istmo_gateway.documents.annexes import energies_wh
 from istmo_gateway.documents.files import note_file, statement_file
 from istmo_gateway.documents.keys import public_pem, signing_key
 from istmo_gateway.documents.note import note_of
-from istmo_gateway.permissions import check_explanation
 from istmo_gateway.portal import charts
 from istmo_gateway.portal.charts import Chart, Series
 from istmo_gateway.portal.frame import Pages
@@ -20,10 +22,8 @@ from istmo_gateway.portal.months import issued_month, versions
 from istmo_gateway.portal.reporting import reported
 from istmo_gateway.portal.sheet import Sheet, Which
 from istmo_gateway.portal.visit import TheVisit, Visit
-from istmo_market.calendar import Month, days_of, hour_label, hour_spans
-from istmo_market.concepts import CONCEPTS
-from istmo_market.messages.statements import StatementIssued, settled
-from istmo_market.quantities import fixed
+from istmo_market.settlement.concepts import CONCEPTS
+from istmo_market.settlement.statements import StatementIssued, settled
 
 pages = Pages()
 

@@ -7,13 +7,13 @@ from typing import Any
 from starlette.datastructures import UploadFile
 from starlette.responses import Response
 
-from istmo_gateway.permissions import may_submit
+from istmo_gateway.access.permissions import may_submit
+from istmo_gateway.intake.submissions import Upload
 from istmo_gateway.portal.forms import Form, about, row_of, title_of
 from istmo_gateway.portal.frame import EVERYONE, Pages
 from istmo_gateway.portal.grid import directory
 from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_gateway.problems import EXPECTED, Denied, problem_of
-from istmo_gateway.submissions import Upload
 from istmo_market.catalogue import TABLES
 from istmo_tables.batch import READINGS
 

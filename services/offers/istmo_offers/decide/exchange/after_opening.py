@@ -9,10 +9,14 @@ from typing import TypeVar
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import Handler
 from istmo_eventlog.state import State
-from istmo_market.business_days import business_day_after
-from istmo_market.calendar import day_count, first_day, last_day
-from istmo_market.intake import each, takes
-from istmo_market.messages.exchange import (
+from istmo_exact.calendar import day_count, first_day, last_day
+from istmo_exact.quantities import rounded
+from istmo_market.contracts.business_days import business_day_after
+from istmo_market.contracts.forecasts import FORECASTS
+from istmo_market.contracts.registry import today
+from istmo_market.declaring.intake import each, takes
+from istmo_market.declaring.tables import Table
+from istmo_market.offers.exchange import (
     AUCTION_ANSWERS,
     AUCTION_CLAIMS,
     AUCTION_DEMAND,
@@ -30,13 +34,10 @@ from istmo_market.messages.exchange import (
     StruckOffer,
     opened,
 )
-from istmo_market.messages.forecasts import FORECASTS
-from istmo_market.messages.registry import today
-from istmo_market.quantities import rounded
-from istmo_market.tables import Table
-from istmo_offers.decide.exchange.award import Floor, approved, called, withdrew_by
+from istmo_offers.decide.exchange.award import approved
 from istmo_offers.decide.exchange.before_opening import check_kind, check_still_open
 from istmo_offers.rules.auction import digest
+from istmo_offers.state import Floor, called, withdrew_by
 
 R = TypeVar("R", AuctionDemand, StruckOffer, AuctionSeed)
 

@@ -4,8 +4,9 @@ import datetime as dt
 
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
-from istmo_market.intake import each, takes
-from istmo_market.messages.exchange import (
+from istmo_market.contracts.registry import PARTICIPANTS, PRODUCERS, UNITS
+from istmo_market.declaring.intake import each, takes
+from istmo_market.offers.exchange import (
     AUCTION_OFFERS,
     AUCTIONS,
     FUEL_PRICES,
@@ -15,8 +16,7 @@ from istmo_market.messages.exchange import (
     ReferencePrice,
     opened,
 )
-from istmo_market.messages.registry import PARTICIPANTS, PRODUCERS, UNITS
-from istmo_offers.decide.exchange.award import called
+from istmo_offers.state import called
 
 
 def check_kind(state: State, who: str, kinds: tuple[str, ...], needed: str, article: str) -> None:

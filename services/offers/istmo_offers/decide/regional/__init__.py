@@ -1,6 +1,5 @@
 """The regional market (MHI, RC 13): agents' requests, their allocation, and the regional operator's answers."""
 
-from istmo_offers.decide.regional import allocation, answers, reports, requests
+from istmo_offers.decide.regional import allocation, answers, requests
 
 HANDLERS = [*requests.HANDLERS, *allocation.HANDLERS, *answers.HANDLERS]
-REPORTS = reports.REPORTS

@@ -8,8 +8,10 @@ from fractions import Fraction
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
-from istmo_market.apportion import apportion
-from istmo_market.messages.regional import (
+from istmo_exact.apportion import apportion
+from istmo_exact.quantities import e4, fixed, half_up, micro
+from istmo_market.declaring.results import Calculate, checked_period
+from istmo_market.offers.regional import (
     BY_CONTRACT,
     EXPORT_OFFERS,
     EXPORT_PROGRAMS,
@@ -27,12 +29,10 @@ from istmo_market.messages.regional import (
     RegionalOffer,
     by_hour,
 )
-from istmo_market.messages.regional_operator import INCONSISTENCIES
-from istmo_market.quantities import e4, fixed, half_up, micro
-from istmo_market.results import Calculate, checked_period
-from istmo_offers.decide.regional.day import TradingDay
+from istmo_market.offers.regional_operator import INCONSISTENCIES
 from istmo_offers.rules import regional
 from istmo_offers.rules.regional import Bid
+from istmo_offers.state import TradingDay
 
 Hours = dict[int, list[Bid]]
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
-from istmo_market.intake import each, refuse, takes
-from istmo_market.messages.regional import MARKET_OPERATOR, REGIONAL_FILE, FileLine, by_hour
-from istmo_market.messages.regional_operator import (
+from istmo_market.declaring.intake import each, refuse, takes
+from istmo_market.offers.regional import MARKET_OPERATOR, REGIONAL_FILE, FileLine, by_hour
+from istmo_market.offers.regional_operator import (
     INCONSISTENCIES,
     REGIONAL_OBJECTIONS,
     REGIONAL_RESULTS,
@@ -20,11 +20,10 @@ from istmo_market.messages.regional_operator import (
     Inconsistency,
     RegionalObjection,
     RegionalResult,
-    results,
 )
-from istmo_market.messages.regional_timetable import FINAL, INCONSISTENT, OBJECTION, PRELIMINARY
-from istmo_offers.decide.regional.day import TradingDay
+from istmo_market.offers.regional_timetable import FINAL, INCONSISTENT, OBJECTION, PRELIMINARY
 from istmo_offers.decide.regional.requests import check_programmed
+from istmo_offers.state import TradingDay, results
 
 
 class HourTrade(NamedTuple):

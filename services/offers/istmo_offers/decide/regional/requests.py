@@ -9,9 +9,10 @@ from typing import Any
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import Handler
 from istmo_eventlog.state import State
-from istmo_market.calendar import month_of
-from istmo_market.intake import each, takes
-from istmo_market.messages.regional import (
+from istmo_exact.calendar import month_of
+from istmo_market.declaring.intake import each, takes
+from istmo_market.declaring.tables import Table
+from istmo_market.offers.regional import (
     EXPORT_OFFERS,
     EXPORT_PROGRAMS,
     IMPORT_CAPACITY,
@@ -29,10 +30,9 @@ from istmo_market.messages.regional import (
     SupplyOutlook,
     by_hour,
 )
-from istmo_market.messages.regional_operator import INCONSISTENCIES
-from istmo_market.messages.regional_timetable import CHANGES, CORRECTIONS, DETAILS, NOTICE, OFFERS
-from istmo_market.tables import Table
-from istmo_offers.decide.regional.day import TradingDay
+from istmo_market.offers.regional_operator import INCONSISTENCIES
+from istmo_market.offers.regional_timetable import CHANGES, CORRECTIONS, DETAILS, NOTICE, OFFERS
+from istmo_offers.state import TradingDay
 
 
 def check_programmed(state: State, day: dt.date, contract: str, who: str) -> None:

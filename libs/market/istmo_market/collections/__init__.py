@@ -1,0 +1,1 @@
+"""What `collections` publishes: its tables and events, and the views that its readers may fold."""

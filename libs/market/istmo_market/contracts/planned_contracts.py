@@ -1,0 +1,85 @@
+"""What a distributor's supply contracts are expected to deliver in a month (RC 6.3.1.2, 12.2.1.3 a)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from istmo_eventlog.messages import Refusal
+from istmo_eventlog.state import State
+from istmo_exact.arrays import Array, dot, portion, zeros
+from istmo_exact.calendar import days_of, first_day, hour_count, hours_within, last_day
+from istmo_exact.quantities import half_up, micro
+from istmo_market.contracts.contract_changes import ContractPeriod
+from istmo_market.contracts.contract_terms import agreements, hourly_term
+from istmo_market.contracts.contracts import CONTRACT_HOURS, Contract
+from istmo_market.contracts.demand import serves_in
+from istmo_market.contracts.forecasts import CONTRACT_FORECASTS, FORECASTS
+from istmo_market.contracts.registry import UNITS
+
+WHOLE_E6 = 100 * 10**6
+"""100 percent, in millionths."""
+
+
+@dataclass(frozen=True)
+class Planned:
+    """One buyer's part of a contract, on the days of a month that have the same terms."""
+
+    state: State
+    month: str
+    contract: Contract
+    periods: Sequence[ContractPeriod] = ()
+    energy_wh: int = 0
+
+    @property
+    def in_force(self) -> Array:
+        """1 in each of its hours."""
+        hours = zeros(hour_count(self.month))
+        hours[hours_within(self.month, self.contract.from_, self.contract.to)] = 1
+        return hours
+
+    def hourly(self, term: str, places: int) -> Array:
+        """A term of the contract in each hour of the month, and zero outside its days."""
+        return hourly_term(self.state, self.contract, self.periods, days_of(self.month), term, places) * self.in_force
+
+    @property
+    def profile(self) -> Array:
+        """In proportion to each hour's energy. Consumption and generation are taken as even through the month."""
+        if self.contract.energy_rule == "schedule":
+            scheduled: Array = CONTRACT_HOURS.hourly(self.state, self.month, [self.contract.contract])["mwh"][0]
+            return scheduled * self.in_force
+        return self.hourly("energy_value", 6) if self.contract.energy_rule in ("fixed", "share") else self.in_force
+
+    def mean_price_e4(self, term: str, weights: Array) -> Fraction:
+        """With no weights at all, the hours in force count alike."""
+        weights = weights if weights.any() else self.in_force
+        return dot(weights[None], self.hourly(term, 4).tolist())[0] / int(weights.sum())
+
+
+def planned_contracts(state: State, month: str, buyer: str, consumption_wh: int) -> Iterator[Planned]:
+    """The operating plan's figure comes first. Where a contract's terms change in the month, it is spread by hours."""
+    for name, agreement in agreements(state).items():
+        parts = [
+            Planned(state, month, contract, agreement.contract_periods)
+            for contract in agreement.terms(state, first_day(month), last_day(month))
+            if contract.buyer == buyer and contract.kind == "supply"
+        ]
+        plan = CONTRACT_FORECASTS.keyed(state, month).get((month, name, buyer))
+        hours = [int(part.in_force.sum()) for part in parts]
+        for part, own in zip(parts, hours, strict=True):
+            wh = Fraction(micro(plan[0].mwh) * own, sum(hours)) if plan else by_rule_wh(part, consumption_wh)
+            yield replace(part, energy_wh=half_up(wh))
+
+
+def by_rule_wh(part: Planned, consumption_wh: int) -> Fraction | int:
+    state, month, contract = part.state, part.month, part.contract
+    if contract.follows_output:
+        fleet = [u for u in UNITS.rows(state) if u.participant == contract.seller and serves_in(u, month)]
+        effective_w = sum(micro(unit.effective_mw) for unit in fleet)
+        seller = FORECASTS.keyed(state, month).get((month, contract.seller))
+        if not seller or seller[0].generation_mwh is None or not effective_w or (contract.unit and len(fleet) > 1):
+            raise Refusal(f"contract_forecasts needs a row for {contract.contract} in {month}", "RC 12.2.1.3")
+        moved = Fraction(contract.capacity_w * int(part.in_force.sum()), effective_w * hour_count(month))
+        return micro(seller[0].generation_mwh) * moved
+    if contract.energy_rule == "share":
+        return Fraction(consumption_wh * int(part.profile.sum()), WHOLE_E6 * hour_count(month))
+    return int(portion(part.profile, contract.buyer_share).sum()) if contract.energy_rule else 0

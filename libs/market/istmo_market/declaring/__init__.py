@@ -1,0 +1,1 @@
+"""How a table, a series, a parameter or a result is declared."""

@@ -1,0 +1,176 @@
+"""Hourly tables in bulk: rows of `date, hour, [id], numbers` that travel as integer arrays, by id and month."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from pydantic import create_model, model_validator
+
+from istmo_eventlog.messages import Command, Event, Message, Model, Refusal
+from istmo_eventlog.service import Handler
+from istmo_eventlog.state import Fold, State
+from istmo_exact.arrays import MISSING, Array, Ints, Mask, peak
+from istmo_exact.calendar import Moment, Month, day_count, first_day, month_of
+from istmo_exact.quantities import MAX_READING_WH, fixed, scaled
+from istmo_market.declaring.intake import known_ids
+from istmo_market.declaring.rows import Column, Id
+from istmo_market.declaring.tables import R, Table, in_blocks
+
+_SLOTS = 25
+
+
+class Block(Model):
+    """One id's rows for one month. A slot is 25 × (day − 1) + hour, where hour 0 is the whole day's row.
+
+    Values are in W, Wh or ten-thousandths of a price.
+    """
+
+    month: Month
+    id: Id | None = None
+    received: Moment | None = None
+    slots: Ints
+    values: dict[str, Ints]
+
+    @model_validator(mode="after")
+    def _well_formed(self) -> Self:
+        slots, limit = self.slots, day_count(self.month) * _SLOTS
+        if not slots.size or slots[0] < 0 or slots[-1] >= limit or (np.diff(slots) <= 0).any():
+            raise ValueError("slots must rise, and lie in the month")
+        for name, values in self.values.items():
+            if len(values) != len(slots) or values.min() < 0 or peak(values) > MAX_READING_WH:
+                raise ValueError(f"{name} must have one value for each slot, from 0 to {MAX_READING_WH}")
+        return self
+
+
+class SubmitBlocks(Command):
+    blocks: tuple[Block, ...]
+
+
+class BlockRecorded(Event):
+    block: Block
+
+    def subject(self) -> tuple[object, ...]:
+        return (self.block.month, self.block.id) if self.block.id else (self.block.month,)
+
+
+@dataclass(frozen=True)
+class Hourly:
+    """A month of a series table: for each column, a row for each id asked for and a column for each hour."""
+
+    given: Mask
+    """Where a row applies. Elsewhere the values are zero."""
+    values: dict[str, Array]
+
+    def __getitem__(self, column: str) -> Array:
+        return self.values[column]
+
+
+Slots = dict[tuple[str, str | None], Array]
+
+
+@dataclass(eq=False)
+class SeriesTable(Table[R]):
+    """Its key is `date, hour` and at most one id. Its other columns are numbers, required or 0 by default."""
+
+    def _message(self, name: str) -> type[Message]:
+        base = BlockRecorded if name == self.fact else SubmitBlocks
+        doc = f"Blocks of `{self.name}`. {self.row.__doc__}"
+        return create_model(name, __base__=base, __doc__=doc, __namespace__={"service": self.service})
+
+    @cached_property
+    def id_column(self) -> Column | None:
+        return self.columns[self.key[2]] if len(self.key) > 2 else None
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        return {column.field: column.measure.places for column in self.columns.values() if column.measure}
+
+    def blocks_of(self, rows: Iterable[R]) -> Iterator[Block]:
+        groups: dict[tuple[str, Any, Any], dict[int, R]] = {}
+        for row in rows:
+            day, hour, *ids = self.key_of(row)
+            group = groups.setdefault((month_of(day), ids[0] if ids else None, row.received), {})
+            group[(day.day - 1) * _SLOTS + (hour or 0)] = row
+        for (month, id_, received), group in sorted(groups.items(), key=lambda item: str(item[0])):
+            slots = sorted(group)
+            values = {
+                field: np.array([scaled(getattr(group[slot], field), places) for slot in slots], np.int64)
+                for field, places in self.places.items()
+            }
+            yield Block(month=month, id=id_, received=received, slots=np.array(slots), values=values)
+
+    def commands(self, rows: Iterable[R]) -> Iterator[Command]:
+        return self.commands_of(self.blocks_of(rows))
+
+    def commands_of(self, blocks: Iterable[Block]) -> Iterator[Command]:
+        for some in in_blocks(blocks, lambda block: 500 + 11 * len(block.slots) * (1 + len(block.values))):
+            yield self.command.model_construct(blocks=tuple(some))
+
+    def record(self, rows: Iterable[R]) -> Iterator[Event]:
+        return (self.event.model_construct(block=block) for block in self.blocks_of(rows))
+
+    def rows_in(self, event: Any) -> Sequence[R]:
+        block: Block = event.block
+        fields: dict[str, Any] = {"received": block.received} | ({self.key[2]: block.id} if block.id else {})
+        return [
+            self.row.model_construct(
+                None,
+                date=first_day(block.month).replace(day=slot // _SLOTS + 1),
+                hour=slot % _SLOTS or None,
+                **fields | {name: fixed(int(values[at]), self.places[name]) for name, values in block.values.items()},
+            )
+            for at, slot in enumerate(block.slots.tolist())
+        ]
+
+    def _evolve_slots(self, current: Slots, event: BlockRecorded) -> Slots:
+        block = event.block
+        if (block.month, block.id) not in current:
+            shape = (len(self.places), day_count(block.month) * _SLOTS)
+            current[block.month, block.id] = np.full(shape, MISSING, np.int64)
+        current[block.month, block.id][:, block.slots] = [block.values[name] for name in self.places]
+        return current
+
+    @cached_property
+    def _slots(self) -> Fold[Slots]:
+        return Fold((self.event,), dict, self._evolve_slots)
+
+    def ids(self, state: State, month: str) -> list[str]:
+        return sorted(id_ for _, id_ in state.fold(self._slots, month) if id_)
+
+    def hourly(self, state: State, month: str, ids: Sequence[str | None] = (None,)) -> Hourly:
+        """A row for one hour overrides the whole day's row, whichever came first."""
+        current, days = state.fold(self._slots, month), day_count(month)
+        stack = np.full((len(self.places), len(ids), days * 24), MISSING, np.int64)
+        for at, id_ in enumerate(ids):
+            if (slots := current.get((month, id_))) is not None:
+                by_day = slots.reshape(-1, days, _SLOTS)
+                hours = np.where(by_day[:, :, 1:] == MISSING, by_day[:, :, :1], by_day[:, :, 1:])
+                stack[:, at] = hours.reshape(-1, days * 24)
+        return Hourly(stack[0] != MISSING, dict(zip(self.places, np.maximum(stack, 0), strict=True)))
+
+    def handler(self) -> Handler:
+        """Records the slots that are new or changed."""
+
+        def decide(state: State, command: SubmitBlocks) -> Iterator[Event]:
+            refers_to = self.id_column.refers_to if self.id_column else None
+            known = known_ids(state, refers_to) if refers_to else None
+            for block in command.blocks:
+                what = f"{self.name} {block.id or ''} {block.month}"
+                if block.values.keys() != self.places.keys() or bool(block.id) != bool(self.id_column):
+                    yield Refusal(f"a block needs exactly {', '.join([*self.key[2:], *self.places])}").event(what)
+                elif known is not None and block.id not in known:
+                    yield Refusal(f"{block.id} is not in {refers_to}").event(what)
+                elif changed := self._changes(state, block):
+                    yield self.event.model_construct(block=changed)
+
+        return Handler(self.command_name, decide)
+
+    def _changes(self, state: State, block: Block) -> Block | None:
+        old = state.fold(self._slots, block.month, *([block.id] if block.id else [])).get((block.month, block.id))
+        if old is None:
+            return block
+        differs = (old[:, block.slots] != [block.values[name] for name in self.places]).any(axis=0)
+        values = {name: values[differs] for name, values in block.values.items()}
+        return block.model_copy(update={"slots": block.slots[differs], "values": values}) if differs.any() else None

@@ -1,0 +1,111 @@
+"""A month's trade across the border: what was scheduled, and for whom (MHI.2.1.7, RC 13.2.1.5)."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+from istmo_eventlog.messages import Refusal
+from istmo_eventlog.state import State
+from istmo_exact.arrays import Array, portion, zeros
+from istmo_exact.calendar import day_count, hour_count, hours_of, month_of
+from istmo_exact.quantities import e4, micro
+from istmo_market.contracts.contracts import Contract
+from istmo_market.contracts.registry import Participant
+from istmo_market.metering.meters import Meter
+from istmo_market.offers.regional import BY_CONTRACT, REGIONAL_FILE, Direction, by_hour
+from istmo_market.offers.regional_operator import REGIONAL_RESULTS, TRADE
+
+
+class Trade(NamedTuple):
+    """One hour of one scheduled trade."""
+
+    hour: int
+    """Counted from 0 at the month's start."""
+    node: str
+    participant: str | None
+    """None where the market operator trades."""
+    direction: Direction
+    contract: str | None
+    wh: int
+    price_e4: int = 0
+    """Zero under a contract, whose money is bilateral."""
+    charges_e4: int = 0
+
+    @property
+    def inward_wh(self) -> int:
+        return self.wh if self.direction == "import" else -self.wh
+
+
+class Border:
+    """The regional operator is the `foreign` participant to which the shared meters are registered."""
+
+    def __init__(
+        self, state: State, days: list[dt.date], participants: Mapping[str, Participant], meters: Mapping[str, Meter]
+    ) -> None:
+        self.state, self.days, self.month = state, days, month_of(days[0])
+        self.participants, self.meters = participants, meters
+        self.is_whole = len(days) == day_count(self.month)
+        self.shared = [meter for meter in meters.values() if meter.shared]
+
+    @cached_property
+    def operator(self) -> str | None:
+        owners = sorted({meter.participant for meter in self.shared})
+        if len(owners) > 1 or (owners and self.participants[owners[0]].kind != "foreign"):
+            reason = f"the shared meters belong to {', '.join(owners)}, and must all be one foreign participant's"
+            raise Refusal(reason, "MHI.2.1.7")
+        return owners[0] if owners else None
+
+    @cached_property
+    def trades(self) -> list[Trade]:
+        """By hour."""
+        return [trade for day in self.days for trade in self._scheduled(day)]
+
+    def _scheduled(self, day: dt.date) -> Iterator[Trade]:
+        """The regional operator's final result. A month stops if a day that was sent to it has none.
+
+        A day's estimate, and a market with no shared meter, take the contracts as they were allocated instead.
+        """
+        before, final = hours_of(day).start - 1, REGIONAL_RESULTS.keyed(self.state, self.month).get((day, "final"))
+        if not final:
+            sent = REGIONAL_FILE.rows(self.state, str(day)) or []
+            if sent and self.shared and self.is_whole:
+                raise Refusal(f"regional_results has no final result for {day}, which had trade to match", "MHI.3.3.1")
+            for s in (line for line in sent if line.kind in BY_CONTRACT):
+                yield Trade(before + s.hour, s.node, s.participant, s.direction, s.reference, micro(s.mw))
+            return
+        if bare := {row.node for row in final if row.mw} - {m.node for m in self.shared if m.holds_on(day)}:
+            raise Refusal(f"the node {min(bare)} has regional trade on {day}, and no shared meter", "MHI.2.1.7")
+        for hour, rows in by_hour(final, *TRADE).items():
+            for r in (row for row in rows if row.mw):
+                contract = r.reference if r.kind in BY_CONTRACT else None
+                price_e4 = 0 if contract or r.price is None else e4(r.price)
+                yield Trade(
+                    before + hour, r.node, r.participant, r.direction, contract, micro(r.mw), price_e4, e4(r.charges)
+                )
+
+    @cached_property
+    def _by_contract(self) -> dict[tuple[str, str | None], Array]:
+        totals: dict[tuple[str, str | None], Array] = {}
+        for trade in self.trades:
+            if trade.contract:
+                key = (trade.contract, trade.participant)
+                if key not in totals:
+                    totals[key] = zeros(hour_count(self.month))
+                totals[key][trade.hour] += trade.wh
+        return totals
+
+    def contract_wh(self, contract: Contract) -> Array | None:
+        """The energy scheduled under a contract that crosses the border; None for any other contract.
+
+        That energy is its national party's own injection or withdrawal, so the contract must not move it again.
+        A foreign company with meters of its own is settled as a national one (RC 13.2.1.3, 13.2.1.4).
+        """
+        exports = self.participants[contract.buyer].kind == "foreign"
+        if not exports and self.participants[contract.seller].kind != "foreign":
+            return None
+        national, foreign = (contract.seller, contract.buyer) if exports else (contract.buyer, contract.seller)
+        if (scheduled := self._by_contract.get((contract.contract, national))) is not None:
+            return portion(scheduled, contract.buyer_share) if exports else scheduled
+        metered = any(meter.participant == foreign and not meter.shared for meter in self.meters.values())
+        return zeros(hour_count(self.month)) if self.shared and not metered else None

@@ -1,0 +1,110 @@
+"""A month's accepted energy by meter, netted (RC 14.2, 14.3)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from istmo_eventlog.messages import Refusal
+from istmo_eventlog.state import Fold, State
+from istmo_exact.arrays import MISSING, Array, Mask, zeros
+from istmo_exact.calendar import hour_count, hour_spans
+from istmo_market.contracts.registry import PARTICIPANTS, UNITS, Participant, Unit, in_service, positions
+from istmo_market.metering.meters import METERS, HoursAccepted, Meter
+
+METERS_NAMED = 20
+
+
+@dataclass
+class Accepted:
+    wh: Array
+    sources: Array
+
+
+def _evolve(meters: dict[str, Accepted], event: HoursAccepted) -> dict[str, Accepted]:
+    if event.meter not in meters:
+        hours = hour_count(event.month)
+        meters[event.meter] = Accepted(np.full(hours, MISSING, np.int64), np.full(hours, MISSING, np.int8))
+    span = slice(event.first, event.first + len(event.wh))
+    meters[event.meter].wh[span], meters[event.meter].sources[span] = event.wh, event.sources
+    return meters
+
+
+ACCEPTED_HOURS: Fold[dict[str, Accepted]] = Fold((HoursAccepted,), dict, _evolve)
+"""By meter. Fold it for one month."""
+
+
+class Metered:
+    """Arrays have a row for each meter, in id order, and a column for each hour. Pricing and settling share them.
+
+    Only the hours from `start` to `stop` must be covered, and all the others count as nothing.
+    """
+
+    def __init__(self, state: State, month: str, start: int, stop: int) -> None:
+        self.state, self.month, self.span = state, month, slice(start, stop)
+        self.participants: dict[str, Participant] = PARTICIPANTS.index(state)
+        self.units: dict[str, Unit] = UNITS.index(state)
+        self.meters: dict[str, Meter] = METERS.index(state)
+        self.row = positions(self.meters)
+
+    @cached_property
+    def sources(self) -> Array:
+        """Each meter-hour's place in `SOURCES`; `MISSING` with no reading, or while the meter is out of service."""
+        sources: Array = np.full((len(self.meters), hour_count(self.month)), MISSING, np.int8)
+        for meter, hours in self.state.fold(ACCEPTED_HOURS, self.month).items():
+            sources[self.row[meter], self.span] = hours.sources[self.span]
+        sources[~in_service(self.month, list(self.meters.values()))] = MISSING
+        return sources
+
+    @cached_property
+    def uncovered(self) -> Mask:
+        """Meter-hours that lack a reading while the meter, its participant and its unit are all in service."""
+        meters = list(self.meters.values())
+        needed = in_service(self.month, meters)
+        needed &= in_service(self.month, [self.participants[meter.participant] for meter in meters])
+        needed &= in_service(self.month, [self.units[meter.unit] if meter.unit else meter for meter in meters])
+        needed[:, : self.span.start] = needed[:, self.span.stop :] = False
+        needed &= self.sources == MISSING
+        return needed
+
+    @cached_property
+    def wh(self) -> Array:
+        """Each meter's energy, with the meters behind it netted out. Refuses if an hour is uncovered."""
+        if self.uncovered.any():
+            raise Refusal(f"no source covers {self._name(self.uncovered)}", "RC 14.3.1.1")
+        if (self.sources == MISSING).all():
+            raise Refusal(f"no meter has readings in {self.month}", "RC 14.2.1.1")
+        net, accepted = zeros(*self.sources.shape), self.state.fold(ACCEPTED_HOURS, self.month)
+        for at, meter in enumerate(self.meters.values()):
+            if meter.meter in accepted:
+                gross = accepted[meter.meter].wh * (self.sources[at] != MISSING)
+                self._check_placed(meter, gross)
+                net[at] += gross
+                if meter.behind:
+                    net[self.row[meter.behind]] += gross if meter.direction == "injection" else -gross
+        if (net < 0).any():
+            raise Refusal(f"the meters behind it withdraw more than {self._name(net < 0)}", "RC 14.2.1.1")
+        net.flags.writeable = False
+        return net
+
+    def _check_placed(self, meter: Meter, wh: Array) -> None:
+        """Registrations that were each right can disagree after a correction, or once one of them has ended."""
+        if meter.unit and meter.direction == "injection":
+            owner = self.units[meter.unit].participant
+            if owner != meter.participant and wh.any():
+                reason = f"the meter {meter.meter} is {meter.participant}'s, and its unit {meter.unit} is {owner}'s"
+                raise Refusal(reason, "RC 14.2.1.1")
+        if meter.behind:
+            unseen = (self.sources[self.row[meter.behind]] == MISSING) & (wh > 0)
+            if unseen.any():
+                hours = hour_spans(self.month, np.flatnonzero(unseen).tolist())
+                reason = f"the meter {meter.meter} is behind {meter.behind}, which is not in service in {hours}"
+                raise Refusal(f"{reason}; end it then too, and register another for those hours", "RC 14.2.1.1")
+
+    def _name(self, where: Mask) -> str:
+        meters, rows = list(self.meters), np.flatnonzero(where.any(axis=1))
+        named = [
+            f"meter {meters[at]} in {hour_spans(self.month, np.flatnonzero(where[at]).tolist())}"
+            for at in rows[:METERS_NAMED]
+        ]
+        return "; ".join(named) + (f"; and {len(rows) - len(named)} more meters" if len(rows) > len(named) else "")

@@ -1,0 +1,152 @@
+"""Meters, their readings, and each hour's accepted energy (RC 14.2, 14.3)."""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from istmo_eventlog.messages import Command, Event, Model
+from istmo_exact.arrays import MISSING, Ints
+from istmo_exact.calendar import Moment, Month, hour_count
+from istmo_exact.quantities import MAX_READING_WH
+from istmo_market.declaring.parameters import Parameter
+from istmo_market.declaring.rows import Dated, Id, MeterId, ParticipantId, UnitId
+from istmo_market.declaring.tables import Table, in_blocks
+
+PARTITIONS = 4
+
+_flags = partial(Parameter, article="RC 14.2.1.2")
+CAPACITY_MARGIN = _flags(
+    "capacity_margin_percent", "%", meaning="output above effective power by more than this is flagged", default=10
+)
+USUAL_FACTOR = _flags(
+    "usual_reading_factor", "times", meaning="a load this far above or below its usual hour is flagged", default=50
+)
+STUCK_HOURS = _flags("stuck_hours", "hours", meaning="this many equal readings are flagged", default=24, places=0)
+BACKUP_GAP = _flags("backup_gap_percent", "%", meaning="a reading further from the backup's is flagged", default=2)
+SCADA_GAP = _flags("scada_gap_percent", "%", meaning="a reading further from SCADA's is flagged", default=10)
+MAX_LOSSES = _flags("max_losses_percent", "%", meaning="an hour's losses above this are flagged", default=15)
+
+Source = Literal["smec", "backup", "scada", "manual", "schedule"]
+SOURCES: tuple[Source, ...] = get_args(Source)
+"""In order of preference (RC 14.3.1.1)."""
+
+Minutes = Annotated[
+    Literal[5, 15, 30, 60], BeforeValidator(lambda v: int(v) if isinstance(v, str) and v.isdecimal() else v)
+]
+
+
+class Meter(Dated):
+    """A commercial meter (RC 14.2.1.1), for one direction of flow."""
+
+    meter: Id
+    participant: ParticipantId
+    node: Id
+    direction: Literal["injection", "withdrawal"]
+    unit: UnitId | None = Field(default=None, description="needed for injection")
+    behind: MeterId | None = Field(default=None, description="the withdrawal meter that also sees this flow")
+    minutes: Minutes = 60
+    shared: bool = Field(
+        default=False,
+        description="whether it is the regional operator's meter of an interconnection, which all agents share "
+        "(MHI.2.1.7); it has no unit",
+    )
+
+    @model_validator(mode="after")
+    def _names_its_unit(self) -> Self:
+        if self.direction == "injection" and self.unit is None and not self.shared:
+            raise ValueError("`unit` is needed for an injection meter")
+        if self.shared and (self.unit or self.behind):
+            raise ValueError("`unit` and `behind` must be blank in a shared meter")
+        return self
+
+
+METERS = Table(
+    "meters",
+    Meter,
+    "metering",
+    "MetersRegistered",
+    key=("meter",),
+    spanish="medidores",
+    stage=15,
+    order=lambda row: (row.behind is not None, row.meter),
+)
+
+
+class Readings(Model):
+    """Consecutive intervals of one meter and source in one month."""
+
+    meter: Id
+    month: Month
+    source: Source = "smec"
+    minutes: Minutes
+    first: int = Field(ge=0, description="how many such intervals of the month come before the first value")
+    wh: Ints = Field(description="-1 where there is no reading")
+    received: Moment | None = None
+
+    @model_validator(mode="after")
+    def _well_formed(self) -> Self:
+        if not 0 < len(self.wh) <= hour_count(self.month) * 60 // self.minutes - self.first:
+            raise ValueError("the intervals must lie in the month")
+        if self.wh.min() < MISSING or self.wh.max() > MAX_READING_WH:
+            raise ValueError(f"a reading is from 0 to {MAX_READING_WH} Wh")
+        return self
+
+
+def partition_of(meter: str) -> int:
+    return zlib.crc32(meter.encode()) % PARTITIONS
+
+
+class SubmitReadings(Command):
+    """Readings of meters that share a partition: the CRC-32 of the meter's id in UTF-8, modulo 4."""
+
+    service = "metering"
+    blocks: tuple[Readings, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _one_partition(self) -> Self:
+        if len({partition_of(block.meter) for block in self.blocks}) > 1:
+            raise ValueError("the meters belong to different partitions")
+        return self
+
+    def partition(self) -> int:
+        return partition_of(self.blocks[0].meter)
+
+
+def reading_commands(blocks: Iterable[Readings]) -> Iterator[SubmitReadings]:
+    """Packs blocks into commands, taking the partitions in turn so that their instances work side by side."""
+
+    def size(block: Readings) -> int:
+        return 400 + len(block.wh) * (6 if block.wh.max() < 2**31 else 11)
+
+    shares: list[list[Readings]] = [[] for _ in range(PARTITIONS)]
+    for block in blocks:
+        shares[partition_of(block.meter)].append(block)
+    packed = [(turn, some) for share in shares for turn, some in enumerate(in_blocks(share, size))]
+    return (SubmitReadings(blocks=tuple(some)) for _, some in sorted(packed, key=lambda pair: pair[0]))
+
+
+class ReadingsRecorded(Event):
+    """The readings of a block that were new or corrected."""
+
+    service = "metering"
+    readings: Readings
+
+    def subject(self) -> tuple[object, ...]:
+        return (self.readings.month, self.readings.meter)
+
+
+class HoursAccepted(Event):
+    """A meter's energy in consecutive hours, each from the first source that covers it whole."""
+
+    service = "metering"
+    meter: str
+    month: Month
+    first: int = Field(description="how many hours of the month come before the first value")
+    wh: Ints = Field(description="-1 where no source covers the hour")
+    sources: Ints = Field(description="0 smec, 1 backup, 2 scada, 3 manual, 4 schedule, -1 none")
+
+    def subject(self) -> tuple[object, ...]:
+        return (self.month, self.meter)

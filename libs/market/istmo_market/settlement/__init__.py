@@ -1,0 +1,1 @@
+"""What `settlement` publishes: its tables and events, and the views that its readers may fold."""

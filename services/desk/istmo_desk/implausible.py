@@ -1,0 +1,85 @@
+"""Implausible readings: metering's own doubts, and those that need declarations and the border's schedule."""
+
+import datetime as dt
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+from pydantic import Field
+
+from istmo_eventlog.messages import Model, Refusal
+from istmo_eventlog.state import State
+from istmo_exact.arrays import Array
+from istmo_exact.calendar import days_of, first_day
+from istmo_exact.quantities import share
+from istmo_market.declaring.results import Report
+from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_market.metering.metered import ACCEPTED_HOURS
+from istmo_market.metering.meters import MAX_LOSSES, METERS
+from istmo_market.offers.daily import DECLARATIONS
+from istmo_metering.reports.implausible import Check, Doubt, detail, meter_doubts
+from istmo_metering.rules.plausibility import losses_out_of_range
+
+__all__ = ["REPORTS", "Doubt", "doubts"]
+
+
+class Implausible(Model):
+    """Readings that are well formed but unlikely, by meter and day. They are settled as they stand."""
+
+    meter: str | None = Field(description="blank for the system's losses")
+    participant: str | None
+    check: Check
+    date: dt.date
+    hour: int = Field(description="the first of that day")
+    hours: int = Field(description="how many of that day")
+    detail: str
+
+
+def doubts(state: State, month: str, only: Collection[str] | None = None) -> Iterator[Doubt]:
+    """With `only`, it reads those meters alone, and leaves out the losses."""
+
+    def limits_w(units: list[str]) -> Array:
+        declared = DECLARATIONS.hourly(state, month, units)
+        return declared["available_mw"] - declared["reserve_mw"]
+
+    yield from meter_doubts(state, month, only, limits_w)
+    if only is None:
+        read, meters = state.fold(ACCEPTED_HOURS, month), METERS.rows(state)
+        if any(meter.direction == "injection" and meter.unit and meter.meter in read for meter in meters):
+            yield from _losses(state, month, share(MAX_LOSSES.on(state, first_day(month))))
+
+
+def _losses(state: State, month: str, most: Fraction) -> Iterator[Doubt]:
+    """As far as every meter has readings."""
+    energy = MonthEnergy(state, month)
+    if (gaps := np.asarray(energy.metered.uncovered.any(axis=0)))[0]:
+        return
+    if gaps.any():
+        energy = MonthEnergy(state, month, slice(0, int(gaps.argmax())))
+    with suppress(Refusal):  # settling says what is wrong
+        injected, withdrawn = energy.injection_wh.sum(axis=0), energy.withdrawal_wh.sum(axis=0)
+        out = losses_out_of_range(injected, withdrawn, most)
+        out[energy.span.stop :] = False
+        if out.any():
+            yield Doubt("losses", None, out, partial(detail, "{} MWh injected and {} withdrawn", injected, withdrawn))
+
+
+def _rows(state: State, month: str) -> Iterator[Implausible]:
+    meters = METERS.index(state)
+    for doubt in sorted(doubts(state, month), key=lambda doubt: (doubt.meter or "", doubt.check)):
+        for day, hours in zip(days_of(month), doubt.hours.reshape(-1, 24), strict=True):
+            if hours.any():
+                yield Implausible(
+                    meter=doubt.meter,
+                    participant=meters[doubt.meter].participant if doubt.meter else None,
+                    check=doubt.check,
+                    date=day,
+                    hour=int(hours.argmax()) + 1,
+                    hours=int(hours.sum()),
+                    detail=doubt.detail((day.day - 1) * 24 + int(hours.argmax())),
+                )
+
+
+REPORTS = [Report("implausible", Implausible, "month", _rows, private_to=("participant",))]

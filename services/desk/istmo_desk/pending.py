@@ -1,0 +1,22 @@
+"""Whether a month's statements still reflect its inputs."""
+
+from istmo_eventlog.messages import Event
+from istmo_eventlog.state import State
+from istmo_market.catalogue import CALCULATIONS, TABLES
+from istmo_market.metering.meters import HoursAccepted
+from istmo_market.settlement.statements import MonthSettled
+
+_MONEY = [TABLES[name].event for name in ("calendar", "payments", "refunds")]
+
+
+def is_current(state: State, month: str) -> bool:
+    """Whether the month has a version after which none of its inputs was recorded. It reads the index alone."""
+    versions = state.places(MonthSettled, month)
+    if not versions:
+        return False
+    cut = state.decision(versions[-1]).cut
+    inputs: list[tuple[type[Event], list[str]]] = [(HoursAccepted, [month])]
+    inputs += [(table.event, [month] if table.by[:1] == ("month",) else []) for table in TABLES.values()]
+    inputs += [(calculation.event, []) for calculation in CALCULATIONS.values() if calculation.period != "date"]
+    inputs = [(kind, scope) for kind, scope in inputs if kind.service != "guarantees" and kind not in _MONEY]
+    return all(at.seq <= cut.get(at.stream, at.seq) for kind, scope in inputs for at in state.places(kind, *scope))

@@ -1,0 +1,57 @@
+"""The files of `settle --out`. They hold no log position, so every log gives the same bytes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from istmo_exact.calendar import days_of
+from istmo_exact.debts import debts
+from istmo_exact.quantities import fixed
+from istmo_market.settlement.statements import MonthSettled, StatementIssued
+from istmo_tables.writing import save_csv
+
+DEBTS_UNASKED = 250_000
+"""Past this many debtor and creditor pairs, `debts.csv` is written only when asked for."""
+
+
+def write_results(folder: Path, closing: MonthSettled, statements: Sequence[StatementIssued], all_debts: bool) -> bool:
+    """Returns whether `debts.csv` is among them."""
+    folder.mkdir(parents=True, exist_ok=True)
+    hours = [(day, hour) for day in days_of(closing.month) for hour in range(1, 25)]
+    prices = zip(hours, closing.price_e4.tolist(), closing.set_by, strict=True)
+    save_csv(
+        folder / "prices.csv",
+        ["date", "hour", "price", "set_by"],
+        ((*hour, fixed(price, 4), set_by) for hour, price, set_by in prices),
+    )
+    issued = sorted(statements, key=lambda statement: statement.participant)
+    save_csv(
+        folder / "lines.csv",
+        ["participant", "concept", "amount"],
+        ((s.participant, name, fixed(cents, 2)) for s in issued for name, cents in sorted(s.lines_cents.items())),
+    )
+    save_csv(
+        folder / "contracts.csv",
+        ["contract", "buyer", "mwh", "energy_amount", "capacity_amount", "option_amount"],
+        sorted(
+            (
+                c.contract,
+                s.participant,
+                fixed(c.energy_wh, 6),
+                *(fixed(x, 2) for x in (c.energy_cents, c.capacity_cents, c.option_cents)),
+            )
+            for s in issued
+            for c in s.contracts
+        ),
+    )
+    save_csv(
+        folder / "substitutions.csv",
+        ["meter", "date", "hour", "source"],
+        sorted((x.meter, *hours[at], x.source) for s in issued for x in s.substitutions for at in x.hours.tolist()),
+    )
+    nets = {statement.participant: statement.net_cents for statement in issued}
+    if not all_debts and sum(n < 0 for n in nets.values()) * sum(n > 0 for n in nets.values()) > DEBTS_UNASKED:
+        (folder / "debts.csv").unlink(missing_ok=True)  # an earlier version's would mislead
+        return False
+    owed = ((debtor, creditor, fixed(cents, 2)) for debtor, creditor, cents in debts(nets))
+    save_csv(folder / "debts.csv", ["debtor", "creditor", "amount"], owed)
+    return True

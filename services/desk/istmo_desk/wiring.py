@@ -1,0 +1,42 @@
+"""The services, their reports, and the log that an address names."""
+
+from pathlib import Path
+from typing import Any
+
+import istmo_collections.service as collections
+import istmo_contracts.service as contracts
+import istmo_dispatch_price.service as dispatch_price
+import istmo_guarantees.service as guarantees
+import istmo_metering.service as metering
+import istmo_offers.service as offers
+import istmo_settlement.service as settlement
+from istmo_desk import implausible
+from istmo_eventlog.embedded import EmbeddedLog
+from istmo_eventlog.log import Log, Unavailable
+from istmo_eventlog.service import Service
+from istmo_market.catalogue import CALCULATIONS
+from istmo_market.declaring.results import Report
+
+SERVICES: list[Service] = [
+    module.SERVICE for module in (contracts, metering, offers, dispatch_price, settlement, collections, guarantees)
+]
+REPORTS: dict[str, Report[Any]] = {name: calculation.report for name, calculation in CALCULATIONS.items()} | {
+    report.name: report
+    for module in (contracts, implausible, offers, dispatch_price, settlement, collections, guarantees)
+    for report in module.REPORTS
+}
+
+
+def is_kafka(address: str) -> bool:
+    return address.startswith("kafka:")
+
+
+def open_log(address: str, create: bool = False) -> Log:
+    if is_kafka(address):
+        from istmo_eventlog.kafka.client import KafkaLog
+        from istmo_eventlog.kafka.settings import Address, Settings
+
+        return KafkaLog(Address.parse(address), SERVICES, Settings.load(), create)
+    if "://" in address:
+        raise Unavailable(f"{address} is neither a folder nor kafka://HOST:PORT/MARKET")
+    return EmbeddedLog.open(Path(address), SERVICES, create)

@@ -1,0 +1,221 @@
+"""What a caller may submit and see. Every route and page asks here."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+from starlette.exceptions import HTTPException
+
+from istmo_eventlog.envelope import Entry
+from istmo_eventlog.messages import CATALOGUE, Command, Flagged, Message, Model, Refused
+from istmo_eventlog.state import State
+from istmo_gateway.access import disclosure
+from istmo_gateway.problems import Denied
+from istmo_market.catalogue import CALCULATIONS, TABLES
+from istmo_market.contracts.access import Caller
+from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.declaring.results import Published, Report
+from istmo_market.declaring.rows import Row
+from istmo_market.declaring.series import BlockRecorded, SeriesTable
+from istmo_market.declaring.tables import Key, Recorded, Role, Submit, Table
+from istmo_market.metering.meters import HoursAccepted, ReadingsRecorded
+from istmo_market.offers.exchange import SEALED
+from istmo_tables.batch import READINGS
+
+M = TypeVar("M", bound=Model)
+
+OVERSEERS: tuple[Role, ...] = ("operator", "regulator", "auditor")
+"""They see everything that is not sealed (RC 15.1.1.1, 15.2.1.4)."""
+READERS: tuple[Role, ...] = (*OVERSEERS, "participant")
+"""The market's results are open to them (RC 14.5.1.1). A feed sees only its meters."""
+
+_TABLE_OF: dict[type[Message], Table[Any]] = {
+    kind: table for table in TABLES.values() for kind in (table.event, table.command)
+}
+_REPORT_OF = {calculation.event: calculation.report for calculation in CALCULATIONS.values()}
+
+
+def submitters(table: str) -> tuple[Role, ...]:
+    """An auditor never submits, nor a participant where nothing says whose a row is."""
+    if table == READINGS:
+        return ("operator", "feed")
+    barred = ("auditor", "feed") if TABLES[table].owners else ("auditor", "feed", "participant")
+    return tuple(role for role in TABLES[table].submitters if role not in barred)
+
+
+def may_submit(caller: Caller, table: str) -> bool:
+    return (table == READINGS or table in TABLES) and caller.role in submitters(table)
+
+
+def check_submitter(caller: Caller, table: str) -> None:
+    if table != READINGS and table not in TABLES:
+        raise HTTPException(404, f"{table!r} is not a table that takes submissions")
+    require(caller, *submitters(table))
+
+
+def sees_all_of(caller: Caller, table: Table[Any]) -> bool:
+    """Whether there is no need to look at the rows."""
+    is_open = disclosure.is_open(table) and table.name not in disclosure.OFFERS_FOR_A_DAY
+    return table.name not in SEALED and (caller.role in OVERSEERS or (caller.role == "participant" and is_open))
+
+
+def check_explanation(caller: Caller, participant: str) -> None:
+    """A statement's amounts are open. Its workings are not, since they show claims and other private inputs."""
+    if caller.role not in OVERSEERS and caller.participant != participant:
+        raise Denied(f"the workings of {participant}'s statement are for it and for the market's overseers")
+
+
+def require(caller: Caller, *roles: Role) -> None:
+    if caller.role not in roles:
+        raise Denied(f"this is for the role {' or '.join(roles)}, and {caller.name} has the role {caller.role}")
+
+
+class Permissions:
+    """A caller's rights in the market as it stands in `state`. Like the state, it is for one thread."""
+
+    def __init__(self, state: State, caller: Caller) -> None:
+        self.state, self.caller = state, caller
+        self._own_ids: dict[str, set[str]] = {}
+
+    def owns(self, table: Table[Any], row: Row) -> bool:
+        """Whether the row names the caller's participant in an owner's column, itself or through a unit or contract."""
+        return any(getattr(row, field) in self._own(_refers_to(table, field)) for field in table.owners)
+
+    def check_submission(self, table: Table[Any], rows: Sequence[Row]) -> None:
+        """Raises `Denied` unless each row is the caller's, and so is every row that it would replace or join."""
+        if self.caller.role != "participant":
+            return
+        taken: dict[tuple[str, ...], set[Key]] = {}
+        for row in rows:
+            if not self.owns(table, row):
+                raise Denied(f"{table.label(row)} is not {self.caller.participant}'s to submit")
+            if isinstance(table, SeriesTable) and disclosure.is_settled(self.state, row):
+                raise Denied(f"{table.label(row)} is in a settled month: file a claim (RC 14.8)")
+            if not set(table.owners) <= set(table.key):
+                scope = table.scope_of(row)
+                if scope not in taken:
+                    taken[scope] = self._taken(table, scope)
+                if _identity(table, row) in taken[scope] or table.key_of(row) in taken[scope]:
+                    raise Denied(f"{table.label(row)} belongs to another participant; choose another id")
+
+    def check_meters(self, meters: Iterable[str]) -> None:
+        if self.caller.role == "feed" and (others := sorted(set(meters) - self._meters)):
+            raise Denied(f"meter {others[0]} is not one of {self.caller.name}'s")
+
+    def rows(self, table: Table[Any], rows: Iterable[M]) -> list[M]:
+        """Those of a table's rows that the caller may see."""
+        return [row for row in rows if self._sees(table, row)]
+
+    def results(self, report: Report[M], rows: Iterable[M]) -> list[M]:
+        """Those of a report's or calculation's rows that the caller may see."""
+        if self.caller.role != "participant":
+            return list(rows) if self.caller.role in OVERSEERS else []
+        if report.name in disclosure.OPEN_REPORTS and report.private_to is None:
+            return list(rows)
+        is_open, own = disclosure.OPEN_ROWS.get(report.name, lambda _: False), self.caller.participant
+        fields = ("participant",) if report.private_to is None else report.private_to
+        return [row for row in rows if is_open(row) or any(getattr(row, field, None) == own for field in fields)]
+
+    def report(self, report: Report[M], period: str) -> list[M]:
+        return self.results(report, report.read(self.state, period))
+
+    def notice(self, party: str, actor: str, cause: str, is_refusal: bool) -> bool:
+        """Whether the caller may see a refusal or flag: it is about the caller, or answers the caller's own command.
+
+        What another service makes of that command, such as a review of a counterparty's guarantee, is not an answer.
+        """
+        if self.caller.role in OVERSEERS or self._is_own(party):
+            return True
+        is_answer = actor == self.caller.actor and "#" not in cause
+        return is_answer and (is_refusal or not party or self.caller.role == "feed")
+
+    def message(self, entry: Entry) -> Message | None:
+        """An entry's message, less the rows that the caller may not see; None if nothing is left."""
+        overseer = self.caller.role in OVERSEERS
+        if not overseer and issubclass(CATALOGUE.get(entry.name, Command), Command):
+            return None
+        message: Any = entry.message()
+        if isinstance(message, Refused | Flagged):
+            head, is_refusal = entry.attributes, isinstance(message, Refused)
+            return message if self.notice(message.party, head["actor"], head["cause"], is_refusal) else None
+        if isinstance(message, Recorded | Submit):
+            return _with_rows(message, self.rows(_TABLE_OF[type(message)], message.rows))
+        return message if overseer else self._event(entry.name, message)
+
+    def anything_sealed(self) -> bool:
+        return any(sealed(self.state, row) for name, sealed in SEALED.items() for row in TABLES[name].rows(self.state))
+
+    @cached_property
+    def _meters(self) -> set[str]:
+        return set(self.caller.meters)
+
+    def _sees(self, table: Table[Any], row: Any) -> bool:
+        if self.caller.role == "feed":
+            return table.name == "meters" and row.meter in self._meters
+        if table.name in SEALED and SEALED[table.name](self.state, row):
+            return self.owns(table, row)
+        if self.caller.role in OVERSEERS:
+            return True
+        is_open = disclosure.is_open(table) and not disclosure.is_withheld(self.state, table, row)
+        return is_open or self.owns(table, row)
+
+    def _event(self, name: str, event: Any) -> Message | None:
+        """For a feed or a participant."""
+        is_seen, own = False, self.caller.participant
+        if self.caller.role == "feed":
+            about = event.readings if isinstance(event, ReadingsRecorded) else event
+            is_seen = isinstance(event, ReadingsRecorded | HoursAccepted) and about.meter in self._meters
+        elif isinstance(event, BlockRecorded):
+            table = _TABLE_OF[type(event)]
+            is_seen = sees_all_of(self.caller, table) or self.owns(table, table.rows_in(event)[0])
+        elif isinstance(event, Published):
+            return _with_rows(event, self.results(_REPORT_OF[type(event)], event.rows))
+        elif name in disclosure.OWN_EVENTS and hasattr(event, "rows"):
+            return _with_rows(event, [row for row in event.rows if row.participant == own])
+        else:
+            is_seen = name in disclosure.OPEN_EVENTS or (name in disclosure.OWN_EVENTS and event.participant == own)
+        return event if is_seen else None
+
+    def _is_own(self, party: str) -> bool:
+        """A notice names a participant, or else the unit or contract whose row it is about."""
+        if self.caller.role != "participant" or not party:
+            return False
+        if (party,) in PARTICIPANTS.keyed(self.state):
+            return party == self.caller.participant
+        return party in self._own("units") or party in self._own("contracts")
+
+    def _own(self, name: str) -> set[str]:
+        """The ids in a table's first key column that are the caller's."""
+        if name == "participants":
+            return {self.caller.participant} if self.caller.participant else set()
+        if name not in self._own_ids:
+            table = TABLES[name]
+            fields = table.owners or [field for field in ("participant",) if field in table.columns]
+            self._own_ids[name] = {
+                key[0]
+                for key, rows in list(table.keyed(self.state).items())
+                if any(getattr(row, field) in self._own(_refers_to(table, field)) for row in rows for field in fields)
+            }
+        return self._own_ids[name]
+
+    def _taken(self, table: Table[Any], scope: tuple[str, ...]) -> set[Key]:
+        """The keys of others' rows, and the identities in which the caller has no part."""
+        rows = table.rows(self.state, *scope)
+        others = [row for row in rows if not self.owns(table, row)]
+        own = {_identity(table, row) for row in rows if self.owns(table, row)}
+        return {table.key_of(row) for row in others} | ({_identity(table, row) for row in others} - own)
+
+
+def _refers_to(table: Table[Any], field: str) -> str:
+    return table.columns[field].refers_to or "participants"
+
+
+def _identity(table: Table[Any], row: Row) -> Key:
+    """What a row is about: one hour overrides its whole day, and a second buyer joins a contract."""
+    return tuple(getattr(row, field) for field in table.key if field != "hour" and field not in table.owners[1:])
+
+
+def _with_rows(message: Message, rows: list[Any]) -> Message | None:
+    if len(rows) == len(vars(message)["rows"]):
+        return message
+    return message.model_copy(update={"rows": tuple(rows)}) if rows else None

@@ -1,0 +1,141 @@
+"""Rows or a file, submitted as a caller: checked whole, permitted, stamped, and sent at most once."""
+
+import datetime as dt
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from io import BytesIO
+from typing import Any, NamedTuple, Self
+from zipfile import BadZipFile, ZipFile
+
+from pydantic import Field
+from starlette.exceptions import HTTPException
+
+from istmo_desk.market import Market
+from istmo_eventlog.messages import Command, Decided, Flagged, Model, Refused
+from istmo_eventlog.requests import requests
+from istmo_eventlog.runtime import Outcome
+from istmo_eventlog.state import State
+from istmo_exact.calendar import DAY, PANAMA
+from istmo_gateway.access.permissions import Permissions, check_submitter
+from istmo_market.catalogue import TABLES
+from istmo_market.contracts.access import Caller
+from istmo_market.contracts.registry import today
+from istmo_tables.batch import READINGS, Batch
+from istmo_tables.importing import read_records, read_upload
+from istmo_tables.options import Options
+
+REHEARSAL_HOUR = dt.time(8)
+UNPACKED_BYTES = 256 << 20
+
+
+class Upload(NamedTuple):
+    name: str
+    content: bytes
+    options: Options | None = None
+
+
+Rows = Sequence[Mapping[str, Any]]
+
+
+class Receipt(Model):
+    """What the market made of a request. A refused row does not stop the others."""
+
+    accepted: bool = Field(description="whether nothing was refused")
+    events: int = Field(description="how many were recorded; none if it said nothing new")
+    refusals: list[Refused]
+    flags: list[Flagged]
+    notices: list[str] = Field(default=[], description="what was inferred from a file, or left out")
+    repeated: bool = Field(default=False, description="whether this is the first answer to its idempotency key, again")
+
+    @classmethod
+    def of(cls, outcomes: Sequence[Outcome]) -> Self:
+        refusals = [refusal for outcome in outcomes for refusal in outcome.refusals]
+        flags = [flag for outcome in outcomes for flag in outcome.flags]
+        events = sum(outcome.changes for outcome in outcomes)
+        return cls(accepted=not refusals, events=events, refusals=refusals, flags=flags)
+
+
+def rows_of(body: object) -> Rows:
+    """The rows of a JSON body: a list of objects, or an object with that list as `rows`."""
+    rows = body.get("rows") if isinstance(body, dict) else body
+    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        raise HTTPException(422, 'send {"rows": [...]}, with an object for each row')
+    return rows
+
+
+def now() -> dt.datetime:
+    return dt.datetime.now(PANAMA).replace(tzinfo=None, microsecond=0)
+
+
+def market_now(state: State) -> dt.datetime:
+    """The morning after the last day that has ended on the market's clock."""
+    ended = today(state)
+    return dt.datetime.combine(ended + DAY, REHEARSAL_HOUR) if ended else now()
+
+
+def submit(
+    market: Market, caller: Caller, table: str, given: Rows | Upload, key: str, received: dt.datetime | None
+) -> Receipt:
+    """The operator's rows keep their own `received`, as in an import. With None, the market's clock gives it."""
+    check_submitter(caller, table)
+    state = market.state()
+    batch = _read(state, table, given)
+    if batch.readings:
+        check_submitter(caller, READINGS)
+    permissions = Permissions(state, caller)
+    permissions.check_meters(batch.meters)
+    for name, rows in batch.rows.items():
+        check_submitter(caller, name)
+        permissions.check_submission(TABLES[name], rows)
+    if caller.role != "operator":
+        batch = batch.stamped(received or market_now(state))
+    if caller.participant:
+        batch = replace(batch, rows={name: _signed(rows, name, caller) for name, rows in batch.rows.items()})
+    commands = list(batch.commands())
+    earlier = _sent_before(state, caller, key, commands) if key and commands else []
+    if earlier and list(map(_unstamped, earlier)) != list(map(_unstamped, commands[: len(earlier)])):
+        raise HTTPException(422, "this idempotency key was used for another submission; nothing was recorded")
+    receipt = Receipt.of(market.send(commands, caller.actor, key))
+    flags = [flag for flag in receipt.flags if permissions.notice(flag.party, caller.actor, "", is_refusal=False)]
+    return receipt.model_copy(update={"flags": flags, "notices": batch.notices, "repeated": bool(earlier)})
+
+
+def is_spent(state: State, caller: Caller, key: str) -> bool:
+    """Whether anything was sent under that key. The id of a key's first command does not depend on the command."""
+    return bool(state.places(Decided, "command", next(requests([Command()], caller.actor, key)).id))
+
+
+def _sent_before(state: State, caller: Caller, key: str, commands: Sequence[Command]) -> list[Command]:
+    """What the log holds under the ids that these commands would get, and under the one after them."""
+    found: list[Command] = []
+    for request in requests([*commands, commands[-1]], caller.actor, key):
+        if not (places := state.places(Decided, "command", request.id)):
+            break
+        first = state.entry(places[0]._replace(seq=state.decision(places[0]).first)).message()
+        assert isinstance(first, Command)
+        found.append(first)
+    return found
+
+
+def _unstamped(command: Command) -> tuple[str, object]:
+    fields = json.loads(command.to_json(), object_hook=lambda values: values | {"received": None})
+    return command.wire_type(), fields
+
+
+def _signed(rows: Sequence[Any], table: str, caller: Caller) -> Sequence[Any]:
+    """Where one party must not bind another, the service is told which of them sent the row."""
+    if "sent_by" not in TABLES[table].columns:
+        return rows
+    return [row.model_copy(update={"sent_by": caller.participant}) for row in rows]
+
+
+def _read(state: State, table: str, given: Rows | Upload) -> Batch:
+    if not isinstance(given, Upload):
+        return read_records(table, given, state)
+    with suppress(BadZipFile), ZipFile(BytesIO(given.content)) as workbook:
+        if sum(part.file_size for part in workbook.infolist()) > UNPACKED_BYTES:
+            raise HTTPException(413, f"a workbook unpacks to at most {UNPACKED_BYTES:,} bytes; send it in parts")
+    options = (given.options or Options()).model_copy(update={"table": table})
+    return read_upload(given.name, given.content, state, options)

@@ -1,0 +1,1 @@
+"""A running gateway's parts: its threads, shared values, news, metrics and socket."""

@@ -1,0 +1,115 @@
+"""The readings that are well formed but unlikely, as far as the meters alone can show (RC 14.2.1.2)."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from fractions import Fraction
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from istmo_eventlog.messages import subject_path
+from istmo_eventlog.state import State
+from istmo_exact.arrays import MISSING, Array, Mask, portion
+from istmo_exact.calendar import add_months, first_day, hour_count
+from istmo_exact.quantities import fixed, micro, plain, share
+from istmo_market.contracts.registry import PARTICIPANTS, UNITS
+from istmo_market.declaring.parameters import Parameter
+from istmo_market.metering import meters as metering
+from istmo_market.metering.metered import ACCEPTED_HOURS
+from istmo_market.metering.meters import METERS, SOURCES, ReadingsRecorded
+from istmo_metering.rules.fallback import accepted_hours
+from istmo_metering.rules.plausibility import at_its_limit, far_apart, stuck, usual_wh
+from istmo_metering.state import CHANNELS
+
+Check = Literal[
+    "above_capacity", "far_above_usual", "far_below_usual", "stuck", "far_from_backup", "far_from_scada", "losses"
+]
+
+
+class Doubt(NamedTuple):
+    check: Check
+    meter: str | None
+    hours: Mask
+    detail: Callable[[int], str]
+    """Of an hour, counted from 0."""
+
+
+def meter_doubts(
+    state: State, month: str, only: Collection[str] | None, limits_w: Callable[[list[str]], Array]
+) -> Iterator[Doubt]:
+    """With `only`, it reads those meters alone. `limits_w` gives the most that units could make in each hour."""
+    meters, units, kinds = METERS.index(state), UNITS.keyed(state), PARTICIPANTS.keyed(state)
+    ids, wh, sources = _accepted(state, month, only)
+    usual = usual_wh(wh)
+
+    def setting(parameter: Parameter) -> Fraction:
+        return Fraction(parameter.on(state, first_day(month)))
+
+    def found(check: Check, where: Mask, words: str, other: Array) -> Iterator[Doubt]:
+        for at in np.flatnonzero(where.any(axis=1)).tolist():
+            yield Doubt(check, ids[at], where[at], partial(detail, words, wh[at], other[at]))
+
+    plants: dict[str, list[int]] = {}
+    for at, meter in enumerate(meters[id_] for id_ in ids):
+        if meter.direction == "injection" and meter.unit:
+            plants.setdefault(meter.unit, []).append(at)
+    margin = 1 + setting(metering.CAPACITY_MARGIN) / 100
+    for unit, rows in plants.items():
+        output, capacity = np.maximum(wh[rows], 0).sum(axis=0), np.int64(micro(units[unit,][0].effective_mw))
+        if (above := output > int(int(capacity) * margin)).any():
+            words = "{} MWh from a unit of {} MW"
+            for at in (at for at in rows if (above & (wh[at] > 0)).any()):
+                yield Doubt("above_capacity", ids[at], above & (wh[at] > 0), partial(detail, words, output, capacity))
+
+    factor = setting(metering.USUAL_FACTOR)
+    earlier_ids, earlier_wh, _ = _accepted(state, add_months(month, -1), only)
+    earlier = dict(zip(earlier_ids, usual_wh(earlier_wh).tolist(), strict=True))
+    before = np.array([earlier.get(id_, 0) for id_ in ids], np.int64)
+    low, high = np.where(before > 0, np.minimum(usual, before), usual), np.maximum(usual, before)
+    loads = np.array([meters[id_].direction == "withdrawal" and not meters[id_].shared for id_ in ids], bool)
+    steady = np.array([kinds[meters[id_].participant,][0].kind in ("distributor", "large_client") for id_ in ids], bool)
+    words = "{} MWh, against a usual {}"
+    yield from found("far_above_usual", loads[:, None] & (wh > portion(low, factor)[:, None]), words, low)
+    below = (wh != MISSING) & (wh < portion(high, 1 / max(factor, Fraction(1)))[:, None])
+    yield from found("far_below_usual", (loads & steady)[:, None] & below, words, high)
+
+    measured = np.where(sources < SOURCES.index("manual"), wh, MISSING)
+    flat = stuck(measured, int(setting(metering.STUCK_HOURS)))
+    if steady_units := [unit for unit, rows in plants.items() if flat[rows].any()]:
+        for unit, limit_w in zip(steady_units, limits_w(steady_units), strict=True):
+            flat[plants[unit]] &= ~at_its_limit(np.maximum(wh[plants[unit]], 0).sum(axis=0), limit_w)
+    yield from found("stuck", flat, "{} MWh, hour after hour", usual)
+    yield from _against_other_sources(state, month, dict(zip(ids, zip(wh, usual.tolist(), strict=True), strict=True)))
+
+
+def _accepted(state: State, month: str, only: Collection[str] | None) -> tuple[list[str], Array, Array]:
+    """The meters that have readings, with each hour's Wh and source."""
+    subjects = [()] if only is None else [(meter,) for meter in only]
+    hours = {id_: one for subject in subjects for id_, one in state.fold(ACCEPTED_HOURS, month, *subject).items()}
+    ids, shape = sorted(hours), (len(hours), hour_count(month))
+    wh, sources = np.array([hours[id_].wh for id_ in ids], np.int64), np.array([hours[id_].sources for id_ in ids])
+    return ids, wh.reshape(shape), sources.reshape(shape)
+
+
+def _against_other_sources(state: State, month: str, accepted: dict[str, tuple[Array, int]]) -> Iterator[Doubt]:
+    """A meter with one block of readings has one source, so the index alone rules it out."""
+    scope = list(accepted) if len(accepted) == 1 else []
+    blocks = Counter(place.subject for place in state.places(ReadingsRecorded, month, *scope))
+    for meter, (wh, usual) in accepted.items():
+        if blocks[subject_path((month, meter))] < 2:
+            continue
+        channels = state.fold(CHANNELS, month, meter)
+        checks: tuple[tuple[Check, str, Parameter], ...] = (
+            ("far_from_backup", "backup", metering.BACKUP_GAP),
+            ("far_from_scada", "scada", metering.SCADA_GAP),
+        )
+        for check, source, tolerance in checks:
+            if own := {key: values for key, values in channels.items() if key[0] == source}:
+                other, _ = accepted_hours(own, len(wh))
+                if (apart := far_apart(wh, other, share(tolerance.on(state, first_day(month))), usual)).any():
+                    yield Doubt(check, meter, apart, partial(detail, "{} MWh, against {} by " + source, wh, other))
+
+
+def detail(words: str, wh: Array, other: Array | np.int64, hour: int) -> str:
+    return words.format(*(plain(fixed(int(np.broadcast_to(each, len(wh))[hour]), 6)) for each in (wh, other)))

@@ -1,0 +1,1 @@
+"""Read state, and record nothing."""

@@ -1,0 +1,217 @@
+"""What is cleared, as it stands: a day of regional trade, and an auction's floor."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from istmo_eventlog.messages import Event, Flagged, Refusal
+from istmo_eventlog.state import State
+from istmo_exact.calendar import month_of
+from istmo_exact.quantities import e4, fixed, micro, plain
+from istmo_market.contracts.business_days import business_day_after
+from istmo_market.contracts.contract_terms import contracts_on
+from istmo_market.contracts.contracts import CONTRACTS, Contract
+from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.declaring.tables import R, Table
+from istmo_market.dispatch_price.predispatch import Predispatch, predispatch, predispatched
+from istmo_market.offers.exchange import (
+    AUCTION_DEMAND,
+    AUCTION_OFFERS,
+    AUCTION_SEEDS,
+    AUCTIONS,
+    AWARDS,
+    STRUCK_OFFERS,
+    WITHDRAWAL_DAYS,
+    Auction,
+    AuctionDemand,
+    AuctionOffer,
+    OffersMatched,
+)
+from istmo_market.offers.regional import (
+    IMPORT_CAPACITY,
+    REGIONAL_AGENTS,
+    REGIONAL_NODES,
+    SPILL_LIMIT,
+    SUPPLY_OUTLOOK,
+    Direction,
+    Program,
+    RegionalAgent,
+    RegionalNode,
+    RegionalOffer,
+    SupplyOutlook,
+    by_hour,
+)
+from istmo_market.offers.regional_operator import REGIONAL_RESULTS, RegionalResult, Stage
+from istmo_offers.rules.auction import accepted_wh, awards, lottery, lottery_seed
+from istmo_offers.rules.regional import Room, derived_room
+
+
+class TradingDay:
+    def __init__(self, state: State, day: dt.date) -> None:
+        self.state, self.day = state, day
+
+    def rows(self, table: Table[R]) -> list[R]:
+        return table.rows(self.state, month_of(self.day), self.day)
+
+    @cached_property
+    def agents(self) -> dict[str, RegionalAgent]:
+        return {row.participant: row for row in REGIONAL_AGENTS.rows(self.state) if row.holds_on(self.day)}
+
+    @cached_property
+    def nodes(self) -> dict[str, RegionalNode]:
+        """Of a node's rows that hold, the one with the latest `from`."""
+        return {row.node: row for row in REGIONAL_NODES.rows(self.state) if row.holds_on(self.day)}
+
+    @cached_property
+    def outlook(self) -> SupplyOutlook:
+        months = [month for (month,) in self.state.subjects(SUPPLY_OUTLOOK.event) if month <= month_of(self.day)]
+        issued = [
+            row for month in months[-2:] for row in SUPPLY_OUTLOOK.rows(self.state, month) if row.date <= self.day
+        ]
+        return issued[-1] if issued else SupplyOutlook(date=self.day)
+
+    @cached_property
+    def suspension(self) -> Refusal | None:
+        """A chance of spill exactly at the limit does not stop imports (MHI.4.2)."""
+        chance, limit = self.outlook.spill_percent, SPILL_LIMIT.on(self.state, self.day)
+        reason = f"imports are suspended on {self.day}: the chance of spill is {chance}%, over {limit}%"
+        return Refusal(reason, "MHI.4.2") if chance > limit else None
+
+    @cached_property
+    def plan(self) -> Predispatch | None:
+        return predispatch(self.state, self.day) if predispatched(self.state, self.day) else None
+
+    @cached_property
+    def rooms(self) -> dict[int, dict[str, Room]]:
+        """By hour and node: the day's rows of `import_capacity`, or if it has none, the predispatch's."""
+        if given := self.rows(IMPORT_CAPACITY):
+            hours = by_hour(given, "node").items()
+            return {hour: {r.node: Room(micro(r.mw), e4(r.max_price)) for r in rows} for hour, rows in hours}
+        if self.plan is None or not self.nodes:
+            reason = f"no room is known for {self.day}: give import_capacity, or regional_nodes and a predispatch"
+            raise Refusal(reason, "MHI.2.4.1.2")
+        limits_w = {node: micro(row.import_mw) for node, row in self.nodes.items()}
+        return {hour: derived_room(self.plan, hour - 1, limits_w) for hour in range(1, 25)}
+
+    @cached_property
+    def _registered(self) -> set[str]:
+        return {contract for contract, *_ in CONTRACTS.keyed(self.state)}
+
+    @cached_property
+    def _in_force(self) -> dict[str, list[Contract]]:
+        rows = defaultdict(list)
+        for row in contracts_on(self.state, self.day):
+            rows[row.contract].append(row)
+        return rows
+
+    def check_node(self, node: str) -> None:
+        if node not in self.nodes and REGIONAL_NODES.keyed(self.state):
+            raise Refusal(f"{node} is not a regional node on {self.day}", "MHI.2.1.5")
+
+    def check(self, request: Program | RegionalOffer, direction: Direction) -> None:
+        """Judged when a request comes, and again when the day is allocated."""
+        who = request.participant
+        if direction == "import" and self.suspension:
+            raise self.suspension
+        if self._is_foreign(who):
+            raise Refusal(f"{who} is foreign, and a request is its national party's", "RC 13.2.1.5")
+        if who not in self.agents and REGIONAL_AGENTS.keyed(self.state):
+            article = "MHI.2.2.1" if isinstance(request, Program) else "MHI.3.2.1"
+            raise Refusal(f"{who} is not authorised in the regional market on {self.day}", article)
+        if request.node:
+            self.check_node(request.node)
+        if isinstance(request, Program) and request.contract in self._registered:
+            self._check_registration(request, direction)
+
+    def _is_foreign(self, who: str) -> bool:
+        return PARTICIPANTS.keyed(self.state)[who,][0].kind == "foreign"
+
+    def _check_registration(self, program: Program, direction: Direction) -> None:
+        name, who, in_force = program.contract, program.participant, self._in_force[program.contract]
+        if not in_force:
+            raise Refusal(f"the contract {name} is not in force on {self.day}", "MHI.2.3.2")
+        side, other = ("buyer", "seller") if direction == "import" else ("seller", "buyer")
+        own = [row for row in in_force if getattr(row, side) == who]
+        if not own:
+            raise Refusal(f"{who} is not the {side} in the contract {name}", "RC 13.2.1.5")
+        if not (own := [row for row in own if self._is_foreign(getattr(row, other))]):
+            raise Refusal(f"{name} is not an {direction} contract: its {other} is national", "RC 4.3.1.2")
+        if program.firm and own[0].node not in (None, program.node):
+            raise Refusal(f"the contract {name} delivers at {own[0].node}", "MHI.2.4.1.1")
+        if (contracted_w := sum(row.capacity_w for row in own)) and micro(program.mw) > contracted_w:
+            raise Refusal(f"the contract {name} is for {plain(fixed(contracted_w, 6))} MW", "MHI.2.4.4")
+
+
+def called(state: State, name: str) -> Auction:
+    if rows := AUCTIONS.keyed(state).get((name,)):
+        return rows[0]
+    raise Refusal(f"there is no auction {name}")
+
+
+def last_day_to_withdraw(state: State, auction: Auction) -> dt.date:
+    return business_day_after(state, auction.date, int(WITHDRAWAL_DAYS.on(state, auction.date)))
+
+
+def withdrew_by(row: AuctionDemand, last_day: dt.date) -> bool:
+    """Both the date that it gives and the day on which it was received must be in time (BE 3.4.8)."""
+    return row.withdrawn is not None and max(row.withdrawn, (row.received or dt.datetime.min).date()) <= last_day
+
+
+@dataclass
+class Floor:
+    """What an auction is cleared from. A decision changes it with the rows that it is about to record."""
+
+    auction: Auction
+    demand: dict[str, AuctionDemand]
+    offers: dict[str, AuctionOffer]
+    """Less those struck out."""
+    secret: str | None
+    """None while a committed one is not disclosed. A call that commits none has the auction's id."""
+    last_day: dt.date
+    """To withdraw."""
+
+    @classmethod
+    def of(cls, state: State, name: str) -> "Floor":
+        auction, struck = called(state, name), {row.offer for row in STRUCK_OFFERS.rows(state, name)}
+        disclosed = next((row.seed for row in AUCTION_SEEDS.rows(state, name)), None)
+        return cls(
+            auction,
+            {row.participant: row for row in AUCTION_DEMAND.rows(state, name)},
+            {row.offer: row for row in AUCTION_OFFERS.rows(state, name) if row.offer not in struck},
+            disclosed if auction.commitment else name,
+            last_day_to_withdraw(state, auction),
+        )
+
+    @property
+    def demand_wh(self) -> dict[str, int]:
+        return {
+            who: micro(row.mwh) for who, row in self.demand.items() if row.mwh and not withdrew_by(row, self.last_day)
+        }
+
+    def clear(self, state: State) -> Iterator[Event]:
+        """The next version of the award, if it differs. Until a lottery is drawn it shows prices and no energy."""
+        name, offers, demand_wh = self.auction.auction, list(self.offers.values()), self.demand_wh
+        supply_wh = sum(micro(offer.mwh) for offer in offers)
+        short = sum(demand_wh.values()) > supply_wh
+        seed = lottery_seed(self.secret, AUCTION_OFFERS.rows(state, name)) if short and self.secret else None
+        bought_wh = lottery(seed, demand_wh, supply_wh) if seed else demand_wh
+        accepted = accepted_wh(offers, sum(bought_wh.values()))
+        rows = awards(offers, accepted, bought_wh)
+        if short and not seed:
+            accepted, rows = {}, [row.model_copy(update={"mwh": 0 * row.mwh}) for row in rows]
+        matched = OffersMatched(auction=name, accepted_wh=accepted, short=short, seed=seed)
+        yield from AWARDS.publish(state, name, rows)
+        if matched != state.latest(OffersMatched, name):
+            yield matched
+            if short:
+                then = f"the lottery drew {len(bought_wh)} of {len(demand_wh)} clients"
+                then = then if seed else f"disclose the seed after {self.last_day} to draw the lottery"
+                reason = f"the offers fall short of the demand: {then}"
+                yield Flagged(topic="exchange", what=f"auction {name}", reason=reason, article="BE 3.4.9")
+
+
+def results(state: State, day: dt.date, stage: Stage) -> tuple[RegionalResult, ...]:
+    """Empty until that stage has come."""
+    return REGIONAL_RESULTS.keyed(state, month_of(day), day).get((day, stage), ())

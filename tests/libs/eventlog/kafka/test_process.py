@@ -1,0 +1,84 @@
+"""What an operator sees when things are amiss."""
+
+import json
+import re
+import threading
+from contextlib import closing
+from dataclasses import replace
+
+import httpx
+import pytest
+
+from deploy.servers import free_ports
+from istmo_eventlog.kafka.health import is_healthy
+from istmo_eventlog.service import on
+from tests.libs.eventlog import toy
+from tests.libs.eventlog.kafka import raw
+from tests.libs.eventlog.toy import WITNESS, Look, Seen
+from tests.servers import new_market, services
+from tests.support import Desk, istmo, paper_market
+
+
+@pytest.mark.parametrize("name", ["offers", "gateway"])
+def test_without_kafka_a_service_is_unhealthy_tries_ever_less_often_and_still_stops_cleanly(name, tmp_path):
+    (nowhere, port), output = free_ports(2), tmp_path / "log"
+    with services(f"kafka://127.0.0.1:{nowhere}/m", output, name, ISTMO_HEALTH_PORT=str(port)) as process:
+        raw.until(lambda: output.read_text().count("reconnecting") >= 3)
+        if name != "gateway":  # which has not opened its port yet
+            assert httpx.get(f"http://127.0.0.1:{port}/healthz", trust_env=False).status_code == 503
+        process.terminate()
+        assert process.wait(60) == 0
+    said = [json.loads(line) for line in output.read_text().splitlines()]
+    assert [line["retry_in_s"] for line in said if line["event"] == "reconnecting"][:3] == [0.1, 0.2, 0.4]
+
+
+def test_an_instance_stuck_in_a_decision_is_unhealthy_and_its_standby_takes_over(address):
+    released = threading.Event()
+    stuck = replace(WITNESS, handlers=[on(Look, lambda *_: [Seen(total=-1, echoes=released.wait(300))])])
+    with toy.working(address, WITNESS) as (standby,), toy.working(address, stuck, stall_s=2) as (first,):
+        try:
+            raw.until(lambda: (first.beat().state, standby.beat().state) == ("running", "standby"))
+            assert is_healthy(first.beat()) and is_healthy(standby.beat())
+            with closing(toy.open_kafka(address)) as log:
+                log.send([Look()])
+                assert not is_healthy(first.beat())
+                released.set()
+                raw.until(lambda: first.beat().state == "running" and first.beat().cut.get("witness.0"))
+                assert [seen.total for seen in log.state().events(Seen)] == [0]
+        finally:
+            released.set()
+
+
+def test_a_command_names_the_service_that_is_not_running(stack, tmp_path, monkeypatch):
+    monkeypatch.setenv("ISTMO_PATIENCE_S", "1")
+    desk = Desk(tmp_path, new_market(stack))
+    assert "there is no market" in desk.run("settle", "2025-06", status=1).err
+    said = desk.load(participants=paper_market()["participants"], status=1).err
+    assert "contracts is not running: start it with `istmo run contracts`" in said
+    raw.publish(desk.log, "metering.commands", b"rubbish", partition=2)
+    shown = desk.run("status").out
+    assert re.search(r"contracts\.0 +not running +0 +1 +0", shown) and "set aside: 0" in shown
+    with services(desk.log, tmp_path / "services.log", "all"):
+        shown = raw.until(lambda: "set aside: 1" in (out := desk.run("status").out) and "not run" not in out and out)
+        assert "metering.commands/2@0: not a CloudEvents command" in shown
+        monkeypatch.setenv("ISTMO_PATIENCE_S", "120")
+        assert "Nothing new" in desk.load(participants=paper_market()["participants"]).out
+
+
+@pytest.mark.parametrize(
+    ("words", "settings", "status", "said"),
+    [
+        ("status --log kafka://127.0.0.1:{port}/m", {"ISTMO_PATIENCE_S": "0.2"}, 1, "cannot use Kafka at 127.0.0.1"),
+        ("status --log kafka://127.0.0.1/m", {}, 1, "is not kafka://HOST:PORT/MARKET"),
+        ("status --log kafka://ana:secret@127.0.0.1:{port}/m", {}, 1, "kafka://...@127.0.0.1"),
+        ("status --log kafka://127.0.0.1:{port}/m", {"ISTMO_KAFKA_REPLICATION": "0"}, 1, "ISTMO_KAFKA_REPLICATION"),
+        ("status --log kafka://127.0.0.1:{port}/m", {"ISTMO_KAFKA_SASL": "PLAIN"}, 1, "ISTMO_KAFKA_PASSWORD together"),
+        ("status --log kafka://127.0.0.1:{port}/m", {"ISTMO_KAFKA_CA_FILE": "none.pem"}, 1, "cannot load"),
+        ("run offers --log folder", {}, 1, "runs its services inside each command"),
+        ("run bank --log kafka://127.0.0.1:{port}/m", {}, 2, "'bank' is not one of"),
+    ],
+)
+def test_a_mistake_is_named(words, settings, status, said, monkeypatch):
+    for name, value in settings.items():
+        monkeypatch.setenv(name, value)
+    assert said in istmo(*words.format(port=free_ports(1)[0]).split(), status=status).err

@@ -1,0 +1,65 @@
+"""The log by page, and live."""
+
+import hashlib
+from contextlib import ExitStack
+from itertools import islice
+
+from istmo_gateway.api.events import FEEDS_FOR_EACH_TOKEN
+from tests.services.gateway.serving import eventually
+
+
+def add_holiday(site, day):
+    site.submit("operator", "holidays", {"date": day})
+
+
+def days(events, count):
+    return [(place, event["data"]["rows"][0]["date"]) for place, event in islice(events, count)]
+
+
+def test_pages_of_events_hold_the_whole_log_once_and_its_chain_can_be_checked(site):
+    events = site.events("auditor", limit=7)
+    assert events == site.events("auditor")
+    own = [event for event in events if event["source"] == "istmo/settlement.0"]
+    assert [int(event["sequence"]) for event in own] == list(range(1, len(own) + 1))
+    assert hashlib.sha256(site.get("auditor", "events/settlement.0/2").content).hexdigest() == own[2]["prevhash"]
+
+
+def test_a_live_feed_resumes_on_another_gateway_with_nothing_missed_or_repeated(site):
+    add_holiday(site, "2035-01-02")
+    with site.live("LUZ", type="HolidaysSet") as events:
+        add_holiday(site, "2035-01-03")
+        add_holiday(site, "2035-01-04")
+        ((place, first),) = days(events, 1)
+    add_holiday(site, "2035-01-05")
+    resumed = {"Last-Event-ID": place}
+    with site.another_gateway() as other, site.live("LUZ", other, resumed, type="HolidaysSet") as events:
+        missed = days(events, 2)
+        site.desk.load(holidays="date\n2035-01-08")
+        assert [first, *(day for _, day in missed + days(events, 1))] == [f"2035-01-0{n}" for n in (3, 4, 5, 8)]
+
+
+def test_a_live_feed_shows_only_what_its_caller_may_see(site):
+    with site.live("feed", type="ReadingsRecorded") as events:
+        for meter in ("luz", "mina", "oil", "rio"):
+            site.submit("operator", "readings", {"meter": meter, "end": "2035-02-01 01:00", "kwh": 1})
+        assert next(events)[1]["subject"] == "/2035-02/rio/"
+
+
+def test_a_live_feed_ends_when_its_token_is_revoked(site):
+    site.tokens["leaver"] = site.served.token("auditor", name="leaver")
+    with site.live("leaver", type="HolidaysSet") as events:
+        site.desk.run("token", "revoke", "leaver")
+        eventually(lambda: site.call("leaver", "GET", "me").status_code == 401)
+        add_holiday(site, "2035-03-01")
+        assert list(events) == []
+
+
+def test_a_token_has_only_so_many_live_feeds_and_gets_them_back(site):
+    site.tokens["eager"] = site.served.token("auditor", name="eager")
+    listeners = site.served.app.state.gateway.news.listeners
+    with ExitStack() as feeds:
+        for _ in range(FEEDS_FOR_EACH_TOKEN):
+            feeds.enter_context(site.live("eager"))
+        eventually(lambda: listeners["eager"] == FEEDS_FOR_EACH_TOKEN)
+        site.get("eager", "events/live", status=429)
+    eventually(lambda: listeners["eager"] == 0)
