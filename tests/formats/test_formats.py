@@ -9,10 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from istmo_eventlog.sqlite import FORMAT
 from tests.support import Desk, istmo
 
-FORMATS = [Path(__file__).with_name(str(number)) for number in range(1, FORMAT + 1)]
+FORMATS = sorted(Path(__file__).parent.glob("[0-9]*"))
 each_format = pytest.mark.parametrize("stored", FORMATS, ids=lambda folder: folder.name)
 
 

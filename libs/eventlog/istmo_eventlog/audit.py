@@ -2,17 +2,26 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 from istmo_eventlog.archive import broken_link, entries_of
 from istmo_eventlog.envelope import Entry
-from istmo_eventlog.messages import Command, Cut, Decided, Unreadable
+from istmo_eventlog.messages import Command, Cut, Decided, Notice, SetAside, Unreadable, Worded
 from istmo_eventlog.runtime import Runtime, origin_of
 from istmo_eventlog.service import Service
 from istmo_eventlog.state import State
 from istmo_eventlog.store import Head, Store
+from istmo_language.phrases import Phrase
+
+
+class PassedOver(NamedTuple):
+    """A decision that set a message aside. No replay can say what the message would have given."""
+
+    ref: str
+    notice: SetAside
+    is_event: bool
 
 
 @dataclass
@@ -20,31 +29,61 @@ class Verdict:
     heads: dict[str, Head]
     events: int = 0
     decisions: int = 0
-    set_aside: int = 0
+    passed_over: list[PassedOver] = field(default_factory=list)
+    unanswered: list[str] = field(default_factory=list)
+    """For each service that has events still to answer, the first of them."""
+    variant: frozenset[str] = frozenset()
     fault: str | None = None
+
+    @property
+    def set_aside(self) -> int:
+        return len(self.passed_over)
 
 
 class _Fault(Exception):
     pass
 
 
-def audit(store: Store, services: Sequence[Service], advance: Callable[[int], None] | None = None) -> Verdict:
-    """`advance` is told how many entries each step has replayed."""
-    verdict = Verdict(store.heads())
-    runtime = Runtime(store, services)
+def audit(
+    store: Store,
+    services: Sequence[Service],
+    advance: Callable[[int], None] | None = None,
+    variants: Sequence[frozenset[str]] = (),
+) -> Verdict:
+    """`advance` is told how many entries each step has replayed.
+
+    `variants` are the ways in which installations of rules version 1 could differ from each other. The log passes if
+    it replays whole as it is, or whole under one of them.
+    """
+    heads, runtime = store.heads(), Runtime(store, services)
     try:
-        _check_chains(store, verdict.heads)
-        if strangers := verdict.heads.keys() - set(runtime.streams()):
+        _check_chains(store, heads)
+        if not heads:
+            raise _Fault("the log holds no event, so there is nothing to vouch for; it may be the wrong one, or lost")
+        if strangers := heads.keys() - set(runtime.streams()):
             raise _Fault(f"no service writes the stream {min(strangers)}")
+    except _Fault as fault:
+        return Verdict(heads, fault=str(fault))
+    verdicts = [_verdict(runtime, Verdict(heads), advance)]
+    for variant in variants:
+        if verdicts[-1].fault:
+            verdicts.append(_verdict(runtime, Verdict(heads, variant=variant), None))
+    return max(verdicts, key=lambda verdict: (not verdict.fault, verdict.events))
+
+
+def _verdict(runtime: Runtime, verdict: Verdict, advance: Callable[[int], None] | None) -> Verdict:
+    try:
         for stream in runtime.streams():
-            for decision in _replayed(runtime, stream, verdict.heads):
+            for decision in _replayed(runtime, stream, verdict):
                 verdict.events += len(decision)
                 verdict.decisions += 1
-                verdict.set_aside += decision[0].name == "SetAside"
                 if advance:
                     advance(len(decision))
     except _Fault as fault:
         verdict.fault = str(fault)
+        return verdict
+    waiting = ((service.name, runtime.next_trigger(service)) for service in runtime.services)
+    verdict.unanswered = [f"{name}: {trigger.name} {trigger.ref}" for name, trigger in waiting if trigger]
     return verdict
 
 
@@ -65,8 +104,8 @@ def _check_chains(store: Store, heads: dict[str, Head]) -> None:
             raise _Fault(f"{stream} does not end at its recorded head, {stream}#{head.seq}")
 
 
-def _replayed(runtime: Runtime, stream: str, heads: dict[str, Head]) -> Iterator[list[Entry]]:
-    head, earlier_cut, causes = Head(), Cut(), set[str]()
+def _replayed(runtime: Runtime, stream: str, verdict: Verdict) -> Iterator[list[Entry]]:
+    heads, head, earlier_cut, rules, causes = verdict.heads, Head(), Cut(), 1, set[str]()
     decision: list[Entry] = []
     for entry in runtime.store.read(stream, 1, heads.get(stream, Head()).seq):
         decision.append(entry)
@@ -78,15 +117,20 @@ def _replayed(runtime: Runtime, stream: str, heads: dict[str, Head]) -> Iterator
             if entry.subject in causes:
                 raise _Fault(f"{entry.ref}: {closing.cause} was decided twice")
             _check_cut(runtime, entry, closing, earlier_cut | {stream: head.seq}, heads)
-            if len(decision) != 2 or decision[0].name != "SetAside":
-                _replay(runtime, head, decision, closing)
+            if closing.rules < rules:
+                raise _Fault(f"{entry.ref} falls from rules version {rules} to {closing.rules}")
+            if len(decision) == 2 and decision[0].name == "SetAside":
+                notice = cast(SetAside, decision[0].message())
+                verdict.passed_over.append(PassedOver(decision[0].ref, notice, closing.trigger is not None))
+            else:
+                _replay(runtime, head, decision, closing, verdict.variant if closing.rules == 1 else frozenset())
         except _Fault:
             raise
         except Exception as error:  # a doctored log may break the rules' code in any way; that is a verdict
             raise _Fault(f"{decision[0].ref} cannot be replayed: {type(error).__name__}: {error}") from error
         yield decision
         causes.add(entry.subject)
-        head, earlier_cut, decision = Head(entry.seq, entry.hash), closing.cut, []
+        head, earlier_cut, rules, decision = Head(entry.seq, entry.hash), closing.cut, closing.rules, []
     if decision:
         raise _Fault(f"{decision[0].ref} begins a decision that is never closed")
 
@@ -103,8 +147,8 @@ def _check_cut(runtime: Runtime, entry: Entry, closing: Decided, least: Cut, hea
             raise _Fault(f"{entry.ref} was decided on less of {stream} than the decision before it")
 
 
-def _replay(runtime: Runtime, head: Head, decision: list[Entry], closing: Decided) -> None:
-    state = State(runtime.store, closing.cut, closing.rules, runtime.memo)
+def _replay(runtime: Runtime, head: Head, decision: list[Entry], closing: Decided, variant: frozenset[str]) -> None:
+    state = State(runtime.store, closing.cut, closing.rules, runtime.memo, variant)
     if closing.trigger:
         source, seq = closing.trigger
         (trigger,) = runtime.store.read(source, seq, seq)
@@ -121,13 +165,16 @@ def _replay(runtime: Runtime, head: Head, decision: list[Entry], closing: Decide
         if old is None or new is None or old.name != new.name:
             names = [entry.name if entry else "nothing" for entry in (old, new)]
             raise _Fault(f"{(old or new).ref}: the log has {names[0]}, the replay gives {names[1]}")
-        if old.body != new.body and (difference := _difference(old, new)):
+        if old.body != new.body and (difference := _difference(old, new, closing.rules)):
             raise _Fault(f"{old.ref} ({old.name} {old.subject.strip('/')}) differs at {difference}")
 
 
-def _difference(old: Entry, new: Entry) -> str | None:
-    """Compares meaning, since an event of an older version has other bytes, and so other hashes."""
-    pair = [
+def _difference(old: Entry, new: Entry, rules: int) -> str | None:
+    """Compares meaning, since an event of an older version has other bytes, and so other hashes.
+
+    Rules version 1 recorded English where later ones record a phrase. That is not compared, nor a subject made of it.
+    """
+    pair: list[dict[str, Any]] = [
         {
             "subject": entry.subject,
             "cause": entry.attributes["cause"],
@@ -136,6 +183,13 @@ def _difference(old: Entry, new: Entry) -> str | None:
         }
         for entry in (old, new)
     ]
+    if rules == 1 and isinstance(again := new.message(), Worded):
+        for name, value in again:
+            if isinstance(pair[0]["data"].get(name), str) and isinstance(value, Phrase):
+                pair[0]["data"][name] = pair[1]["data"][name]
+        if isinstance(again, Notice):
+            pair[0]["subject"] = pair[1]["subject"]
+            pair[1]["data"].pop("key", None)
     return next(_differences("", *pair), None)
 
 

@@ -7,7 +7,7 @@ from istmo_eventlog.envelope import Entry, Request
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import Command
 from istmo_eventlog.requests import requests
-from istmo_eventlog.runtime import Outcome, Runtime
+from istmo_eventlog.runtime import Outcome, Outdated, Runtime
 from istmo_eventlog.service import Service
 from istmo_eventlog.sqlite import SqliteStore
 from istmo_eventlog.state import State
@@ -45,8 +45,10 @@ class EmbeddedLog:
             with self._file.transaction():
                 self._answer_events()
                 return [self._decide(request, remember=bool(key)) for request in requests(commands, actor, key)]
-        except BaseException:
+        except BaseException as error:
             self._runtime.memo.clear()  # it may hold events that were rolled back
+            if isinstance(error, Outdated):
+                raise Unavailable(str(error)) from error
             raise
 
     def restore(self, entries: Iterable[Entry]) -> None:

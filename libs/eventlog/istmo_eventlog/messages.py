@@ -7,7 +7,9 @@ from threading import RLock
 from typing import Any, ClassVar
 from urllib.parse import quote
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field, computed_field
+
+from istmo_language.phrases import CODE, Phrase, Value, Wording
 
 Cut = dict[str, int]
 """A position in each of several streams: the sequence number of the last event seen there."""
@@ -38,11 +40,12 @@ class Message(Model):
             CATALOGUE.declare(cls.__name__, lambda: cls)
 
     @classmethod
-    def wire_type(cls) -> str:
-        return f"istmo.{cls.__name__}.v{cls.type_version}"
+    def wire_type(cls, version: int | None = None) -> str:
+        return f"istmo.{cls.__name__}.v{version or cls.type_version}"
 
     def to_json(self) -> bytes:
-        return self.__pydantic_serializer__.to_json(self, exclude_defaults=True, by_alias=True)
+        """As it is recorded."""
+        return self.__pydantic_serializer__.to_json(self, exclude_defaults=True, by_alias=True, round_trip=True)
 
 
 class Command(Message):
@@ -113,53 +116,80 @@ def decode(wire_type: str, data: bytes) -> Message:
         raise Unreadable(f"{wire_type}: {error}") from error
 
 
+def plain_json(value: object) -> bytes:
+    """Of text, whole numbers, lists and dictionaries: the same bytes under any library."""
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":")).encode(errors="backslashreplace")
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(plain_json(value)).hexdigest()
+
+
 def subject_path(parts: tuple[object, ...]) -> str:
     """Each part ends in a slash, so that a path is a prefix of exactly the paths under it."""
     return "/" + "".join(quote(str(part), safe="") + "/" for part in parts)
 
 
-class Refused(Event):
-    """A market rule turned down a command, or one row of it."""
+class Worded(Event):
+    """An event with `Wording` fields. Version 2 holds their phrases. Version 1 holds English: format 1 recorded it,
+    and the API shows it."""
 
-    service = EVERY_SERVICE
-    what: str
-    reason: str
+    type_version = 2
+    upcasters: ClassVar[dict[int, Upcaster]] = {1: dict}
+
+
+class Notice(Worded):
+    what: Wording
+    reason: Wording
     article: str = ""
     party: str = ""
 
-    def subject(self) -> tuple[object, ...]:
-        return (hashlib.sha256(self.to_json()).hexdigest()[:24],)
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def code(self) -> str:
+        """The reason's, which never changes. Blank in a notice of format 1, and in a sender's own words."""
+        return self.reason.code if isinstance(self.reason, Phrase) else ""
 
     def __str__(self) -> str:
         return f"{self.what}: {self.reason}" + (f" ({self.article})" if self.article else "")
 
 
+class Refused(Notice):
+    """A market rule turned down a command, or one row of it."""
+
+    service = EVERY_SERVICE
+
+    def subject(self) -> tuple[object, ...]:
+        texts = [text.data() if isinstance(text, Phrase) else text for text in (self.what, self.reason)]
+        return (digest([*texts, self.article, self.party])[:24],)
+
+
 class Refusal(Exception):
-    """Raised by a rule; the runtime records it as `Refused`."""
+    """Raised by a rule, with a code and its values; the runtime records it as `Refused`."""
 
-    def __init__(self, reason: str, article: str = "") -> None:
-        super().__init__(reason)
-        self.reason, self.article = reason, article
+    def __init__(self, reason: Phrase | str, article: str = "", /, **values: Value) -> None:
+        self.article = article
+        self.reason = (
+            Phrase(reason, **values) if isinstance(reason, str) and (values or CODE.fullmatch(reason)) else reason
+        )
 
-    def event(self, what: str, party: str = "") -> Refused:
+    def __str__(self) -> str:
+        return str(self.reason)
+
+    def event(self, what: Phrase | str, party: str = "") -> Refused:
         return Refused(what=what, reason=self.reason, article=self.article, party=party)
 
 
-class Flagged(Event):
+class Flagged(Notice):
     """Something was accepted, and a person should look at it."""
 
     service = EVERY_SERVICE
     topic: str
-    what: str
-    reason: str
-    article: str = ""
-    party: str = ""
+    key: str = Field(default="", description="by which a rule finds that it gave this flag before; never shown")
 
     def subject(self) -> tuple[object, ...]:
-        return (self.topic, self.what)
-
-    def __str__(self) -> str:
-        return f"{self.what}: {self.reason}" + (f" ({self.article})" if self.article else "")
+        what = self.key or self.what
+        return (self.topic, what.code, *what.figures()) if isinstance(what, Phrase) else (self.topic, what)
 
 
 class SetAside(Event):

@@ -4,6 +4,7 @@ In its stream a decision is the command (unless it answers an event), its events
 """
 
 import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast
@@ -45,6 +46,10 @@ class Outcome(NamedTuple):
 
 class TooLarge(ValueError):
     """A message would pass the size that every log takes."""
+
+
+class Outdated(Exception):
+    """A stream has been decided under later rules than this release has. The text is written for the user."""
 
 
 def seal(stream: str, head: Head, origin: Origin, cause: str, messages: Sequence[Message]) -> list[Entry]:
@@ -100,7 +105,7 @@ class Runtime:
         return {stream: heads.get(stream, Head()).seq for stream in self.streams(reader)}
 
     def state(self) -> State:
-        return State(self.store, self.cut(), memo=self.memo)
+        return State(self.store, self.cut(), max(service.rules for service in self.services), self.memo)
 
     def reached(self, request: Request) -> bool:
         cut = self.cut(self.service(request.stream))
@@ -126,9 +131,17 @@ class Runtime:
                     return trigger
         return None
 
+    def head_to_follow(self, stream: str) -> Head:
+        """A stream's rules version never falls, so a release that is behind it writes nothing there."""
+        head, own = self.store.heads().get(stream, Head()), self.service(stream).rules
+        for closing in self.store.read(stream, head.seq, head.seq):
+            if (found := json.loads(closing.data).get("rules", 0)) > own:
+                raise Outdated(f"{stream} is under rules version {found}, and this release has {own}. Upgrade Istmo.")
+        return head
+
     def decide(self, request: Request) -> list[Entry]:
         service = self.service(request.stream)
-        head = self.store.heads().get(request.stream, Head())
+        head = self.head_to_follow(request.stream)
         state = State(self.store, self.cut(service), service.rules, self.memo)
         command = seal(request.stream, head, request.origin, request.id, [request.command])
         return command + self.conclude(state, command[0], request.command)
@@ -137,7 +150,7 @@ class Runtime:
         """The decision on an event of another service. It goes to the first partition."""
         state = State(self.store, self.cut(service), service.rules, self.memo)
         own = service.streams[0]
-        return self.conclude(state, trigger, trigger.message(), (own, self.store.heads().get(own, Head())))
+        return self.conclude(state, trigger, trigger.message(), (own, self.head_to_follow(own)))
 
     def conclude(
         self, state: State, cause: Entry, message: Message, into: tuple[str, Head] | None = None
@@ -157,15 +170,15 @@ class Runtime:
         )
         try:
             return seal(stream, head, origin_of(cause), cause_id, [*events, closing])
-        except TooLarge as error:
-            refused = Refusal(f"its result is too large to record: {error}").event(describe(message))
+        except TooLarge:
+            refused = Refusal("log.too_large", bytes=MAX_MESSAGE_BYTES).event(describe(message))
             return seal(stream, head, origin_of(cause), cause_id, [refused, closing])
 
     def set_aside(
         self, stream: str, notice: SetAside, origin: Origin, cause: str, trigger: Entry | None = None
     ) -> list[Entry]:
         """Records, under the id `cause`, that a message was passed over, so that it blocks nothing."""
-        service, head = self.service(stream), self.store.heads().get(stream, Head())
+        service, head = self.service(stream), self.head_to_follow(stream)
         place = (trigger.stream, trigger.seq) if trigger else None
         closing = Decided(cause=cause, trigger=place, first=head.seq + 1, cut=self.cut(service), rules=service.rules)
         return seal(stream, head, origin, cause, [notice, closing])

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Sequence
 from typing import Any
 
-from istmo_eventlog.messages import CATALOGUE, EVERY_SERVICE, Command, Message
+from istmo_eventlog.messages import CATALOGUE, EVERY_SERVICE, Command, Message, Worded
 from istmo_eventlog.service import Service
 
 DIALECT = "https://json-schema.org/draft/2020-12/schema"
@@ -31,12 +31,14 @@ _ATTRIBUTES = {
 _AFTER = _text('The cut that the service must reach first, as JSON text: {"contracts.0": 12}.')
 
 
-def json_schema(kind: type[Message]) -> dict[str, Any]:
+def json_schema(kind: type[Message], shown: bool = False) -> dict[str, Any]:
     """Of the whole CloudEvent. Every `$ref` is written out, so that the schema can stand inside another document."""
-    data = kind.model_json_schema()
+    data = kind.model_json_schema(mode="serialization" if shown else "validation")
+    if shown:
+        data["required"] = [name for name in data["required"] if name in kind.model_fields]
     is_command = issubclass(kind, Command)
     in_stream = [] if is_command else ["subject", "cause", "sequence", "prevhash"]
-    own = {"type": {"const": kind.wire_type()}, "data": _inlined(data, data.get("$defs", {}))}
+    own = {"type": {"const": kind.wire_type(1 if shown else None)}, "data": _inlined(data, data.get("$defs", {}))}
     return {
         "title": kind.__name__,
         "type": "object",
@@ -60,6 +62,8 @@ def documents(services: Sequence[Service], version: str) -> dict[str, dict[str, 
     kinds = [kind for _, kind in sorted(CATALOGUE.items()) if kind.service in (EVERY_SERVICE, *_names(services))]
     schemas = {kind: json_schema(kind) for kind in kinds}
     files = {f"{kind.wire_type()}.json": {"$schema": DIALECT} | schema for kind, schema in schemas.items()}
+    for kind in (kind for kind in kinds if issubclass(kind, Worded)):
+        files[f"{kind.wire_type(1)}.json"] = {"$schema": DIALECT} | json_schema(kind, shown=True)
     return {"asyncapi.json": _asyncapi(services, schemas, version)} | files
 
 

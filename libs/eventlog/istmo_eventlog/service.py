@@ -2,13 +2,18 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_HALF_EVEN, Context, DivisionByZero, InvalidOperation, Overflow, localcontext
 from typing import Any, NamedTuple, TypeVar
 
 from istmo_eventlog.envelope import stream_name
 from istmo_eventlog.messages import Event, Message, Refusal
 from istmo_eventlog.state import State
+from istmo_language.phrases import Phrase
 
 M = TypeVar("M", bound=Message)
+
+_DECIMALS = Context(28, ROUND_HALF_EVEN, traps=[InvalidOperation, DivisionByZero, Overflow])
+"""Python's defaults, whatever a library has made of them."""
 
 
 class Handler(NamedTuple):
@@ -30,7 +35,7 @@ class Service:
     handlers: Sequence[Handler]
     partitions: int = 1
     rules: int = 1
-    """Raised by a change that alters results. The old branch stays, chosen by `state.rules`."""
+    """The version under which it decides. A replay takes the recorded one, from `state.rules`."""
 
     @property
     def streams(self) -> list[str]:
@@ -48,12 +53,17 @@ class Service:
         events: list[Event] = []
         for handler in handlers:
             try:
-                events += list(handler.decide(state, cause))
+                with localcontext(_DECIMALS):
+                    events += list(handler.decide(state, cause))
             except Refusal as refusal:
                 events.append(refusal.event(describe(cause)))
         return events
 
 
-def describe(cause: Message) -> str:
-    plain = [str(value) for _, value in cause if isinstance(value, str)]
-    return " ".join([type(cause).__name__, *plain])[:200]
+def describe(cause: Message) -> Phrase:
+    plain = [value[:200] for _, value in cause if isinstance(value, str)]
+    return (
+        Phrase("log.named", name=type(cause).__name__, parts=plain)
+        if plain
+        else Phrase("log.name", name=type(cause).__name__)
+    )

@@ -9,7 +9,8 @@ from istmo_eventlog.envelope import Entry
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.store import Forked, Head, Place
 
-FORMAT = 1
+FORMAT = 2
+"""A file of an earlier format takes this one with its first new entry, and earlier releases then refuse it."""
 WRITER_PATIENCE_S = 60
 
 _SCHEMA = (
@@ -39,6 +40,7 @@ class SqliteStore:
                         self._db.execute(statement)
         except sqlite3.Error as error:
             raise Unavailable(f"cannot open the log {path}: {error}") from error
+        self._is_older = 0 < found < FORMAT
         if found > FORMAT:
             raise Unavailable(f"{path} has format {found}; this release reads up to {FORMAT}. Upgrade Istmo.")
 
@@ -84,6 +86,8 @@ class SqliteStore:
                 heads[entry.stream] = entry
             rows = [(last.stream, last.seq, last.hash) for last in heads.values()]
             self._db.executemany("INSERT OR REPLACE INTO heads VALUES (?, ?, ?)", rows)
+            if self._is_older and rows:
+                self._db.execute(f"PRAGMA user_version = {FORMAT}")
 
     def close(self) -> None:
         self._db.close()

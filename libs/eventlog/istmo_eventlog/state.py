@@ -35,9 +35,11 @@ class Memo(dict[object, dict[tuple[object, str], tuple[Cut, Any]]]):
 class State:
     store: Store
     cut: Cut
-    rules: int = 0
-    """The version of the deciding service's rules: the current one, or in a replay the recorded one."""
+    rules: int
+    """The version of the rules: the current one, or in a replay the recorded one."""
     memo: Memo = field(default_factory=Memo)
+    variant: frozenset[str] = frozenset()
+    """Departures from that version, by name. Only a replay or a comparison has any."""
     _cuts: dict[str, Cut] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def fold(self, fold: Fold[S], *subject: object) -> S:
@@ -60,7 +62,7 @@ class State:
     def derived(self, make: Callable[..., S], services: Sequence[str], *arguments: object) -> S:
         """`make(state, *arguments)` on those services' streams alone. The last value is kept until they move."""
         cut = {stream: seq for stream, seq in self.cut.items() if service_of(stream) in services}
-        key, memo = (make, repr(arguments)), self.memo.setdefault(make, {})
+        key, memo = (make, repr((arguments, self.rules, sorted(self.variant)))), self.memo.setdefault(make, {})
         reached, value = memo.get(key, (None, None))
         if reached != cut:
             memo.clear()
@@ -91,8 +93,14 @@ class State:
         following = self.store.read(place.stream, place.seq, self.cut[place.stream])
         return cast(Decided, next(entry for entry in following if entry.name == "Decided").message())
 
-    def at(self, cut: Cut, rules: int = 0) -> "State":
-        return replace(self, cut=cut, rules=rules, memo=Memo())
+    def at(self, cut: Cut) -> "State":
+        """Another cut, under the same rules."""
+        return replace(self, cut=cut, memo=Memo())
+
+    def behind(self, place: Place) -> "State":
+        """What the decision that gave an event saw: its cut, under its rules."""
+        decision = self.decision(place)
+        return replace(self.at(decision.cut), rules=decision.rules)
 
     def _cut_of(self, kind: type[Event]) -> Cut:
         if kind.service not in self._cuts:

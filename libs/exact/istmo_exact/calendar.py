@@ -7,6 +7,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from istmo_language.phrases import Phrase
+
 PANAMA = dt.timezone(dt.timedelta(hours=-5))
 DAY = dt.timedelta(days=1)
 FIRST_YEAR, LAST_YEAR = 1900, 2999
@@ -85,17 +87,20 @@ def hours_within(month: str, first: dt.date | None, last: dt.date | None) -> sli
     return slice(days.start * 24, days.stop * 24)
 
 
-def hour_label(month: str, index: int) -> str:
-    return f"{month}-{index // 24 + 1:02} hour {index % 24 + 1}"
+def hour_label(month: str, index: int) -> Phrase:
+    return Phrase("calendar.hour", day=first_day(month).replace(day=index // 24 + 1), hour=index % 24 + 1)
 
 
-def hour_spans(month: str, indexes: list[int], most: int = 6) -> str:
-    """Sorted hours of a month as text, with runs joined."""
+def hour_spans(month: str, indexes: list[int], most: int = 6) -> Phrase:
+    """Sorted hours of a month, with runs joined."""
     runs: list[list[int]] = []
     for index in indexes:
         if runs and runs[-1][1] == index - 1:
             runs[-1][1] = index
         else:
             runs.append([index, index])
-    named = [" to ".join(hour_label(month, end) for end in sorted(set(run))) for run in runs[:most]]
-    return ", ".join(named) + (f" and {len(runs) - most} more spans" if len(runs) > most else "")
+    ends = [[hour_label(month, end) for end in run] for run in runs[:most]]
+    spans = [first if first == last else Phrase("calendar.span", first=first, last=last) for first, last in ends]
+    if len(runs) > most:
+        return Phrase("calendar.more_spans", spans=spans, count=len(runs) - most)
+    return Phrase("log.list", items=spans)

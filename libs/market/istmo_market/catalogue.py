@@ -5,11 +5,12 @@ from pkgutil import walk_packages
 
 import istmo_market
 from istmo_eventlog.messages import CATALOGUE as MESSAGES
+from istmo_market.declaring.changes import CHANGES
 from istmo_market.declaring.parameters import PARAMETERS
 from istmo_market.declaring.results import CALCULATIONS
 from istmo_market.declaring.tables import TABLES
 
-__all__ = ["CALCULATIONS", "MESSAGES", "PARAMETERS", "TABLES"]
+__all__ = ["CALCULATIONS", "CHANGES", "MESSAGES", "PARAMETERS", "TABLES"]
 
 for _module in walk_packages(istmo_market.__path__, "istmo_market."):
     import_module(_module.name)

@@ -119,7 +119,7 @@ class Rows:
         for reader, row, other in same[1:]:
             for name, column in self.table.columns.items():
                 if name != "received" and getattr(other, column.field) != getattr(first, column.field):
-                    reader.fault(row, name, twice(self.table.label(first), reader, first_reader, first_row))
+                    reader.fault(row, name, twice(str(self.table.label(first)), reader, first_reader, first_row))
                     break
         yield min((row for _, _, row in same), key=lambda row: str(row.received or ""))
 
@@ -134,7 +134,7 @@ class Rows:
                 reader.notice("some sets of blocks repeat another file's, and count once")
                 continue
             if len(set(blocks)) < len(blocks):
-                reader.notice(f"{self.table.label(rows[0])} has equal blocks, and each of them counts")
+                reader.notice(f"{self.table.label(rows[0])!s} has equal blocks, and each of them counts")
             seen.append(blocks)
             yield from rows
 

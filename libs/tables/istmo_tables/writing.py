@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import TextIO
 
 from istmo_eventlog.messages import Model
+from istmo_language.phrases import Phrase
 
 
 def cell(value: object) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers are left alone."""
+    if isinstance(value, Phrase):
+        value = str(value)
     if isinstance(value, str):
         return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
     if isinstance(value, bool):

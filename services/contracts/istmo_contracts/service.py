@@ -1,7 +1,7 @@
 """What this service takes, what it reads, and what it reports."""
 
 from istmo_contracts.decide import access, contracts, obligation, projections, registry, yearly
-from istmo_contracts.reports import book, notices, scenarios
+from istmo_contracts.reports import book, holidays, notices, scenarios
 from istmo_eventlog.service import Service
 
 SERVICE = Service(
@@ -16,4 +16,4 @@ SERVICE = Service(
         *obligation.HANDLERS,
     ],
 )
-REPORTS = [*book.REPORTS, *notices.REPORTS, *scenarios.REPORTS]
+REPORTS = [*book.REPORTS, *holidays.REPORTS, *notices.REPORTS, *scenarios.REPORTS]

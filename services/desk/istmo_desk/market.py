@@ -15,6 +15,7 @@ from istmo_eventlog.messages import Command
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
 from istmo_market.catalogue import CALCULATIONS
+from istmo_market.contracts.holidays import FORMAT_1_CALENDARS
 from istmo_market.contracts.registry import AdvanceClock
 from istmo_market.declaring.results import Report
 from istmo_market.dispatch_price.prices import MeritOrder, PriceMonth
@@ -87,12 +88,12 @@ class Market:
         state = self.state()
         closing = settled(state, month, version)
         if (key := (month, closing.version)) not in self._priced:
-            then = state.at(state.decision(state.places(MonthSettled, *key)[-1]).cut)
+            then = state.behind(state.places(MonthSettled, *key)[-1])
             self._priced = {key: PricedMonth(then, month, closing.price_e4, closing.set_by)}
         return self._priced[key].merit_order(hour)
 
     def audit(self, advance: Callable[[int], None] | None = None) -> Verdict:
-        return audit(self.state().store, SERVICES, advance)
+        return audit(self.state().store, SERVICES, advance, FORMAT_1_CALENDARS)
 
     def scratch(self) -> "Market":
         """This market as it stands, where anything can be tried and nothing is recorded."""

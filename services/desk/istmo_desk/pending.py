@@ -10,11 +10,14 @@ _MONEY = [TABLES[name].event for name in ("calendar", "payments", "refunds")]
 
 
 def is_current(state: State, month: str) -> bool:
-    """Whether the month has a version after which none of its inputs was recorded. It reads the index alone."""
+    """Whether the month has a version under today's rules, after which none of its inputs was recorded."""
     versions = state.places(MonthSettled, month)
     if not versions:
         return False
-    cut = state.decision(versions[-1]).cut
+    decision = state.decision(versions[-1])
+    cut = decision.cut
+    if decision.rules < state.rules:
+        return False
     inputs: list[tuple[type[Event], list[str]]] = [(HoursAccepted, [month])]
     inputs += [(table.event, [month] if table.by[:1] == ("month",) else []) for table in TABLES.values()]
     inputs += [(calculation.event, []) for calculation in CALCULATIONS.values() if calculation.period != "date"]

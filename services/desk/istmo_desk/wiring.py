@@ -1,5 +1,6 @@
 """The services, their reports, and the log that an address names."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,12 @@ from istmo_eventlog.embedded import EmbeddedLog
 from istmo_eventlog.log import Log, Unavailable
 from istmo_eventlog.service import Service
 from istmo_market.catalogue import CALCULATIONS
+from istmo_market.declaring.changes import RULES
 from istmo_market.declaring.results import Report
 
 SERVICES: list[Service] = [
-    module.SERVICE for module in (contracts, metering, offers, dispatch_price, settlement, collections, guarantees)
+    replace(module.SERVICE, rules=RULES)
+    for module in (contracts, metering, offers, dispatch_price, settlement, collections, guarantees)
 ]
 REPORTS: dict[str, Report[Any]] = {name: calculation.report for name, calculation in CALCULATIONS.items()} | {
     report.name: report

@@ -65,7 +65,7 @@ def problem_of(error: Exception) -> Problem:
         faults = [Mistake(row=f.row, column=f.column and _text(f.column), cause=_text(f.cause)) for f in kept]
         return problem(422, f"nothing was recorded: {kept[0]}", faults=faults)
     if isinstance(error, Refusal):
-        return problem(404, error.reason, error.article)
+        return problem(404, str(error.reason), error.article)
     if isinstance(error, TooLarge):
         return problem(413, str(error))
     if isinstance(error, Unavailable):

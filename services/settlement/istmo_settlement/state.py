@@ -10,6 +10,7 @@ from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
 from istmo_exact.arrays import Array, zeros
 from istmo_exact.calendar import DAY, hour_label
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import CONSUMERS, today
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.dispatch_price.prices import MonthPriced
@@ -36,7 +37,7 @@ class MarketMonth:
         return list(self.energy.participants)
 
     @cached_property
-    def hour_labels(self) -> list[str]:
+    def hour_labels(self) -> list[Phrase]:
         return [hour_label(self.name, index) for index in range(self.energy.hours)]
 
     @cached_property

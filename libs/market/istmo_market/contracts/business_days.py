@@ -1,31 +1,42 @@
 """Business days: Monday to Friday, less Panama's holidays, as the operator amends them."""
 
 import datetime as dt
-from functools import cache
 
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY
-from istmo_market.contracts.registry import HOLIDAYS
-
-
-@cache
-def _national_holidays(year: int) -> frozenset[dt.date]:
-    from holidays import country_holidays  # slow to import, and most commands never need it
-
-    return frozenset(country_holidays("PA", years=year))
+from istmo_market.contracts.changes import LATE_HOLIDAYS
+from istmo_market.contracts.holidays import national
+from istmo_market.contracts.registry import HOLIDAYS, Holiday, today
 
 
 def is_business_day(state: State, day: dt.date) -> bool:
-    if amended := HOLIDAYS.keyed(state).get((day,)):
-        return not amended[0].holiday and day.weekday() < 5
-    return day.weekday() < 5 and day not in _national_holidays(day.year)
+    """As the market knows it now, so a month that is settled again follows a late amendment."""
+    return _is_open(state, day, next(iter(HOLIDAYS.keyed(state).get((day,), ())), None))
 
 
 def business_day_after(state: State, day: dt.date, count: int = 1) -> dt.date:
-    """The Nth business day after `day`, or before it if `count` is negative."""
+    """The Nth business day after `day`, or before it if `count` is negative. A day counts as it did when it passed."""
     step = DAY if count > 0 else -DAY
     for _ in range(abs(count)):
         day += step
-        while not is_business_day(state, day):
+        while not _is_open(state, day, _amended_in_time(state, day)):
             day += step
     return day
+
+
+def _is_open(state: State, day: dt.date, amended: Holiday | None) -> bool:
+    return day.weekday() < 5 and not (amended.holiday if amended else day in national(day.year, state.variant))
+
+
+def _amended_in_time(state: State, day: dt.date) -> Holiday | None:
+    """The day's last row from before the clock passed it."""
+    rows = HOLIDAYS.keyed(state).get((day,))
+    if not rows or not LATE_HOLIDAYS.applies(state):
+        return rows[0] if rows else None
+    for place in reversed(state.places(HOLIDAYS.event)):
+        for row in HOLIDAYS.rows_in(state.entry(place).message()):
+            if row.date == day:
+                then = state.behind(place)
+                if not LATE_HOLIDAYS.applies(then) or (today(then) or dt.date.min) < day:
+                    return row
+    return None

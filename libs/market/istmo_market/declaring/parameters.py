@@ -49,8 +49,7 @@ class Parameter:
 
 
 def missing(parameters: list[Parameter], day: dt.date) -> Refusal:
-    names = ", ".join(parameter.name for parameter in parameters)
-    return Refusal(f"the parameters table has no value for {names} on {day}", parameters[0].article)
+    return Refusal("declaring.no_parameter", parameters[0].article, names=[p.name for p in parameters], day=day)
 
 
 def require(state: State, day: dt.date, *parameters: Parameter) -> None:

@@ -10,6 +10,7 @@ from pydantic import create_model
 from istmo_eventlog.messages import CATALOGUE, Command, Event, Message, Model
 from istmo_eventlog.state import Fold, State
 from istmo_exact.calendar import month_of
+from istmo_language.phrases import SPANISH_NAMES, Phrase
 from istmo_market.declaring.rows import Column, Row, columns_of
 
 R = TypeVar("R", bound=Row)
@@ -58,7 +59,7 @@ def in_blocks(items: Iterable[T], size: Callable[[T], int]) -> Iterator[list[T]]
 
 
 def json_size(row: Model) -> int:
-    return len(row.__pydantic_serializer__.to_json(row, exclude_defaults=True)) + 1
+    return len(row.__pydantic_serializer__.to_json(row, exclude_defaults=True, round_trip=True)) + 1
 
 
 @dataclass(eq=False)
@@ -89,6 +90,7 @@ class Table(Generic[R]):
     def __post_init__(self) -> None:
         if TABLES.setdefault(self.name, self) is not self:
             raise TypeError(f"two tables are named {self.name}")
+        SPANISH_NAMES[self.name] = self.spanish
         for name in (self.command_name, self.fact):
             CATALOGUE.declare(name, partial(self._message, name))
 
@@ -119,8 +121,8 @@ class Table(Generic[R]):
         values = vars(row)
         return tuple(str(values[part]) if part in values else month_of(values["date"]) for part in self.by)
 
-    def label(self, row: R) -> str:
-        return " ".join([self.name, *(str(part) for part in self.key_of(row) if part is not None)])
+    def label(self, row: R) -> Phrase:
+        return Phrase("log.named", name=self.name, parts=(part for part in self.key_of(row) if part is not None))
 
     def owner(self, row: R) -> str:
         return str(getattr(row, self.owners[0])) if self.owners else ""
@@ -130,7 +132,9 @@ class Table(Generic[R]):
         groups: dict[Key, list[R]] = {}
         for row in rows:
             groups.setdefault(self.key_of(row), []).append(row)
-        return {key: tuple(sorted(groups[key], key=repr) if self.blocks else groups[key]) for key in _in_order(groups)}
+        return {
+            key: tuple(sorted(groups[key], key=_spelled) if self.blocks else groups[key]) for key in _in_order(groups)
+        }
 
     def commands(self, rows: Iterable[R]) -> Iterator[Command]:
         together: dict[Any, list[R]] = {}
@@ -174,6 +178,11 @@ class Table(Generic[R]):
         """The current rows by key, sorted; a key of one field is that field's value."""
         current = self.keyed(state, *scope)
         return {key if len(key) > 1 else key[0]: current[key][0] for key in _in_order(current)}
+
+
+def _spelled(row: Row) -> str:
+    """The order of a key's blocks decides ties, so it rests on no library's way of writing a row."""
+    return ", ".join(f"{name}={getattr(row, name)!r}" for name in type(row).model_fields) + ")"
 
 
 def _in_order(keys: Collection[Key]) -> list[Key]:

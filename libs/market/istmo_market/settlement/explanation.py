@@ -3,12 +3,13 @@
 from decimal import Decimal
 
 from istmo_eventlog.messages import Model
+from istmo_language.phrases import Wording
 
 
 class Step(Model):
     """One hour, day or period: quantity × rate = amount."""
 
-    label: str
+    label: Wording
     quantity: Decimal
     rate: Decimal
     amount: Decimal

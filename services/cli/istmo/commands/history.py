@@ -33,6 +33,13 @@ def audit(
         say(f"Audit failed: {verdict.fault}")
         raise typer.Exit(1)
     show_table(["stream", "events", "hash of the last"], ([stream, *head] for stream, head in verdict.heads.items()))
+    for ref, notice, is_event in verdict.passed_over:
+        kind = "an event of the log" if is_event else "a command"
+        say(f"Not replayed: {ref} set aside {kind}, at {notice.place}: {notice.reason}")
+    for waiting in verdict.unanswered:
+        say(f"Not yet answered by {waiting}")
+    for calendar in verdict.variant:
+        say(f"Its decisions of format 1 replay on the calendar of {calendar}, with which they were taken.")
     aside = f"; {verdict.set_aside:,} of them set a message aside" if verdict.set_aside else ""
     show(f"\nAudit passed: {verdict.events:,} events in {verdict.decisions:,} decisions replay the same{aside}.")
 
@@ -98,8 +105,11 @@ def flags(
     """List, as CSV, what was accepted but needs a look."""
     from istmo_desk.market import Market
     from istmo_eventlog.messages import Flagged, Refused
-    from istmo_tables.writing import write_models
+    from istmo_tables.writing import write_csv
 
     kind = Refused if refusals else Flagged
+    header = [*([] if refusals else ["topic"]), "what", "reason", "article", "party", "code"]
     with Market.open(log) as market:
-        write_models(sys.stdout, kind, market.state().events(kind))
+        write_csv(
+            sys.stdout, header, ([getattr(event, name) for name in header] for event in market.state().events(kind))
+        )

@@ -18,6 +18,7 @@ from istmo_eventlog.state import State
 from istmo_exact.apportion import apportion
 from istmo_exact.calendar import DAY, FIRST_YEAR
 from istmo_exact.quantities import fixed
+from istmo_language.phrases import Phrase
 from istmo_market.collections.ledger import (
     LEGS,
     Balances,
@@ -36,6 +37,7 @@ from istmo_market.collections.ledger import (
 )
 from istmo_market.collections.payments import INTEREST_MARGIN, REFERENCE_RATE
 from istmo_market.contracts.business_days import business_day_after
+from istmo_market.contracts.changes import LATE_HOLIDAYS
 from istmo_market.contracts.registry import HOLIDAYS, ClockAdvanced, today
 from istmo_market.declaring.parameters import PARAMETER_VALUES
 from istmo_market.declaring.tables import BLOCK_BYTES, in_blocks, json_size
@@ -66,14 +68,28 @@ def keep(state: State, changed: Iterable[dt.date] = ()) -> Iterator[Event]:
                 still_open.add(book.month)
         except Refusal as refusal:
             still_open.add(book.month)
-            flag = Flagged(topic="arrears", what=f"interest {book.month}", reason=refusal.reason, article="MGP.12.1.1")
-            yield from [] if state.latest(Flagged, *flag.subject()) == flag else [flag]
+            flag = Flagged(
+                topic="arrears",
+                what=Phrase("collections.interest", month=book.month),
+                key=f"interest {book.month}",
+                reason=refusal.reason,
+                article="MGP.12.1.1",
+            )
+            yield from [] if _was_given(state, flag) else [flag]
     for book in (books[month] for month in months if month in still_open):
         if book.dates and through and book.dates.payout <= through:
             yield from _bring_forward(state, book, book.dates.payout, posted)
     drawn = sorted({event.month for event in posted if event.kind == "draw"})
     if posted or (through, still_open) != (before.through, set(before.open)):
         yield BooksKept(through=through, advanced=bool(unposted), open=tuple(sorted(still_open)), drawn=tuple(drawn))
+
+
+def _was_given(state: State, flag: Flagged) -> bool:
+    """A flag of format 1 has only its English, which names the same figures."""
+    last = state.latest(Flagged, *flag.subject())
+    if last and isinstance(last.reason, str) and isinstance(flag.reason, Phrase):
+        return all(str(figure) in last.reason for figure in flag.reason.figures())
+    return last is not None and last.reason == flag.reason
 
 
 def _differences(state: State, book: Book, since: dt.date, closed: dt.date | None) -> Iterator[Posted]:
@@ -178,7 +194,7 @@ HANDLERS = [
     on(BooksReopened, lambda state, event: keep(state, [event.since])),
     on(VersionIssued, _on_version),
     on(PARAMETER_VALUES.event, _on_rates),
-    on(HOLIDAYS.event, _on_dates),
+    on(HOLIDAYS.event, lambda state, event: keep(state) if LATE_HOLIDAYS.applies(state) else _on_dates(state, event)),
     on(RELEASES.event, _on_dates),
     on(INSTRUMENTS.event, _on_cover),
     on(GUARANTORS.event, _on_cover),

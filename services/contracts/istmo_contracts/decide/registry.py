@@ -1,5 +1,6 @@
 """Participants, units, parameters, holidays and the clock."""
 
+import datetime as dt
 from collections.abc import Iterator
 from decimal import Decimal
 
@@ -7,8 +8,10 @@ from istmo_contracts.decide.authorization import review_units
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
+from istmo_language.phrases import Phrase
+from istmo_market.contracts.changes import LATE_HOLIDAYS
 from istmo_market.contracts.market_parameters import ANCILLARY_PERCENT
-from istmo_market.contracts.registry import HOLIDAYS, PARTICIPANTS, UNITS, AdvanceClock, ClockAdvanced, today
+from istmo_market.contracts.registry import HOLIDAYS, PARTICIPANTS, UNITS, AdvanceClock, ClockAdvanced, Holiday, today
 from istmo_market.declaring.intake import each, takes
 from istmo_market.declaring.parameters import PARAMETER_VALUES, ParameterValue
 
@@ -16,21 +19,26 @@ from istmo_market.declaring.parameters import PARAMETER_VALUES, ParameterValue
 def advance(state: State, command: AdvanceClock) -> Iterator[Event]:
     now = today(state)
     if now and command.date < now:
-        raise Refusal(f"the market's clock is at {now} and does not go back to {command.date}")
+        raise Refusal("contracts.clock_back", now=now, day=command.date)
     if command.date != now:
         yield ClockAdvanced(date=command.date)
 
 
 def check_parameter(state: State, row: ParameterValue) -> Iterator[Event]:
     if row.name == ANCILLARY_PERCENT.name and not Decimal("0.5") <= row.value <= 2:
-        reason = f"{row.value} is outside 0.5 to 2 percent"
+        reason = Phrase("contracts.ancillary_out_of_range", percent=row.value)
         yield Flagged(topic="parameters", what=PARAMETER_VALUES.label(row), reason=reason, article="RC 10.2.1.2")
+
+
+def check_holiday(state: State, row: Holiday) -> Iterator[Event]:
+    if row.date <= (today(state) or dt.date.min) and LATE_HOLIDAYS.applies(state):
+        yield Flagged(topic="holidays", what=HOLIDAYS.label(row), reason=Phrase("contracts.late_holiday"))
 
 
 HANDLERS = [
     takes(PARTICIPANTS),
     takes(UNITS, review_units),
-    takes(HOLIDAYS),
+    takes(HOLIDAYS, each(HOLIDAYS, check_holiday)),
     takes(PARAMETER_VALUES, each(PARAMETER_VALUES, check_parameter)),
     on(AdvanceClock, advance),
 ]

@@ -9,6 +9,7 @@ from typing import Any
 from starlette.responses import JSONResponse, Response, StreamingResponse
 
 from istmo_gateway.intake.submissions import Receipt
+from istmo_language.phrases import Phrase
 from istmo_tables.writing import write_csv
 
 Row = Mapping[str, Any]
@@ -44,7 +45,7 @@ def answer(receipt: Receipt) -> Response:
 
 
 def _written(value: Any) -> Any:
-    return f"{value:f}" if isinstance(value, Decimal) else str(value) if isinstance(value, dt.date) else value
+    return f"{value:f}" if isinstance(value, Decimal) else str(value) if isinstance(value, dt.date | Phrase) else value
 
 
 def _csv(header: Sequence[str], rows: Iterable[Row]) -> str:

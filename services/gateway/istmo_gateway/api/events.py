@@ -13,7 +13,7 @@ from starlette.responses import Response, StreamingResponse
 from istmo_desk.market import Market
 from istmo_eventlog.envelope import Entry, service_of, wrap
 from istmo_eventlog.log import Unavailable
-from istmo_eventlog.messages import EVERY_SERVICE, Cut
+from istmo_eventlog.messages import EVERY_SERVICE, Cut, Worded
 from istmo_gateway.access.permissions import Permissions
 from istmo_gateway.api.requests import PAGE, Anyone, Limit
 from istmo_gateway.running.gateway import TheGateway
@@ -94,7 +94,10 @@ async def event(
     caller: Anyone,
     gateway: TheGateway,
 ) -> Response:
-    """One event. Unless it is marked `redacted`, the SHA-256 of these bytes is the next event's `prevhash`."""
+    """One event. Unless it is marked `redacted`, the SHA-256 of these bytes is the next event's `prevhash`.
+
+    An event whose reason was put into words is so marked, and has that hash in `storedhash`.
+    """
 
     def read(market: Market) -> bytes | None:
         state = market.state()
@@ -128,6 +131,9 @@ def _shown(permissions: Permissions, entry: Entry) -> bytes | None:
         return None
     if hasattr(message, "rows") and len(message.rows) != len(vars(entry.message())["rows"]):
         return wrap(entry.attributes | {"redacted": True}, message.to_json())
+    if isinstance(message, Worded) and entry.attributes["type"] != message.wire_type(1):
+        marks = {"type": message.wire_type(1), "redacted": True, "storedhash": entry.hash}
+        return wrap(entry.attributes | marks, message.model_dump_json(exclude_defaults=True).encode())
     return entry.body
 
 

@@ -80,8 +80,7 @@ async def hours(month: InMonth, gateway: TheGateway, version: Version = None, fo
 
 
 def _hours(state: State, closing: MonthSettled) -> list[answers.Row]:
-    decision = state.decision(state.places(MonthSettled, closing.month, closing.version)[-1])
-    then = state.at(decision.cut, decision.rules)
+    then = state.behind(state.places(MonthSettled, closing.month, closing.version)[-1])
     energy, priced = MonthEnergy(then, closing.month), then.latest(MonthPriced, closing.month)
     assert priced is not None
     wh = {"demand_mwh": priced.demand_wh}

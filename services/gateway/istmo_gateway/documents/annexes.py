@@ -63,7 +63,7 @@ def _values(part: Part) -> str:
 
 def workings(lines: Sequence[Explanation]) -> Section:
     def described(part: Part) -> str:
-        once = len(part.steps) == 1 and len(part.steps[0].label) > len("2026-01")
+        once = len(part.steps) == 1 and len(str(part.steps[0].label)) > len("2026-01")
         when = f", {_say(part.steps[0].label)}" if once else ""
         formula = "" if part.formula == "the amount" else _say(part.formula)
         return "\n".join(filter(None, (_say(part.title) + when, formula, _values(part))))

@@ -12,6 +12,9 @@ from functools import cache, lru_cache
 from importlib.resources import files
 
 from istmo_eventlog.messages import Flagged, Refused
+from istmo_language.catalogue import entries
+from istmo_language.phrases import Phrase
+from istmo_language.wording import worded
 from istmo_market.catalogue import TABLES
 from istmo_market.settlement.concepts import CONCEPTS
 
@@ -26,6 +29,8 @@ _JOINED_FIGURES = re.compile(rf"(?<=\d )({'|'.join(_BETWEEN_FIGURES)})(?= \d)")
 
 @cache
 def catalogue(part: str) -> dict[str, str]:
+    if part != "recorded":
+        return {key: entry.es[0] for key, entry in entries(part).items()}
     return tomllib.loads(files(__package__).joinpath(f"{part}.toml").read_text("utf-8"))
 
 
@@ -84,12 +89,16 @@ class Language:
         english, spanish = " ".join(english.split()), catalogue("declared") if self.code == "es" else {}
         return spanish.get(f"{model}.{english}") or spanish.get(english, english)
 
-    def recorded(self, english: str) -> str:
+    def recorded(self, english: Phrase | str) -> str:
         """A service's own words. What the catalogue lacks stays in English, as the log has it."""
+        if isinstance(english, Phrase):
+            return worded(english, self.code)
         return _in_spanish(english)[1] if self.code == "es" else english
 
     def reason(self, notice: Refused | Flagged) -> str:
         """An observation or objection is flagged in its sender's own words."""
+        if isinstance(notice.reason, Phrase) or isinstance(notice.what, Phrase):
+            return self.recorded(notice.reason)
         quotes = isinstance(notice, Flagged) and notice.what.startswith(("observations ", "objections "))
         return notice.reason if quotes and not notice.reason.startswith("referred to") else self.recorded(notice.reason)
 

@@ -42,7 +42,7 @@ def versions(state: State) -> dict[str, int]:
 
 
 def as_issued(state: State, month: str, version: int) -> State:
-    return state.at(state.decision(state.places(MonthSettled, month, version)[-1]).cut)
+    return state.behind(state.places(MonthSettled, month, version)[-1])
 
 
 class Supply(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from istmo_eventlog.messages import Event, Flagged
+from istmo_eventlog.messages import Event, Flagged, plain_json
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, hour_spans, hours_within, last_day
@@ -37,7 +37,7 @@ def settle(state: State, command: SettleMonth) -> Iterator[Event]:
     """Another month's adjustment waits for the next statement, and is no reason to issue one. Its own interest is."""
     month, last = MarketMonth(MonthEnergy(state, command.month)), state.latest(MonthSettled, command.month)
     version, terms = last.version + 1 if last else 1, all_terms(month)
-    statements = list(_statements(month, version, terms))
+    statements = list(issue(month, version, terms))
     digest = _digest(month, statements)
     carries = tuple(new_carries(state, month.name))
     if last and last.digest == digest and all(carry.statement != month.name for carry in carries):
@@ -66,7 +66,7 @@ def settle(state: State, command: SettleMonth) -> Iterator[Event]:
     )
 
 
-def _statements(month: MarketMonth, version: int, terms: list[Term]) -> Iterator[StatementIssued]:
+def issue(month: MarketMonth, version: int, terms: list[Term]) -> Iterator[StatementIssued]:
     """A participant that took no part in the month gets none."""
     energy, cents = month.energy, rounded_lines(exact_lines(terms))
     contracts, substitutions = annex(month), _substitutions(energy)
@@ -116,9 +116,9 @@ def _substitutions(energy: MonthEnergy) -> dict[str, list[Substitution]]:
 
 
 def _digest(month: MarketMonth, statements: list[StatementIssued]) -> str:
-    digest = hashlib.sha256(month.priced.model_dump_json(include={"price_e4", "set_by"}).encode())
+    digest = hashlib.sha256(plain_json(month.priced.model_dump(mode="json", include={"price_e4", "set_by"})))
     for award in awards(month.state, month.name):
-        digest.update(award.model_dump_json(include={"participant", "concept", "award_cents", "payer"}).encode())
+        digest.update(plain_json(award.model_dump(include={"participant", "concept", "award_cents", "payer"})))
     left_out: dict[str, Any] = {"version": True, "hourly_wh": True, "lines_cents": CARRIED}
     for statement in statements:
         if (
@@ -127,7 +127,7 @@ def _digest(month: MarketMonth, statements: list[StatementIssued]) -> str:
             or statement.contracts
             or statement.substitutions
         ):
-            digest.update(statement.model_dump_json(exclude=left_out, exclude_defaults=True).encode())
+            digest.update(plain_json(statement.model_dump(mode="json", exclude=left_out, exclude_defaults=True)))
         for name, figures in statement.hourly_wh.items():
             digest.update(name.encode() + figures.astype("<i8", copy=False).tobytes())
     return digest.hexdigest()

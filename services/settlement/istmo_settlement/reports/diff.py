@@ -88,7 +88,7 @@ class _Watched:
 def causes(state: State, month: str, one: int, other: int) -> Iterator[Cause]:
     """Settles the later version again, and keeps what it read from between the two versions' cuts."""
     earlier, later = sorted(settled(state, month, version).version for version in (one, other))
-    old, new = (state.at(state.decision(state.places(MonthSettled, month, v)[-1]).cut) for v in (earlier, later))
+    old, new = (state.behind(state.places(MonthSettled, month, v)[-1]) for v in (earlier, later))
     watched = _Watched(state.store)
     SettledMonth(replace(state, store=watched), month, later)
     ignored, tables = {kind.__name__ for kind in _NOT_INPUTS}, {table.fact: table for table in TABLES.values()}
@@ -146,7 +146,7 @@ def _rows(
             if was or values(now, column.field) != "blank"
         ]
         if (changes or not was) and any(_bears_on(row, month) for row in (*was, *now)):
-            found.append((table.label(now[0]), ", ".join(changes if was else ["new", *changes])))
+            found.append((str(table.label(now[0])), ", ".join(changes if was else ["new", *changes])))
     return found
 
 

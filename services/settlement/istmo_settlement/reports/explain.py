@@ -1,6 +1,7 @@
 """Explains a statement by computing its terms again, at the cut that its decision recorded."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -8,6 +9,7 @@ from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.state import State
 from istmo_eventlog.store import Place
 from istmo_exact.quantities import fixed, rounded
+from istmo_market.contracts.holidays import calendars_in_doubt
 from istmo_market.declaring.series import SeriesTable
 from istmo_market.declaring.tables import Table
 from istmo_market.dispatch_price.energy import MonthEnergy
@@ -15,7 +17,8 @@ from istmo_market.dispatch_price.prices import MonthPriced
 from istmo_market.metering.meters import ReadingsRecorded
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.explanation import Evidence, Explanation, Part, Step
-from istmo_market.settlement.statements import MonthSettled, StatementIssued, settled
+from istmo_market.settlement.statements import MonthSettled, StatementIssued, settled, statements
+from istmo_settlement.decide.statements import issue
 from istmo_settlement.rules.charges import all_terms
 from istmo_settlement.rules.terms import MONEY, Term, mega
 from istmo_settlement.state import MarketMonth
@@ -26,9 +29,20 @@ class SettledMonth:
 
     def __init__(self, state: State, month: str, version: int | None = None) -> None:
         self.version, self._now = settled(state, month, version).version, state
-        decision = state.decision(state.places(MonthSettled, month, self.version)[-1])
-        self.month = MarketMonth(MonthEnergy(state.at(decision.cut, decision.rules), month))
-        self.terms = all_terms(self.month)
+        then = state.behind(state.places(MonthSettled, month, self.version)[-1])
+        for variant in [then.variant, *calendars_in_doubt(then, month)]:
+            self.month = MarketMonth(MonthEnergy(replace(then, variant=variant), month))
+            self.terms = all_terms(self.month)
+            if not calendars_in_doubt(then, month) or self._is_as_issued():
+                break
+
+    def _is_as_issued(self) -> bool:
+        """A log of format 1 does not say which calendar it was settled on, but its statements do."""
+        stated, again = (
+            statements(self._now, self.month.name, self.version),
+            issue(self.month, self.version, self.terms),
+        )
+        return [s.to_json() for s in stated] == [s.to_json() for s in again]
 
     def explain(self, participant: str, concept: str | None = None) -> list[Explanation]:
         """Each line of the participant's statement, or the one named."""

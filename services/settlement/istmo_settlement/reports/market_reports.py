@@ -29,8 +29,7 @@ _BREACHES = {
 
 def as_settled(state: State, month: str) -> MonthEnergy:
     """The month's energy and declarations as they stood when its latest version was issued."""
-    decision = state.decision(state.places(MonthSettled, month, settled(state, month).version)[-1])
-    return MonthEnergy(state.at(decision.cut, decision.rules), month)
+    return MonthEnergy(state.behind(state.places(MonthSettled, month, settled(state, month).version)[-1]), month)
 
 
 class MarketFigure(Model):

@@ -146,7 +146,7 @@ def _nobody_pays(cost: Fraction, when: str) -> list[Term]:
 
 def unusual_charges(month: str, terms: list[Term]) -> Iterator[Flagged]:
     """A factor is a weight in the total. Given as a rate per MWh, it overcharges the small nodes."""
-    periods: dict[str, dict[str, Fraction]] = {}
+    periods: dict[object, dict[str, Fraction]] = {}
     for term in terms:
         if term.concept == "losses":
             periods.setdefault(term.steps[0], {})[term.title] = abs(Fraction(term.rates[0], 10**4))

@@ -10,6 +10,7 @@ import numpy as np
 from istmo_exact.apportion import round_to_total
 from istmo_exact.arrays import Array, dot
 from istmo_exact.quantities import USD_PER_W_E4, USD_PER_WH_E4, rounded
+from istmo_language.phrases import Wording
 from istmo_market.declaring.tables import Table
 from istmo_market.settlement.concepts import CONCEPTS
 
@@ -36,7 +37,7 @@ class Term:
     article: str
     formula: str
     participants: Sequence[str]
-    steps: Sequence[str]
+    steps: Sequence[Wording]
     """The label of each hour, day or period."""
     quantities: Array
     """A row for each participant and a column for each step: Wh, W or cents."""

@@ -40,7 +40,7 @@ def line(
     _, sheet = visit.language, Sheet(visit, which)
     (explained,) = sheet.explain(concept)
     month = sheet.issued.month
-    hours = {hour_label(month, index): index for index in range(hour_count(month))}
+    hours: dict[object, int] = {hour_label(month, index): index for index in range(hour_count(month))}
 
     def grid(term: Part, steps: list[Step]) -> Grid:
         whens = [
@@ -57,7 +57,7 @@ def line(
             terms.append((number, term, grid(term, heaviest[:STEPS_SHOWN])))
         elif part == number:
             steps = heaviest if order == "weight" else term.steps
-            some, paging = paged(visit, [step for step in steps if step.label.startswith(str(date or ""))], 48)
+            some, paging = paged(visit, [step for step in steps if str(step.label).startswith(str(date or ""))], 48)
             terms.append((number, term, table := grid(term, list(some))))
             table.paging = paging
     some_events, paging = paged(visit, explained.events if part is None else ())

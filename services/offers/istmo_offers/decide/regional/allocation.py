@@ -10,6 +10,7 @@ from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.apportion import apportion
 from istmo_exact.quantities import e4, fixed, half_up, micro
+from istmo_language.phrases import Wording
 from istmo_market.declaring.results import Calculate, checked_period
 from istmo_market.offers.regional import (
     BY_CONTRACT,
@@ -47,7 +48,7 @@ class DayAllocation:
         self.inconsistent = {(row.contract, row.participant) for row in day.rows(INCONSISTENCIES)} - corrected
         self.flags: dict[Flagged, None] = {}
 
-    def _flag(self, what: str, reason: str, article: str, party: str = "") -> None:
+    def _flag(self, what: str, reason: Wording, article: str, party: str = "") -> None:
         what = f"{what} on {self.day.day}"
         self.flags[Flagged(topic="regional", what=what, reason=reason, article=article, party=party)] = None
 

@@ -1,0 +1,1 @@
+"""Texts as data, and the one catalogue that words them in Spanish and English."""
