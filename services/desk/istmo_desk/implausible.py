@@ -14,6 +14,7 @@ from istmo_eventlog.state import State
 from istmo_exact.arrays import Array
 from istmo_exact.calendar import days_of, first_day
 from istmo_exact.quantities import share
+from istmo_language.phrases import Wording
 from istmo_market.declaring.results import Report
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.metering.metered import ACCEPTED_HOURS
@@ -34,7 +35,7 @@ class Implausible(Model):
     date: dt.date
     hour: int = Field(description="the first of that day")
     hours: int = Field(description="how many of that day")
-    detail: str
+    detail: Wording
 
 
 def doubts(state: State, month: str, only: Collection[str] | None = None) -> Iterator[Doubt]:
@@ -63,7 +64,8 @@ def _losses(state: State, month: str, most: Fraction) -> Iterator[Doubt]:
         out = losses_out_of_range(injected, withdrawn, most)
         out[energy.span.stop :] = False
         if out.any():
-            yield Doubt("losses", None, out, partial(detail, "{} MWh injected and {} withdrawn", injected, withdrawn))
+            figures = {"injected_mwh": injected, "withdrawn_mwh": withdrawn}
+            yield Doubt("losses", None, out, partial(detail, "metering.losses_out_of_range", figures))
 
 
 def _rows(state: State, month: str) -> Iterator[Implausible]:

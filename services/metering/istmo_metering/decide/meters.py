@@ -28,14 +28,14 @@ def review_meters(state: State, rows: list[Meter]) -> Iterator[Meter | Event]:
 
 def _check_meter(meter: Meter, meters: dict[str, Meter], units: dict[str, Unit], is_parent: bool) -> None:
     if meter.direction == "injection" and meter.unit and units[meter.unit].participant != meter.participant:
-        raise Refusal(f"the unit {meter.unit} does not belong to {meter.participant}", "RC 14.2.1.1")
+        raise Refusal("metering.anothers_unit", "RC 14.2.1.1", unit=meter.unit, participant=meter.participant)
     if meter.direction == "injection" and is_parent:
-        raise Refusal("other meters are behind it, so it must be a withdrawal meter", "RC 14.2.1.1")
+        raise Refusal("metering.parent_injects", "RC 14.2.1.1")
     seen = {meter.meter}
     while meter.behind:
         if meter.behind not in meters or meters[meter.behind].direction != "withdrawal":
-            raise Refusal(f"it is behind {meter.behind}, which is not a withdrawal meter", "RC 14.2.1.1")
+            raise Refusal("metering.behind_no_withdrawal_meter", "RC 14.2.1.1", behind=meter.behind)
         if meter.behind in seen:
-            raise Refusal(f"the meters {', '.join(sorted(seen))} are behind each other", "RC 14.2.1.1")
+            raise Refusal("metering.behind_each_other", "RC 14.2.1.1", meters=sorted(seen))
         seen.add(meter.behind)
         meter = meters[meter.behind]

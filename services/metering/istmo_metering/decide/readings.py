@@ -8,6 +8,7 @@ from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING, Array, Mask
 from istmo_exact.calendar import hour_count, hour_spans, hours_within
+from istmo_language.phrases import Phrase
 from istmo_market.metering.meters import METERS, HoursAccepted, Meter, Readings, ReadingsRecorded, SubmitReadings
 from istmo_metering.rules.fallback import accepted_hours
 from istmo_metering.state import CHANNELS, Channels, with_readings
@@ -22,7 +23,7 @@ def record_readings(state: State, command: SubmitReadings) -> Iterator[Event]:
         if (meter,) in meters:
             yield from _record_month(state.fold(CHANNELS, month, meter), meters[meter,][0], blocks)
         else:
-            yield Refusal("the meter is not registered", "RC 14.2.1.2").event(f"readings of {meter}")
+            yield Refusal("metering.not_registered", "RC 14.2.1.2").event(Phrase("metering.readings", meter=meter))
 
 
 def _record_month(before: Channels, meter: Meter, blocks: list[Readings]) -> Iterator[Event]:
@@ -34,8 +35,9 @@ def _record_month(before: Channels, meter: Meter, blocks: list[Readings]) -> Ite
             service = hours_within(month, meter.from_, meter.to)
             outside = wanted & ((hours < service.start) | (hours >= service.stop))
             if outside.any():
-                reason = f"the meter is not in service in {hour_spans(month, np.unique(hours[outside]).tolist())}"
-                yield Refusal(reason, "RC 14.2.1.2").event(f"readings of {meter.meter}", meter.participant)
+                spans = hour_spans(month, np.unique(hours[outside]).tolist())
+                refusal = Refusal("metering.not_in_service", "RC 14.2.1.2", hours=spans)
+                yield refusal.event(Phrase("metering.readings", meter=meter.meter), meter.participant)
                 wanted &= ~outside
         if (known := after.get((block.source, block.minutes))) is not None:
             wanted &= block.wh != known[block.first : block.first + len(block.wh)]

@@ -1,7 +1,8 @@
 """The readings that are well formed but unlikely, as far as the meters alone can show (RC 14.2.1.2)."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
+from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 from typing import Literal, NamedTuple
@@ -13,6 +14,7 @@ from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING, Array, Mask, portion
 from istmo_exact.calendar import add_months, first_day, hour_count
 from istmo_exact.quantities import fixed, micro, plain, share
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import PARTICIPANTS, UNITS
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.metering import meters as metering
@@ -31,7 +33,7 @@ class Doubt(NamedTuple):
     check: Check
     meter: str | None
     hours: Mask
-    detail: Callable[[int], str]
+    detail: Callable[[int], Phrase]
     """Of an hour, counted from 0."""
 
 
@@ -46,9 +48,10 @@ def meter_doubts(
     def setting(parameter: Parameter) -> Fraction:
         return Fraction(parameter.on(state, first_day(month)))
 
-    def found(check: Check, where: Mask, words: str, other: Array) -> Iterator[Doubt]:
+    def found(check: Check, where: Mask, code: str, **others: Array) -> Iterator[Doubt]:
         for at in np.flatnonzero(where.any(axis=1)).tolist():
-            yield Doubt(check, ids[at], where[at], partial(detail, words, wh[at], other[at]))
+            own = {name: other[at] for name, other in others.items()}
+            yield Doubt(check, ids[at], where[at], partial(detail, code, {"mwh": wh[at], **own}))
 
     plants: dict[str, list[int]] = {}
     for at, meter in enumerate(meters[id_] for id_ in ids):
@@ -58,9 +61,9 @@ def meter_doubts(
     for unit, rows in plants.items():
         output, capacity = np.maximum(wh[rows], 0).sum(axis=0), np.int64(micro(units[unit,][0].effective_mw))
         if (above := output > int(int(capacity) * margin)).any():
-            words = "{} MWh from a unit of {} MW"
+            words = partial(detail, "metering.above_capacity", {"mwh": output, "capacity_mw": capacity})
             for at in (at for at in rows if (above & (wh[at] > 0)).any()):
-                yield Doubt("above_capacity", ids[at], above & (wh[at] > 0), partial(detail, words, output, capacity))
+                yield Doubt("above_capacity", ids[at], above & (wh[at] > 0), words)
 
     factor = setting(metering.USUAL_FACTOR)
     earlier_ids, earlier_wh, _ = _accepted(state, add_months(month, -1), only)
@@ -69,17 +72,17 @@ def meter_doubts(
     low, high = np.where(before > 0, np.minimum(usual, before), usual), np.maximum(usual, before)
     loads = np.array([meters[id_].direction == "withdrawal" and not meters[id_].shared for id_ in ids], bool)
     steady = np.array([kinds[meters[id_].participant,][0].kind in ("distributor", "large_client") for id_ in ids], bool)
-    words = "{} MWh, against a usual {}"
-    yield from found("far_above_usual", loads[:, None] & (wh > portion(low, factor)[:, None]), words, low)
+    code = "metering.far_from_usual"
+    yield from found("far_above_usual", loads[:, None] & (wh > portion(low, factor)[:, None]), code, usual_mwh=low)
     below = (wh != MISSING) & (wh < portion(high, 1 / max(factor, Fraction(1)))[:, None])
-    yield from found("far_below_usual", (loads & steady)[:, None] & below, words, high)
+    yield from found("far_below_usual", (loads & steady)[:, None] & below, code, usual_mwh=high)
 
     measured = np.where(sources < SOURCES.index("manual"), wh, MISSING)
     flat = stuck(measured, int(setting(metering.STUCK_HOURS)))
     if steady_units := [unit for unit, rows in plants.items() if flat[rows].any()]:
         for unit, limit_w in zip(steady_units, limits_w(steady_units), strict=True):
             flat[plants[unit]] &= ~at_its_limit(np.maximum(wh[plants[unit]], 0).sum(axis=0), limit_w)
-    yield from found("stuck", flat, "{} MWh, hour after hour", usual)
+    yield from found("stuck", flat, "metering.stuck")
     yield from _against_other_sources(state, month, dict(zip(ids, zip(wh, usual.tolist(), strict=True), strict=True)))
 
 
@@ -108,8 +111,11 @@ def _against_other_sources(state: State, month: str, accepted: dict[str, tuple[A
             if own := {key: values for key, values in channels.items() if key[0] == source}:
                 other, _ = accepted_hours(own, len(wh))
                 if (apart := far_apart(wh, other, share(tolerance.on(state, first_day(month))), usual)).any():
-                    yield Doubt(check, meter, apart, partial(detail, "{} MWh, against {} by " + source, wh, other))
+                    words = partial(detail, "metering.far_from_source", {"mwh": wh, "other_mwh": other}, source=source)
+                    yield Doubt(check, meter, apart, words)
 
 
-def detail(words: str, wh: Array, other: Array | np.int64, hour: int) -> str:
-    return words.format(*(plain(fixed(int(np.broadcast_to(each, len(wh))[hour]), 6)) for each in (wh, other)))
+def detail(code: str, millionths: Mapping[str, Array | np.int64], hour: int, **names: str) -> Phrase:
+    """Each figure is given for every hour, or once for all of them."""
+    figures = {name: int(each[hour] if isinstance(each, np.ndarray) else each) for name, each in millionths.items()}
+    return Phrase(code, **names, **{name: Decimal(plain(fixed(figure, 6))) for name, figure in figures.items()})
