@@ -37,12 +37,17 @@ class Measure:
         kept = value.quantize(Decimal(1).scaleb(-self.places), ROUND_HALF_UP)
         if kept != value and not self.rounds:
             raise ValueError(f"has more than {self.places} decimals")
-        return Decimal(plain(kept))
+        return shortest(kept)
 
 
 def plain(value: Decimal) -> str:
     """The shortest spelling with no exponent, so that equal values are equal bytes."""
     return f"{value.normalize():f}" if value else "0"
+
+
+def shortest(value: Decimal) -> Decimal:
+    """With no trailing zeros."""
+    return Decimal(plain(value))
 
 
 def _no_float(value: object) -> object:

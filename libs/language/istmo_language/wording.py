@@ -3,10 +3,11 @@
 | in the catalogue | gives |
 | --- | --- |
 | `{x}` | the value; a list with commas between its items |
-| `{x:,}` | a number with thousands separators |
+| `{x:,}`, `{x:+,}` | a number with thousands separators, and with its sign |
 | `{x:name}` | a declared name or choice, such as a table or a kind of participant, in the language |
 | `{x:clauses}`, `{x:spaced}` | a list with semicolons, or spaces, between its items |
 | `{x:long}` | a date, or a month such as 2025-04, with the month's name |
+| `{x:minute}`, `{x:second}` | a time, to the minute or to the second |
 """
 
 import datetime as dt
@@ -20,6 +21,7 @@ from istmo_language.phrases import Phrase
 _BETWEEN = {"clauses": "; ", "spaced": " "}
 _DAY = {"es": "d 'de' MMMM 'de' y", "en": "d MMMM y"}
 _MONTH = {"es": "MMMM 'de' y", "en": "MMMM y"}
+_TIME = {"minute": "%Y-%m-%d %H:%M", "second": "%Y-%m-%d %H:%M:%S"}
 
 
 def worded(phrase: Phrase, language: str) -> str:
@@ -43,7 +45,9 @@ def _shown(value: Any, form: str, language: str) -> str:
     if isinstance(value, tuple):
         return _BETWEEN.get(form, ", ").join(_shown(item, form, language) for item in value)
     if isinstance(value, Decimal | int):
-        return f"{Decimal(value):,f}" if form == "," else f"{Decimal(value):f}"
+        return f"{Decimal(value):{form if form in (',', '+,') else ''}f}"
+    if isinstance(value, dt.datetime) and form in _TIME:
+        return f"{value:{_TIME[form]}}"
     if form == "long":
         from babel.dates import format_date
 
