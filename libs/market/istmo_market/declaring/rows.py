@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from istmo_eventlog.messages import Model
 from istmo_exact.calendar import Date, Moment, Month
 from istmo_exact.quantities import Measure
+from istmo_language.phrases import Phrase
 
 Id = Annotated[
     str, Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x20\x7f]([^\x00-\x1f\x7f]*[^\x00-\x20\x7f])?$")
@@ -80,7 +81,7 @@ def _column(name: str, info: FieldInfo) -> Column:
     kind: Any = info.annotation
     marks = list(info.metadata)
     if get_origin(kind) in (Union, UnionType):
-        (kind,) = (option for option in get_args(kind) if option is not NoneType)
+        (kind,) = (option for option in get_args(kind) if option not in (NoneType, Phrase))
     if get_origin(kind) is Annotated:
         kind, *more = get_args(kind)
         marks += [m for mark in more for m in (mark.metadata if isinstance(mark, FieldInfo) else [mark])]
