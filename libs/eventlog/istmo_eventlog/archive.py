@@ -10,6 +10,7 @@ from pydantic_core import to_json
 from istmo_eventlog.envelope import MAX_MESSAGE_BYTES, Entry, wrap
 from istmo_eventlog.messages import Unreadable
 from istmo_eventlog.store import Head, Store
+from istmo_language.phrases import Phrase
 
 _SEAL_TYPE = "istmo.ArchiveSealed.v1"
 
@@ -48,31 +49,47 @@ def read(path: Path) -> Iterator[Entry]:
         if _SEAL_TYPE.encode() in line[:100]:
             if line != _seal(heads):
                 wrong = [f"{s}#{h.seq}" for s, h in heads.items() if h.hash.encode() not in line]
-                where = f"{wrong[0]}, the last event of its stream," if wrong else "the list of streams"
-                raise Damaged(f"line {number}: {where} is not the one that was sealed")
+                if wrong:
+                    raise _at(
+                        number,
+                        Phrase("{ref}, the last event of its stream, is not the one that was sealed", ref=wrong[0]),
+                    )
+                raise _at(number, Phrase("the list of streams is not the one that was sealed"))
             if next(lines, None):
-                raise Damaged(f"line {number + 1}: there are lines after the seal")
+                raise _at(number + 1, Phrase("there are lines after the seal"))
             return
         try:
             entry = Entry.read(line)
         except Unreadable as error:
-            raise Damaged(f"line {number}: {error}") from error
+            raise _at(number, str(error)) from error
         if heads and entry.stream < max(heads):
-            raise Damaged(f"line {number}: {entry.ref} is out of place, after the stream {max(heads)}")
+            raise _at(
+                number, Phrase("{ref} is out of place, after the stream {stream}", ref=entry.ref, stream=max(heads))
+            )
         if fault := broken_link(heads.get(entry.stream, Head()), entry):
-            raise Damaged(f"line {number}: {fault}")
+            raise _at(number, fault)
         heads[entry.stream] = Head(entry.seq, entry.hash)
         yield entry
-    raise Damaged("the archive ends without its seal: it was cut short")
+    raise Damaged(Phrase("the archive ends without its seal: it was cut short"))
+
+
+def _at(line: int, fault: Phrase | str) -> Damaged:
+    return Damaged(Phrase("line {line}: {fault}", line=line, fault=fault))
 
 
 def broken_link(head: Head, entry: Entry) -> str | None:
     """Why `entry` cannot follow `head`, if it cannot."""
     if entry.seq != head.seq + 1:
-        return f"{entry.stream}#{head.seq + 1} is missing or out of order: {entry.ref} stands in its place"
-    if entry.attributes.get("prevhash") != head.hash:
-        return f"{entry.stream}#{head.seq} does not have the hash that {entry.ref} records: one was changed"
-    return None
+        wanted = f"{entry.stream}#{head.seq + 1}"
+        why = Phrase("{wanted} is missing or out of order: {ref} stands in its place", wanted=wanted, ref=entry.ref)
+    elif entry.attributes.get("prevhash") != head.hash:
+        before = f"{entry.stream}#{head.seq}"
+        why = Phrase(
+            "{before} does not have the hash that {ref} records: one was changed", before=before, ref=entry.ref
+        )
+    else:
+        return None
+    return str(why)
 
 
 def _lines(path: Path) -> Iterator[bytes]:
@@ -82,4 +99,4 @@ def _lines(path: Path) -> Iterator[bytes]:
             while line := file.readline(2 * MAX_MESSAGE_BYTES):
                 yield line.rstrip(b"\r\n")
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise Damaged(f"the compressed file is damaged: {error}") from error
+            raise Damaged(Phrase("the compressed file is damaged: {cause}", cause=str(error))) from error

@@ -8,6 +8,7 @@ from pathlib import Path
 from istmo_eventlog.envelope import Entry
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.store import Forked, Head, Place
+from istmo_language.phrases import Phrase
 
 FORMAT = 2
 """A file of an earlier format takes this one with its first new entry, and earlier releases then refuse it."""
@@ -39,10 +40,19 @@ class SqliteStore:
                     for statement in _SCHEMA:
                         self._db.execute(statement)
         except sqlite3.Error as error:
-            raise Unavailable(f"cannot open the log {path}: {error}") from error
+            raise Unavailable(
+                Phrase("cannot open the log {path}: {cause}", path=str(path), cause=str(error))
+            ) from error
         self._is_older = 0 < found < FORMAT
         if found > FORMAT:
-            raise Unavailable(f"{path} has format {found}; this release reads up to {FORMAT}. Upgrade Istmo.")
+            raise Unavailable(
+                Phrase(
+                    "{path} has format {found}; this release reads up to {own}. Upgrade Istmo.",
+                    path=str(path),
+                    found=found,
+                    own=FORMAT,
+                )
+            )
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -59,8 +69,10 @@ class SqliteStore:
                 self._db.rollback()
         except sqlite3.OperationalError as error:
             busy = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
-            cause = "another process is writing to it; try again when it is done" if busy else error
-            raise Unavailable(f"nothing was written to {self.path}: {cause}") from error
+            cause = Phrase("another process is writing to it; try again when it is done") if busy else str(error)
+            raise Unavailable(
+                Phrase("nothing was written to {path}: {cause}", path=str(self.path), cause=cause)
+            ) from error
 
     def heads(self) -> dict[str, Head]:
         rows = self._db.execute("SELECT stream, seq, hash FROM heads ORDER BY stream")

@@ -12,6 +12,7 @@ from istmo_eventlog.archive import Damaged
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import Refusal, Unreadable
 from istmo_eventlog.runtime import Outcome, TooLarge
+from istmo_language.phrases import Phrase
 from istmo_tables.faults import FAULTS_KEPT, BadInput
 
 T = TypeVar("T")
@@ -24,12 +25,12 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def say(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+def say(text: Phrase | str) -> None:
+    print(printable(str(text)), file=sys.stderr)
 
 
-def show(text: str = "") -> None:
-    print(printable(text))
+def show(text: Phrase | str = "") -> None:
+    print(printable(str(text)))
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "") -> None:
@@ -44,7 +45,7 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: 
 
 
 @contextmanager
-def progress(doing: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+def progress(doing: Phrase | str, total: int | None = None) -> Iterator[Callable[[int], None]]:
     """A bar, on a terminal only. It yields the function that moves it on."""
     if not sys.stderr.isatty():
         yield lambda steps: None
@@ -54,11 +55,11 @@ def progress(doing: str, total: int | None = None) -> Iterator[Callable[[int], N
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(escape(doing), total=total)
+        task = bar.add_task(escape(str(doing)), total=total)
         yield lambda steps: bar.advance(task, steps)
 
 
-def tracked(doing: str, items: Sequence[T]) -> Iterator[T]:
+def tracked(doing: Phrase | str, items: Sequence[T]) -> Iterator[T]:
     with progress(doing, len(items)) as advance:
         for item in items:
             yield item

@@ -52,48 +52,49 @@ def import_(
     from istmo.implausible import warn_of_readings
     from istmo.terminal import conclude, progress, say, show, tracked
     from istmo_desk.market import Market
+    from istmo_language.phrases import Phrase
     from istmo_tables.faults import BadInput
     from istmo_tables.importing import read_paths
     from istmo_tables.options import Options, options_from
 
     given = {name: value for name, value in context.params.items() if name in Options.model_fields}
     if any("=" not in pair for pair in column or ()):
-        raise typer.BadParameter("takes HEADER=NAME", param_hint="--column")
+        raise typer.BadParameter(str(Phrase("takes HEADER=NAME")), param_hint="--column")
     given["columns"] = dict(pair.rsplit("=", 1) for pair in column or ())
     try:
         options = options_from(given)
     except BadInput as error:
-        name, _, cause = error.faults[0].cause.partition(": ")
+        name, _, cause = str(error.faults[0].cause).partition(": ")
         raise typer.BadParameter(cause, param_hint="--" + name.replace("_", "-")) from None
     if mapping:
         options = options_from(given, mapping.read_bytes(), str(mapping))
     with _trial(log) if check else Market.open(log, create=True) as market:
         try:
-            with progress("Reading"):
+            with progress(Phrase("Reading")):
                 batch = read_paths(paths, market.state(), options)
         except BadInput as error:
             if not check:
                 raise
             for line in (*error.accounts, *map(str, error.faults)):
                 show(line)
-            say(f"Faults: {len(error.faults):,}. Nothing was recorded.")
+            say(Phrase("Faults: {count:,}. Nothing was recorded.", count=len(error.faults)))
             raise typer.Exit(1) from None
         for line in batch.accounts if check else ():
             show(line)
         for line in batch.notices[: None if check else NOTICES_SHOWN]:
-            say(f"Note: {line}")
+            say(Phrase("Note: {note}", note=line))
         if not check and len(batch.notices) > NOTICES_SHOWN:
-            say(f"Note: {len(batch.notices) - NOTICES_SHOWN:,} more; --check lists them all")
-        outcomes = market.send(tracked("Checking" if check else "Recording", list(batch.commands())))
+            say(Phrase("Note: {count:,} more; --check lists them all", count=len(batch.notices) - NOTICES_SHOWN))
+        outcomes = market.send(tracked(Phrase("Checking") if check else Phrase("Recording"), list(batch.commands())))
         months: dict[str, set[str]] = {}
         for block in batch.readings if check or len(batch.readings) <= MONTHS_LOOKED_AT else ():
             months.setdefault(block.month, set()).add(block.meter)
         warn_of_readings(market.state(), months)
     changes = sum(outcome.changes for outcome in outcomes)
     if check:
-        show(f"An import would record {changes:,} events. Nothing was recorded.")
+        show(Phrase("An import would record {count:,} events. Nothing was recorded.", count=changes))
     else:
-        show(f"Recorded {changes:,} events." if changes else "Nothing new to record.")
+        show(Phrase("Recorded {count:,} events.", count=changes) if changes else Phrase("Nothing new to record."))
     conclude(outcomes)
 
 
