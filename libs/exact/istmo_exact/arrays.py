@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from pybase64 import b64decode, b64encode_as_string
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 
+from istmo_language.phrases import Invalid, Phrase
+
 Array = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
@@ -38,7 +40,7 @@ def unpack(value: object) -> Array:
         return np.frombuffer(b64decode(value[3:], validate=True), _WIDTHS[value[:2]]).astype(np.int64)
     if isinstance(value, list) and all(type(item) is int and abs(item) <= _INT64 for item in value):
         return np.array(value, np.int64)
-    raise ValueError("must be a list of 64-bit integers, or their packed form")
+    raise Invalid(Phrase("must be a list of 64-bit integers, or their packed form"))
 
 
 _SCHEMA: dict[str, Any] = {

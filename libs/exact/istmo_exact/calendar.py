@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from istmo_language.phrases import Phrase
+from istmo_language.phrases import Invalid, Phrase
 
 PANAMA = dt.timezone(dt.timedelta(hours=-5))
 DAY = dt.timedelta(days=1)
@@ -16,13 +16,13 @@ FIRST_YEAR, LAST_YEAR = 1900, 2999
 
 def _written(value: object) -> object:
     if isinstance(value, int | float) or (isinstance(value, str) and "-" not in value[1:]):
-        raise ValueError("is not a date such as 2019-03-01")  # pydantic would take a number as Unix time
+        raise Invalid(Phrase("is not a date such as 2019-03-01"))  # pydantic would take a number as Unix time
     return value
 
 
 def _local(moment: dt.datetime) -> dt.datetime:
     if not FIRST_YEAR <= moment.year <= LAST_YEAR:
-        raise ValueError(f"is not between the years {FIRST_YEAR} and {LAST_YEAR}")
+        raise Invalid(Phrase("is not between the years {first} and {last}", first=FIRST_YEAR, last=LAST_YEAR))
     return moment.astimezone(PANAMA).replace(tzinfo=None) if moment.tzinfo else moment
 
 

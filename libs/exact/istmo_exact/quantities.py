@@ -14,6 +14,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
 
+from istmo_language.phrases import Invalid, Phrase
+
 MAX_READING_WH = 10**11
 """100 GWh in one interval, and 100 GW: fifty times the country's peak, and far from overflowing a sum."""
 
@@ -36,7 +38,7 @@ class Measure:
     def __call__(self, value: Decimal) -> Decimal:
         kept = value.quantize(Decimal(1).scaleb(-self.places), ROUND_HALF_UP)
         if kept != value and not self.rounds:
-            raise ValueError(f"has more than {self.places} decimals")
+            raise Invalid(Phrase("has more than {places} decimals", places=self.places))
         return shortest(kept)
 
 
@@ -52,7 +54,7 @@ def shortest(value: Decimal) -> Decimal:
 
 def _no_float(value: object) -> object:
     if isinstance(value, float):
-        raise ValueError("must be written as a string or a whole number, not as a binary float")
+        raise Invalid(Phrase("must be written as a string or a whole number, not as a binary float"))
     return value
 
 

@@ -75,6 +75,17 @@ class Phrase:
         return _figures(tuple(value for _, value in sorted(self.values.items())))
 
 
+class Invalid(ValueError):
+    """A validator's fault. Pydantic words it at once, even within a decision, where it gets the bare data."""
+
+    def __init__(self, phrase: Phrase) -> None:
+        super().__init__(phrase)
+        self.phrase = phrase
+
+    def __str__(self) -> str:
+        return str(self.phrase) if _language.get() else repr(self.phrase)
+
+
 def _frozen(value: Any) -> Any:
     if value is None or isinstance(value, str | int | Decimal | dt.date | Phrase):
         return value

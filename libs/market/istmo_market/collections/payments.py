@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from istmo_eventlog.messages import Event, Model
 from istmo_exact.calendar import Date, Month, last_day
 from istmo_exact.quantities import Usd
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.rows import Id, ParticipantId, Row, Text
 from istmo_market.declaring.tables import Table
@@ -27,9 +28,9 @@ class PaymentDates(Row):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.due <= last_day(self.month):
-            raise ValueError("`due` is before the month has ended")
+            raise Invalid(Phrase("`due` is before the month has ended"))
         if self.payout < self.due:
-            raise ValueError("`payout` is before `due`")
+            raise Invalid(Phrase("`payout` is before `due`"))
         return self
 
 
@@ -67,7 +68,7 @@ class ContractSuspension(Row):
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:
         if self.to and self.to < self.from_:
-            raise ValueError("`to` is before `from`")
+            raise Invalid(Phrase("rows.ends_before_start"))
         return self
 
 

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from istmo_eventlog.messages import Command, Event, Model, Refused
 from istmo_eventlog.state import Fold, State
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.rows import Id
 from istmo_market.declaring.tables import Role
 
@@ -24,9 +25,9 @@ class Caller(Model):
     @model_validator(mode="after")
     def _fits_its_role(self) -> Self:
         if (self.role == "participant") != (self.participant is not None):
-            raise ValueError("the role participant, and no other, names a participant")
+            raise Invalid(Phrase("the role participant, and no other, names a participant"))
         if (self.role == "feed") != bool(self.meters):
-            raise ValueError("the role feed, and no other, names meters")
+            raise Invalid(Phrase("the role feed, and no other, names meters"))
         return self
 
     @property

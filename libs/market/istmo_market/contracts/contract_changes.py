@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from istmo_exact.calendar import Date, Hour
 from istmo_exact.quantities import CapacityPrice, EnergyPrice, HourlyMwh, Mw, Number, Percent
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.contracts.contracts import Sender
 from istmo_market.declaring.rows import ContractId, Dated, Id, ParticipantId, Row, Text, UnitId
 from istmo_market.declaring.tables import R, Table
@@ -41,7 +42,7 @@ class Amendment(Row):
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:
         if self.to and self.to < self.from_:
-            raise ValueError("`to` is before `from`")
+            raise Invalid(Phrase("rows.ends_before_start"))
         return self
 
     @property
@@ -84,9 +85,13 @@ class ContractPeriod(Dated):
     def _capacity_is_daily(self) -> Self:
         if self.capacity_mw is not None:
             if (self.first_hour, self.last_hour) != (1, 24):
-                raise ValueError("`capacity_mw` holds for whole days; vary `availability_percent` by hour instead")
+                raise Invalid(Phrase("`capacity_mw` holds for whole days; vary `availability_percent` by hour instead"))
             if not (self.from_ and self.to and self.to.year - self.from_.year <= LONGEST_PERIOD_YEARS):
-                raise ValueError(f"`capacity_mw` needs `from` and `to`, at most {LONGEST_PERIOD_YEARS} years apart")
+                raise Invalid(
+                    Phrase(
+                        "`capacity_mw` needs `from` and `to`, at most {years} years apart", years=LONGEST_PERIOD_YEARS
+                    )
+                )
         return self
 
 

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from istmo_eventlog.messages import Event
 from istmo_exact.calendar import Date
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.contracts.contract_changes import Amendment, ContractPeriod, Termination
 from istmo_market.contracts.contracts import Contract
 from istmo_market.declaring.parameters import Parameter
@@ -54,7 +55,7 @@ class ContractAnswer(Row):
     @model_validator(mode="after")
     def _reasoned(self) -> Self:
         if self.answer != "authorize" and not self.reason:
-            raise ValueError("`reason` is needed to reject, or to ask for clarification")
+            raise Invalid(Phrase("`reason` is needed to reject, or to ask for clarification"))
         return self
 
 

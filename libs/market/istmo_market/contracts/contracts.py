@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from istmo_eventlog.messages import Model
 from istmo_exact.calendar import Date, Hour
 from istmo_exact.quantities import CapacityPrice, EnergyPrice, HourlyMwh, Mw, Number, Percent, half_up, micro, share
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import ContractId, Dated, Id, ParticipantId, Row, UnitId
 from istmo_market.declaring.series import SeriesTable
@@ -47,21 +48,21 @@ class Contract(Dated):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.energy_rule in ("fixed", "share") and self.energy_value is None:
-            raise ValueError(f"`energy_value` is needed with the energy rule {self.energy_rule}")
+            raise Invalid(Phrase("rows.rule_needs_value", rule=self.energy_rule))
         if self.energy_rule is None and self.energy_value:
-            raise ValueError("`energy_rule` is needed with an energy_value")
+            raise Invalid(Phrase("rows.value_needs_rule"))
         if self.energy_rule == "share" and (self.energy_value or 0) > 100:
-            raise ValueError("`energy_value` of a share is a percentage, at most 100")
+            raise Invalid(Phrase("rows.share_over_100"))
         if (self.follows_output or self.strike is not None) and self.capacity_mw is None:
-            raise ValueError("`capacity_mw` is needed in a reserve or ppa contract, and with a strike")
+            raise Invalid(Phrase("rows.contract_needs_capacity"))
         if self.kind == "reserve" and self.energy_rule not in (None, "ppa"):
-            raise ValueError("`energy_rule` must be blank: a reserve contract moves its capacity's output")
+            raise Invalid(Phrase("rows.reserve_with_rule"))
         if (self.fuel is None) != (self.bbl_per_kwh is None):
-            raise ValueError("`fuel` and `bbl_per_kwh` are needed together")
+            raise Invalid(Phrase("rows.fuel_without_rate"))
         if self.availability_percent is not None and self.capacity_mw is None:
-            raise ValueError("`capacity_mw` is needed with an availability_percent")
+            raise Invalid(Phrase("rows.availability_needs_capacity"))
         if self.penalty_price and self.availability_percent is None:
-            raise ValueError("`availability_percent` is needed with a penalty_price")
+            raise Invalid(Phrase("rows.penalty_needs_availability"))
         return self
 
     @property

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from istmo_eventlog.messages import Model
 from istmo_exact.calendar import Month, Year
 from istmo_exact.quantities import EnergyPrice, Mw, Mwh, Number
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.contracts.yearly_results import Approval
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.results import Calculation
@@ -37,9 +38,9 @@ class Forecast(Row):
     @model_validator(mode="after")
     def _parts_within_wholes(self) -> Self:
         if (self.regulated_mwh or 0) > (self.consumption_mwh or 0):
-            raise ValueError("`regulated_mwh` is more than `consumption_mwh`")
+            raise Invalid(Phrase("`regulated_mwh` is more than `consumption_mwh`"))
         if (self.regulated_peak_mw or 0) > (self.peak_mw or 0):
-            raise ValueError("`regulated_peak_mw` is more than `peak_mw`")
+            raise Invalid(Phrase("`regulated_peak_mw` is more than `peak_mw`"))
         return self
 
 

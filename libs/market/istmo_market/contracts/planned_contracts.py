@@ -77,7 +77,7 @@ def by_rule_wh(part: Planned, consumption_wh: int) -> Fraction | int:
         effective_w = sum(micro(unit.effective_mw) for unit in fleet)
         seller = FORECASTS.keyed(state, month).get((month, contract.seller))
         if not seller or seller[0].generation_mwh is None or not effective_w or (contract.unit and len(fleet) > 1):
-            raise Refusal(f"contract_forecasts needs a row for {contract.contract} in {month}", "RC 12.2.1.3")
+            raise Refusal("contracts.no_forecast", "RC 12.2.1.3", contract=contract.contract, month=month)
         moved = Fraction(contract.capacity_w * int(part.in_force.sum()), effective_w * hour_count(month))
         return micro(seller[0].generation_mwh) * moved
     if contract.energy_rule == "share":

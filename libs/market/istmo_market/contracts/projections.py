@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from istmo_eventlog.messages import Model
 from istmo_exact.calendar import Hour, Month, Year
 from istmo_exact.quantities import Mw, Mwh, Percent
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import ParticipantId, Row
@@ -41,9 +42,9 @@ class Projection(Row):
     @model_validator(mode="after")
     def _parts_within_wholes(self) -> Self:
         if (self.regulated_mwh or 0) > (self.consumption_mwh or 0):
-            raise ValueError("`regulated_mwh` is more than `consumption_mwh`")
+            raise Invalid(Phrase("`regulated_mwh` is more than `consumption_mwh`"))
         if (self.regulated_max_mw or 0) > (self.max_mw or 0):
-            raise ValueError("`regulated_max_mw` is more than `max_mw`")
+            raise Invalid(Phrase("`regulated_max_mw` is more than `max_mw`"))
         return self
 
 

@@ -11,6 +11,7 @@ from istmo_eventlog.messages import Refusal
 from istmo_eventlog.service import Handler
 from istmo_eventlog.state import Fold, State
 from istmo_exact.calendar import DAY, Year
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import today
 from istmo_market.declaring.intake import each, takes
 from istmo_market.declaring.results import Calculation, Published, R
@@ -44,10 +45,12 @@ def issued_on(calculation: Calculation[Any], state: State, year: str) -> dt.date
     return ended + DAY if ended else None
 
 
-def listed(names: Iterable[str]) -> str:
+def listed(names: Iterable[str]) -> Phrase:
     """Sorted, and short enough for one line."""
     ranked = sorted(set(names))
-    return ", ".join(ranked[:NAMED]) + (f" and {len(ranked) - NAMED:,} more" if len(ranked) > NAMED else "")
+    if len(ranked) > NAMED:
+        return Phrase("declaring.and_more", items=ranked[:NAMED], count=len(ranked) - NAMED)
+    return Phrase("log.list", items=ranked)
 
 
 class Approval(Row):
@@ -69,8 +72,10 @@ def approved_version(approvals: Table[Approval], state: State, year: str) -> int
 def takes_approvals(approvals: Table[Approval], calculation: Calculation[Any], article: str) -> Handler:
     def check(state: State, row: Approval) -> None:
         if row.version > calculation.version(state, row.year):
-            raise Refusal(f"{calculation.name} {row.year} has no version {row.version}", article)
+            raise Refusal(
+                "declaring.no_such_version", article, calculation=calculation.name, year=row.year, version=row.version
+            )
         if not row.approved and not row.reason:
-            raise Refusal("a request for adjustments needs its reason", article)
+            raise Refusal("declaring.adjustments_need_reason", article)
 
     return takes(approvals, each(approvals, check))

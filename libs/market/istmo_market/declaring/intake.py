@@ -29,11 +29,12 @@ def takes(table: Table[R], review: Review[R] | None = None) -> Handler:
         fresh: list[R] = []
         for key, group in groups.items():
             values = [(c, getattr(row, c.field)) for row in group for c in references]
-            unknown = [f"{c.name} {value}" for c, value in values if value and value not in references[c]]
+            unknown = [(c.name, value) for c, value in values if value and value not in references[c]]
             if unknown:
-                yield refuse(table, group[0], Refusal(f"{unknown[0]} is not registered"))
+                name, value = unknown[0]
+                yield refuse(table, group[0], Refusal("declaring.not_registered", column=name, id=value))
             elif not table.blocks and len(set(group)) > 1:
-                yield refuse(table, group[0], Refusal("the same key was sent twice with different values"))
+                yield refuse(table, group[0], Refusal("declaring.key_sent_twice"))
             elif not _same(group, table.keyed(state, *table.scope_of(group[0])).get(key, ())):
                 fresh += group if table.blocks else group[:1]
         reviewed = list(review(state, fresh) if review and fresh else fresh)

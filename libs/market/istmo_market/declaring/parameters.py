@@ -12,6 +12,7 @@ from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date
 from istmo_exact.quantities import Number
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.rows import Id, Row
 from istmo_market.declaring.tables import Table
 
@@ -23,7 +24,7 @@ class Parameter:
     name: str
     unit: str
     article: str
-    meaning: str
+    meaning: Phrase | str
     default: Decimal | int | None = None
     most: int = 10**6
     places: int = 4
@@ -69,15 +70,23 @@ class ParameterValue(Row):
     @classmethod
     def _declared(cls, name: str) -> str:
         if name not in PARAMETERS:
-            nearest = get_close_matches(name, PARAMETERS, n=1)
-            raise ValueError("is not a parameter" + (f"; the nearest is {nearest[0]}" if nearest else ""))
+            if nearest := get_close_matches(name, PARAMETERS, n=1):
+                raise Invalid(Phrase("is not a parameter; the nearest is {name}", name=nearest[0]))
+            raise Invalid(Phrase("is not a parameter"))
         return name
 
     @model_validator(mode="after")
     def _in_range(self) -> Self:
         declared = PARAMETERS[self.name]
         if self.value > declared.most or self.value != round(self.value, declared.places):
-            raise ValueError(f"`value` of {self.name} is at most {declared.most}, with {declared.places} decimals")
+            raise Invalid(
+                Phrase(
+                    "`value` of {name} is at most {most}, with {places} decimals",
+                    name=self.name,
+                    most=declared.most,
+                    places=declared.places,
+                )
+            )
         return self
 
 

@@ -10,29 +10,38 @@ from istmo_eventlog.messages import CATALOGUE, Command, Event, Model, Refusal
 from istmo_eventlog.service import Handler
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, Month, Year
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.rows import Id
 from istmo_market.declaring.tables import in_blocks, json_size, message_of_rows
 
 R = TypeVar("R", bound=Model)
 
 Period = Literal["year", "month", "date", "id"]
-_PERIODS: dict[Period, tuple[Any, str]] = {
-    "year": (Year, "a year such as 2026"),
-    "month": (Month, "a month such as 2026-03"),
-    "date": (Date, "a date such as 2026-03-10"),
-    "id": (Id, "an id"),
+_PERIODS: dict[Period, tuple[Any, Phrase]] = {
+    "year": (Year, Phrase("declaring.a_year")),
+    "month": (Month, Phrase("declaring.a_month")),
+    "date": (Date, Phrase("declaring.a_date")),
+    "id": (Id, Phrase("declaring.an_id")),
 }
 
 CALCULATIONS: dict[str, "Calculation[Any]"] = {}
 
 
 def checked_period(kind: Period, text: str) -> str:
-    """The period in its one spelling; raises `ValueError` if it is not of that kind."""
+    """The period in its one spelling; raises `Invalid` if it is not of that kind."""
     annotation, example = _PERIODS[kind]
     try:
         return str(TypeAdapter(annotation).validate_python(text))
     except ValidationError:
-        raise ValueError(f"{text!r} is not {example}") from None
+        raise Invalid(Phrase("declaring.not_a_period", text=text, expected=example)) from None
+
+
+def asked_period(kind: Period, text: str) -> str:
+    """As `checked_period`, for a decision: it refuses."""
+    try:
+        return checked_period(kind, text)
+    except Invalid as error:
+        raise Refusal(error.phrase) from error
 
 
 @dataclass(frozen=True)
@@ -113,10 +122,7 @@ class Calculation(Generic[R]):
         """`calculate` yields the result's rows, and any events that go with a new version of it."""
 
         def decide(state: State, command: Calculate) -> list[Event]:
-            try:
-                period = checked_period(self.period, command.period)
-            except ValueError as error:
-                raise Refusal(str(error)) from error
+            period = asked_period(self.period, command.period)
             items = list(calculate(state, period))
             events = list(self.publish(state, period, (item for item in items if not isinstance(item, Event))))
             return events and events + [item for item in items if isinstance(item, Event)]
@@ -128,7 +134,7 @@ class Calculation(Generic[R]):
         def read(state: State, period: str) -> list[R]:
             rows = self.rows(state, period)
             if rows is None:
-                raise Refusal(f"nothing is recorded yet: run `istmo calculate {self.name} {period}`")
+                raise Refusal("declaring.not_calculated", calculation=self.name, period=period)
             return rows
 
         return Report(self.name, self.row, self.period, read, self.private_to)

@@ -12,7 +12,7 @@ from pydantic.fields import FieldInfo
 from istmo_eventlog.messages import Model
 from istmo_exact.calendar import Date, Moment, Month
 from istmo_exact.quantities import Measure
-from istmo_language.phrases import Phrase
+from istmo_language.phrases import Invalid, Phrase
 
 Id = Annotated[
     str, Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x20\x7f]([^\x00-\x1f\x7f]*[^\x00-\x20\x7f])?$")
@@ -48,7 +48,7 @@ class Dated(Row):
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:
         if self.from_ and self.to and self.to < self.from_:
-            raise ValueError("`to` is before `from`")
+            raise Invalid(Phrase("rows.ends_before_start"))
         return self
 
     def holds_on(self, day: dt.date) -> bool:

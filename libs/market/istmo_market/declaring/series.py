@@ -14,6 +14,7 @@ from istmo_eventlog.state import Fold, State
 from istmo_exact.arrays import MISSING, Array, Ints, Mask, peak
 from istmo_exact.calendar import Moment, Month, day_count, first_day, month_of
 from istmo_exact.quantities import MAX_READING_WH, fixed, scaled
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.intake import known_ids
 from istmo_market.declaring.rows import Column, Id
 from istmo_market.declaring.tables import R, Table, in_blocks
@@ -37,10 +38,14 @@ class Block(Model):
     def _well_formed(self) -> Self:
         slots, limit = self.slots, day_count(self.month) * _SLOTS
         if not slots.size or slots[0] < 0 or slots[-1] >= limit or (np.diff(slots) <= 0).any():
-            raise ValueError("slots must rise, and lie in the month")
+            raise Invalid(Phrase("slots must rise, and lie in the month"))
         for name, values in self.values.items():
             if len(values) != len(slots) or values.min() < 0 or peak(values) > MAX_READING_WH:
-                raise ValueError(f"{name} must have one value for each slot, from 0 to {MAX_READING_WH}")
+                raise Invalid(
+                    Phrase(
+                        "{column} must have one value for each slot, from 0 to {most}", column=name, most=MAX_READING_WH
+                    )
+                )
         return self
 
 
@@ -150,6 +155,9 @@ class SeriesTable(Table[R]):
                 stack[:, at] = hours.reshape(-1, days * 24)
         return Hourly(stack[0] != MISSING, dict(zip(self.places, np.maximum(stack, 0), strict=True)))
 
+    def block_label(self, block: Block) -> Phrase:
+        return Phrase("log.named", name=self.name, parts=filter(None, (block.id, block.month)))
+
     def handler(self) -> Handler:
         """Records the slots that are new or changed."""
 
@@ -157,11 +165,11 @@ class SeriesTable(Table[R]):
             refers_to = self.id_column.refers_to if self.id_column else None
             known = known_ids(state, refers_to) if refers_to else None
             for block in command.blocks:
-                what = f"{self.name} {block.id or ''} {block.month}"
+                what = self.block_label(block)
                 if block.values.keys() != self.places.keys() or bool(block.id) != bool(self.id_column):
-                    yield Refusal(f"a block needs exactly {', '.join([*self.key[2:], *self.places])}").event(what)
+                    yield Refusal("declaring.block_columns", columns=[*self.key[2:], *self.places]).event(what)
                 elif known is not None and block.id not in known:
-                    yield Refusal(f"{block.id} is not in {refers_to}").event(what)
+                    yield Refusal("declaring.not_in_table", id=block.id, table=refers_to).event(what)
                 elif changed := self._changes(state, block):
                     yield self.event.model_construct(block=changed)
 

@@ -52,8 +52,7 @@ class Border:
     def operator(self) -> str | None:
         owners = sorted({meter.participant for meter in self.shared})
         if len(owners) > 1 or (owners and self.participants[owners[0]].kind != "foreign"):
-            reason = f"the shared meters belong to {', '.join(owners)}, and must all be one foreign participant's"
-            raise Refusal(reason, "MHI.2.1.7")
+            raise Refusal("border.shared_meters_owners", "MHI.2.1.7", owners=owners)
         return owners[0] if owners else None
 
     @cached_property
@@ -70,12 +69,12 @@ class Border:
         if not final:
             sent = REGIONAL_FILE.rows(self.state, str(day)) or []
             if sent and self.shared and self.is_whole:
-                raise Refusal(f"regional_results has no final result for {day}, which had trade to match", "MHI.3.3.1")
+                raise Refusal("border.no_final_result", "MHI.3.3.1", day=day)
             for s in (line for line in sent if line.kind in BY_CONTRACT):
                 yield Trade(before + s.hour, s.node, s.participant, s.direction, s.reference, micro(s.mw))
             return
         if bare := {row.node for row in final if row.mw} - {m.node for m in self.shared if m.holds_on(day)}:
-            raise Refusal(f"the node {min(bare)} has regional trade on {day}, and no shared meter", "MHI.2.1.7")
+            raise Refusal("border.no_shared_meter", "MHI.2.1.7", node=min(bare), day=day)
         for hour, rows in by_hour(final, *TRADE).items():
             for r in (row for row in rows if row.mw):
                 contract = r.reference if r.kind in BY_CONTRACT else None

@@ -123,7 +123,7 @@ def predispatched(state: State, day: dt.date) -> DayPredispatched | None:
 def predispatch(state: State, day: dt.date) -> Predispatch:
     closing = predispatched(state, day)
     if closing is None:
-        raise Refusal(f"{day} has no predispatch: run `istmo calculate predispatch {day}`", "RC 9.5.2.1")
+        raise Refusal("predispatch.not_calculated", "RC 9.5.2.1", day=day)
     parts = state.events(UnitsProgrammed, day, closing.version)
     return Predispatch(closing, [unit for part in parts for unit in part.units])
 

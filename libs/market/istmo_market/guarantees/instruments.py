@@ -11,6 +11,7 @@ from istmo_eventlog.messages import Event
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, Month
 from istmo_exact.quantities import Usd, cents
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.rows import Dated, Id, ParticipantId, Ref, Row, Text
 from istmo_market.declaring.tables import Table
 
@@ -37,7 +38,7 @@ class Guarantor(Dated):
     @model_validator(mode="after")
     def _another(self) -> Self:
         if self.guarantor == self.participant:
-            raise ValueError("`guarantor` is the participant itself")
+            raise Invalid(Phrase("`guarantor` is the participant itself"))
         return self
 
 
@@ -62,7 +63,7 @@ class RegionalDefault(Row):
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:
         if self.repaid and self.repaid <= self.due:
-            raise ValueError("`repaid` is not after `due`")
+            raise Invalid(Phrase("`repaid` is not after `due`"))
         return self
 
 

@@ -9,6 +9,7 @@ from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import Fold, State
 from istmo_exact.arrays import MISSING, Array, Mask, zeros
 from istmo_exact.calendar import hour_count, hour_spans
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import PARTICIPANTS, UNITS, Participant, Unit, in_service, positions
 from istmo_market.metering.meters import METERS, HoursAccepted, Meter
 
@@ -71,9 +72,9 @@ class Metered:
     def wh(self) -> Array:
         """Each meter's energy, with the meters behind it netted out. Refuses if an hour is uncovered."""
         if self.uncovered.any():
-            raise Refusal(f"no source covers {self._name(self.uncovered)}", "RC 14.3.1.1")
+            raise Refusal("metered.uncovered", "RC 14.3.1.1", meters=self._name(self.uncovered))
         if (self.sources == MISSING).all():
-            raise Refusal(f"no meter has readings in {self.month}", "RC 14.2.1.1")
+            raise Refusal("metered.no_readings", "RC 14.2.1.1", month=self.month)
         net, accepted = zeros(*self.sources.shape), self.state.fold(ACCEPTED_HOURS, self.month)
         for at, meter in enumerate(self.meters.values()):
             if meter.meter in accepted:
@@ -83,7 +84,7 @@ class Metered:
                 if meter.behind:
                     net[self.row[meter.behind]] += gross if meter.direction == "injection" else -gross
         if (net < 0).any():
-            raise Refusal(f"the meters behind it withdraw more than {self._name(net < 0)}", "RC 14.2.1.1")
+            raise Refusal("metered.negative_net", "RC 14.2.1.1", meters=self._name(net < 0))
         net.flags.writeable = False
         return net
 
@@ -92,19 +93,29 @@ class Metered:
         if meter.unit and meter.direction == "injection":
             owner = self.units[meter.unit].participant
             if owner != meter.participant and wh.any():
-                reason = f"the meter {meter.meter} is {meter.participant}'s, and its unit {meter.unit} is {owner}'s"
+                reason = Phrase(
+                    "metered.unit_of_another",
+                    meter=meter.meter,
+                    participant=meter.participant,
+                    unit=meter.unit,
+                    owner=owner,
+                )
                 raise Refusal(reason, "RC 14.2.1.1")
         if meter.behind:
             unseen = (self.sources[self.row[meter.behind]] == MISSING) & (wh > 0)
             if unseen.any():
                 hours = hour_spans(self.month, np.flatnonzero(unseen).tolist())
-                reason = f"the meter {meter.meter} is behind {meter.behind}, which is not in service in {hours}"
-                raise Refusal(f"{reason}; end it then too, and register another for those hours", "RC 14.2.1.1")
+                reason = Phrase("metered.behind_ended_meter", meter=meter.meter, behind=meter.behind, hours=hours)
+                raise Refusal(reason, "RC 14.2.1.1")
 
-    def _name(self, where: Mask) -> str:
+    def _name(self, where: Mask) -> Phrase:
         meters, rows = list(self.meters), np.flatnonzero(where.any(axis=1))
         named = [
-            f"meter {meters[at]} in {hour_spans(self.month, np.flatnonzero(where[at]).tolist())}"
+            Phrase(
+                "metered.meter_in", meter=meters[at], hours=hour_spans(self.month, np.flatnonzero(where[at]).tolist())
+            )
             for at in rows[:METERS_NAMED]
         ]
-        return "; ".join(named) + (f"; and {len(rows) - len(named)} more meters" if len(rows) > len(named) else "")
+        if more := len(rows) - len(named):
+            return Phrase("metered.more_meters", meters=named, count=more)
+        return Phrase("metered.meters", meters=named)

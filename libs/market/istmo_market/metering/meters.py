@@ -11,6 +11,7 @@ from istmo_eventlog.messages import Command, Event, Model
 from istmo_exact.arrays import MISSING, Ints
 from istmo_exact.calendar import Moment, Month, hour_count
 from istmo_exact.quantities import MAX_READING_WH
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.rows import Dated, Id, MeterId, ParticipantId, UnitId
 from istmo_market.declaring.tables import Table, in_blocks
@@ -57,9 +58,9 @@ class Meter(Dated):
     @model_validator(mode="after")
     def _names_its_unit(self) -> Self:
         if self.direction == "injection" and self.unit is None and not self.shared:
-            raise ValueError("`unit` is needed for an injection meter")
+            raise Invalid(Phrase("`unit` is needed for an injection meter"))
         if self.shared and (self.unit or self.behind):
-            raise ValueError("`unit` and `behind` must be blank in a shared meter")
+            raise Invalid(Phrase("`unit` and `behind` must be blank in a shared meter"))
         return self
 
 
@@ -89,9 +90,9 @@ class Readings(Model):
     @model_validator(mode="after")
     def _well_formed(self) -> Self:
         if not 0 < len(self.wh) <= hour_count(self.month) * 60 // self.minutes - self.first:
-            raise ValueError("the intervals must lie in the month")
+            raise Invalid(Phrase("the intervals must lie in the month"))
         if self.wh.min() < MISSING or self.wh.max() > MAX_READING_WH:
-            raise ValueError(f"a reading is from 0 to {MAX_READING_WH} Wh")
+            raise Invalid(Phrase("a reading is from 0 to {most} Wh", most=MAX_READING_WH))
         return self
 
 
@@ -108,7 +109,7 @@ class SubmitReadings(Command):
     @model_validator(mode="after")
     def _one_partition(self) -> Self:
         if len({partition_of(block.meter) for block in self.blocks}) > 1:
-            raise ValueError("the meters belong to different partitions")
+            raise Invalid(Phrase("the meters belong to different partitions"))
         return self
 
     def partition(self) -> int:

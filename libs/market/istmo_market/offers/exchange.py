@@ -12,6 +12,7 @@ from istmo_eventlog.messages import Event, Model
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, Moment, Month
 from istmo_exact.quantities import EnergyPrice, Mwh, Number
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import Id, ParticipantId, Ref, Row, Text
@@ -43,9 +44,9 @@ class Auction(Row):
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:
         if self.to < self.from_:
-            raise ValueError("`to` is before `from`")
+            raise Invalid(Phrase("rows.ends_before_start"))
         if self.closes and self.closes.date() > self.date:
-            raise ValueError("`closes` is after the auction's date")
+            raise Invalid(Phrase("`closes` is after the auction's date"))
         return self
 
     @property
@@ -89,7 +90,7 @@ class AuctionOffer(Row):
         terms = {name: getattr(self, name) for name in ("fixed_price", "om_cost", "bbl_per_kwh", "fuel")}
         absent = [name for name, value in terms.items() if value is None]
         if 0 < len(absent) < len(terms):
-            raise ValueError(f"`{absent[0]}` is needed in an indexed offer")
+            raise Invalid(Phrase("`{column}` is needed in an indexed offer", column=absent[0]))
         return self
 
 

@@ -10,6 +10,7 @@ from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Month, Year, month_of
 from istmo_exact.quantities import CapacityPrice, Mw
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import Dated, ParticipantId, Row, Text
 from istmo_market.declaring.tables import Table
@@ -36,7 +37,7 @@ class ReserveChoice(Row):
     @model_validator(mode="after")
     def _priced_if_limited(self) -> Self:
         if (self.choice == "up_to_price") != (self.max_price is not None):
-            raise ValueError("`max_price` goes with the choice up_to_price, and only with it")
+            raise Invalid(Phrase("`max_price` goes with the choice up_to_price, and only with it"))
         return self
 
 

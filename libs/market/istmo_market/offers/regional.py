@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from istmo_eventlog.messages import Model
 from istmo_exact.calendar import Date, Hour
 from istmo_exact.quantities import EnergyPrice, Mw, Percent
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import Dated, Id, ParticipantId, Row
@@ -76,7 +77,7 @@ class Program(Row):
     @model_validator(mode="after")
     def _firm_names_its_node(self) -> Self:
         if self.firm and self.node is None:
-            raise ValueError("`node` is needed in a firm programme")
+            raise Invalid(Phrase("`node` is needed in a firm programme"))
         return self
 
 

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from istmo_exact.calendar import Date, Hour
 from istmo_exact.quantities import EnergyPrice, Mw
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.rows import Id, ParticipantId, Row, Text
 from istmo_market.declaring.tables import Table
 from istmo_market.offers.regional import BY_CONTRACT, Direction
@@ -49,11 +50,16 @@ class RegionalResult(Row):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.kind == "operator" and self.participant:
-            raise ValueError("`participant` must be blank in the market operator's own trade")
+            raise Invalid(Phrase("`participant` must be blank in the market operator's own trade"))
         if self.mw and self.kind in (*BY_CONTRACT, "opportunity") and not (self.participant and self.reference):
-            raise ValueError(f"`{'reference' if self.participant else 'participant'}` is needed in this kind of trade")
+            raise Invalid(
+                Phrase(
+                    "`{column}` is needed in this kind of trade",
+                    column="reference" if self.participant else "participant",
+                )
+            )
         if self.mw and self.kind not in BY_CONTRACT and self.price is None:
-            raise ValueError("`price` is needed except under a contract")
+            raise Invalid(Phrase("`price` is needed except under a contract"))
         return self
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from istmo_exact.calendar import Year
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.rows import Id, ParticipantId, Ref, Row, Text
 from istmo_market.declaring.tables import Table
 
@@ -29,7 +30,7 @@ class YearlyAnswer(Row):
     @model_validator(mode="after")
     def _reasoned(self) -> Self:
         if not self.accepted and not self.reason:
-            raise ValueError("`reason` is needed to reject a request")
+            raise Invalid(Phrase("`reason` is needed to reject a request"))
         return self
 
 

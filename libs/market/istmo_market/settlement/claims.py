@@ -9,6 +9,7 @@ from istmo_eventlog.messages import Event, Model
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, Moment, Month
 from istmo_exact.quantities import SignedUsd, Usd
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import Id, ParticipantId, Row, Text
 from istmo_market.declaring.tables import Table
@@ -107,9 +108,9 @@ class Verdict(OnClaim):
     @model_validator(mode="after")
     def _award_is_whole(self) -> Self:
         if self.amount and self.outcome == "rejected":
-            raise ValueError("a rejected claim has no `amount`")
+            raise Invalid(Phrase("a rejected claim has no `amount`"))
         if self.payer and (not self.amount or self.payer == self.participant):
-            raise ValueError("`payer` is another participant, who bears an `amount`")
+            raise Invalid(Phrase("`payer` is another participant, who bears an `amount`"))
         return self
 
 

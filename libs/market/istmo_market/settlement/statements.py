@@ -9,6 +9,7 @@ from istmo_eventlog.state import State
 from istmo_exact.arrays import Ints
 from istmo_exact.calendar import Hour, Month
 from istmo_exact.quantities import Number, Usd
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.rows import Dated, Id, ParticipantId, Row
 from istmo_market.declaring.tables import Table
 from istmo_market.metering.meters import Source
@@ -26,7 +27,7 @@ class LossFactor(Dated):
     @model_validator(mode="after")
     def _hours_in_order(self) -> Self:
         if self.last_hour < self.first_hour:
-            raise ValueError("`last_hour` is before `first_hour`")
+            raise Invalid(Phrase("`last_hour` is before `first_hour`"))
         return self
 
 
@@ -125,8 +126,10 @@ class MonthSettled(Event):
 def settled(state: State, month: str, version: int | None = None) -> MonthSettled:
     """That version of the month, by default the latest."""
     closing = state.latest(MonthSettled, month, *([] if version is None else [version]))
+    if closing is None and version is None:
+        raise Refusal("months.not_settled", month=month)
     if closing is None:
-        raise Refusal(f"{month} has not been settled" if version is None else f"{month} has no version {version}")
+        raise Refusal("months.no_such_version", month=month, version=version)
     return closing
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from istmo_eventlog.messages import Model, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.quantities import fixed, half_up
+from istmo_language.phrases import Wording
 from istmo_market.declaring.results import Report
 from istmo_market.offers.regional import BY_CONTRACT, REGIONAL_FILE
 from istmo_market.offers.regional_timetable import TIMETABLE
@@ -32,8 +33,8 @@ class Step(Model):
     """The deadlines of a day's regional trade (MHI.2.3.2, 2.4, 3.3.1)."""
 
     due: str
-    who: str
-    what: str
+    who: Wording
+    what: Wording
     article: str
 
 
