@@ -44,7 +44,7 @@ class MarketMonth:
     def priced(self) -> MonthPriced:
         priced = self.state.latest(MonthPriced, self.name)
         if priced is None or priced.basis != self.energy.basis:
-            raise Refusal(f"{self.name} has no prices for its present readings; settle it again", "RC 9.5.1.3")
+            raise Refusal("settlement.month_unpriced", "RC 9.5.1.3", month=self.name)
         return priced
 
     @cached_property

@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from istmo_eventlog.messages import Event, Model
+from istmo_eventlog.messages import Event, Model, Worded
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, Moment, Month
 from istmo_exact.quantities import SignedUsd, Usd
-from istmo_language.phrases import Invalid, Phrase
+from istmo_language.phrases import Invalid, Phrase, Wording
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import Id, ParticipantId, Row, Text
 from istmo_market.declaring.tables import Table
@@ -185,12 +185,12 @@ class ClaimFiled(ClaimEvent):
     answer_by: Date
 
 
-class ClaimReferred(ClaimEvent):
+class ClaimReferred(ClaimEvent, Worded):
     """A claim goes to the regulator, with the participant's grounds and the operator's (RC 14.8.1.3)."""
 
     service = "settlement"
     grounds: str
-    answer: str
+    answer: Wording
 
 
 class ClaimResolved(ClaimEvent):

@@ -3,7 +3,10 @@
 from decimal import Decimal
 
 from istmo_eventlog.messages import Model
-from istmo_language.phrases import Wording
+from istmo_language.phrases import Phrase, Wording
+
+THE_AMOUNT = Phrase("terms.the_amount")
+"""The formula of a term that is money already."""
 
 
 class Step(Model):
@@ -18,10 +21,12 @@ class Step(Model):
 class Part(Model):
     """One term of a line. Its amount is the sum of its steps, before the line is rounded."""
 
-    title: str
+    code: str
+    """Its title's, which never changes."""
+    title: Wording
     article: str
-    formula: str
-    values: dict[str, str]
+    formula: Wording
+    values: dict[Wording, Wording]
     """The formula's other values, with their units."""
     quantity: Decimal
     quantity_unit: str

@@ -11,6 +11,7 @@ from istmo_eventlog.messages import Event, Flagged, plain_json
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, hour_spans, hours_within, last_day
+from istmo_language.phrases import Phrase
 from istmo_market.declaring.tables import in_blocks
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.metering.meters import SOURCES
@@ -100,7 +101,7 @@ def _outside_the_market(month: MarketMonth) -> Iterator[Flagged]:
             active[hours_within(month.name, who.from_, who.to)] = False
             if active.any():
                 hours = hour_spans(month.name, np.flatnonzero(active).tolist())
-                reason = f"it is not in the market in {hours}, and its readings or contracts there are settled"
+                reason = Phrase("settlement.outside_the_market", hours=hours)
                 yield Flagged(
                     topic=month.name, what=who.participant, reason=reason, article="RC 14.6.1.1", party=who.participant
                 )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import months_of
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.cover import covers
 from istmo_market.contracts.demand import demand_in_force
 from istmo_market.contracts.yearly_results import listed, takes_approvals
@@ -30,14 +31,15 @@ def forecast(state: State, year: str) -> Iterator[ForecastCost | Event]:
             elif cover.kind == "distributor":
                 unknown.add(who)
     if not rows:
-        raise Refusal(f"forecasts has no distributor's demand in {year}", "RC 12.2.1.1")
+        raise Refusal("settlement.no_distributor_demand", "RC 12.2.1.1", year=year)
     yield from rows
+    what = Phrase("settlement.cost_forecast", year=year)
     if unpriced := [row.contract for row in rows if row.contract and not row.price]:
-        reason = f"energy or capacity has no price, so no cost, under {listed(unpriced)}"
-        yield Flagged(topic="wholesale-costs", what=f"cost forecast {year}", reason=reason, article="RC 12.2.1.3")
+        reason = Phrase("settlement.contracts_unpriced", contracts=listed(unpriced))
+        yield Flagged(topic="wholesale-costs", what=what, reason=reason, article="RC 12.2.1.3")
     if unknown:
-        reason = f"no forecast demand in some month, so no costs there, for {listed(unknown)}"
-        yield Flagged(topic="wholesale-costs", what=f"cost forecast {year}", reason=reason, article="RC 12.2.1.1")
+        reason = Phrase("settlement.demand_unknown", participants=listed(unknown))
+        yield Flagged(topic="wholesale-costs", what=what, reason=reason, article="RC 12.2.1.1")
 
 
 HANDLERS = [

@@ -13,7 +13,8 @@ from istmo_eventlog.messages import Flagged, Model, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.arrays import Array
 from istmo_exact.calendar import Date, days_of
-from istmo_exact.quantities import fixed, micro, plain, rounded
+from istmo_exact.quantities import fixed, micro, rounded, shortest
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.cover import covers
 from istmo_market.contracts.registry import PRODUCERS
 from istmo_market.contracts.yearly_results import month_rows
@@ -58,7 +59,7 @@ def unavailability(state: State, month: str) -> Iterator[Unavailability]:
     """A producer's days count once however many units failed; its hours are the sum of its units'."""
     energy = MonthEnergy(state, month)
     if not energy.declared.given.any() and not state.places(MonthSettled, month):
-        raise Refusal(f"no unit has declarations in {month}", "RC 5.3.1.6")
+        raise Refusal("settlement.no_declarations", "RC 5.3.1.6", month=month)
     rated_w = effective_w(energy)
     rated_wh, lacking_wh = rated_w.sum(axis=1), np.maximum(rated_w - energy.declared["available_mw"], 0).sum(axis=1)
     days: dict[tuple[str, str | None, str], set[dt.date]] = defaultdict(set)
@@ -143,23 +144,23 @@ def reserve_flags(month: MarketMonth) -> Iterator[Flagged]:
     """What the operator should look at before it sends a month's charges for long-term reserve."""
     state, name, year = month.state, month.name, month.name[:4]
 
-    def flag(reason: str, article: str, party: str = "") -> Flagged:
-        return Flagged(topic="long-term-reserve", what=f"reserve {name}", reason=reason, article=article, party=party)
+    def flag(reason: Phrase, article: str, party: str = "") -> Flagged:
+        what = Phrase("settlement.reserve", month=name)
+        return Flagged(topic="long-term-reserve", what=what, reason=reason, article=article, party=party)
 
     if RESERVE_OFFERS.keyed(state, name) and not LONG_TERM_RESERVE.version(state, year):
-        redo = f"run `istmo calculate {LONG_TERM_RESERVE.name} {year}`, and settle again"
-        yield flag(f"the month has offers of long-term reserve and no assignment: {redo}", "RC 5.5.3.1")
+        yield flag(Phrase("settlement.reserve_unassigned", year=year), "RC 5.5.3.1")
     sold_mw = {row.participant: row.sold_mw for row in month_rows(LONG_TERM_RESERVE, state, name) if row.sold_mw}
     if not sold_mw:
         return
     for who, cover in covers(state, name).items():
         if who in sold_mw and cover.produces and cover.uncommitted_w < micro(sold_mw[who]):
-            left = f"its contracts leave it {plain(fixed(cover.uncommitted_w, 6))} MW of firm capacity"
-            yield flag(f"{who} provides {plain(sold_mw[who])} MW, and {left}", "RC 5.5.4.1", who)
+            sold, left = shortest(sold_mw[who]), shortest(fixed(cover.uncommitted_w, 6))
+            reason = Phrase("settlement.reserve_not_firm", participant=who, sold_mw=sold, left_mw=left)
+            yield flag(reason, "RC 5.5.4.1", who)
     days = [row for row in shortfalls(month) if row.commitment == "long_term_reserve"]
     for who in sorted({row.participant for row in days} - {row.participant for row in days if row.recorded_mw}):
-        look = f"see `istmo report commitment-shortfalls {name}`"
-        yield flag(f"{who} did not back its reserve every day, and no breach is recorded: {look}", "RC 5.5.5.1", who)
+        yield flag(Phrase("settlement.reserve_unbacked", participant=who, month=name), "RC 5.5.5.1", who)
 
 
 REPORTS: list[Report[Any]] = [

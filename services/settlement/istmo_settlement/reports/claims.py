@@ -8,6 +8,7 @@ from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date
 from istmo_exact.quantities import cents, fixed
+from istmo_language.phrases import Wording
 from istmo_market.declaring.results import Report
 from istmo_market.settlement.claims import (
     CLAIM_ANSWERS,
@@ -35,7 +36,7 @@ class ClaimStatus(Model):
     amount: Decimal | None
     award: Decimal | None
     reason: str
-    answer: str | None
+    answer: Wording | None
 
 
 def claims(state: State, month: str) -> Iterator[ClaimStatus]:

@@ -14,6 +14,7 @@ from istmo_eventlog.state import State
 from istmo_eventlog.store import Head, Place, Store
 from istmo_exact.calendar import first_day, hour_spans, month_of
 from istmo_exact.quantities import fixed
+from istmo_language.phrases import Phrase, Wording
 from istmo_market.collections.payments import CALENDAR
 from istmo_market.contracts.registry import ClockAdvanced
 from istmo_market.declaring.results import Report
@@ -27,8 +28,8 @@ from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.statements import MonthSettled, settled
 from istmo_market.settlement.versions import VERSIONS, LinesStated, VersionIssued, stated_lines
 from istmo_settlement.reports.explain import SettledMonth
-from istmo_settlement.rules.terms import mega
 
+_BLANK = Phrase("settlement.blank")
 _NOT_INPUTS = (MonthSettled, VersionIssued, LinesStated, MonthPriced, GenerationForced, ClockAdvanced, CALENDAR.event)
 
 
@@ -46,8 +47,8 @@ class Cause(Model):
     """An input that the later version read, and the earlier one did not have. `ref` is `stream#sequence`."""
 
     ref: str
-    input: str
-    change: str
+    input: Wording
+    change: Wording
 
 
 def changed_lines(state: State, month: str, before: int, after: int) -> Iterator[LineChange]:
@@ -98,19 +99,17 @@ def causes(state: State, month: str, one: int, other: int) -> Iterator[Cause]:
         for place in ([] if name in ignored else state.store.find([name], subject))
         if old.cut.get(place.stream, 0) < place.seq <= new.cut.get(place.stream, 0)
     }
-    seen: set[tuple[str, str]] = set()
+    seen: set[tuple[Phrase, Phrase]] = set()
     for name, place in sorted(between, key=lambda pair: (pair[1].stream, -pair[1].seq)):
         event, scope = state.entry(place).message(), [unquote(part) for part in place.subject.split("/")[1:-1]]
         if isinstance(event, HoursAccepted):
             found = _readings(old, new, month, event.meter)
         elif isinstance(event, ClaimResolved):
-            outcome = "upheld" if event.upheld else "rejected"
-            award = f", and awarded {fixed(event.award_cents, 2):,} USD" if event.award_cents else ""
-            found = [(f"claim {event.participant} {event.claim}", f"{outcome} by the {event.by}{award}")]
+            found = [(Phrase("settlement.claim", participant=event.participant, claim=event.claim), _outcome(event))]
         elif name in tables:
             found = _rows(tables[name], old, new, month, scope, tables[name].rows_in(event))
         else:
-            found = [(" ".join([name, *scope]), "recorded")]
+            found = [(Phrase("settlement.event", parts=[name, *scope]), Phrase("settlement.recorded"))]
         for what, change in found:
             if (what, change) not in seen:
                 seen.add((what, change))
@@ -118,35 +117,50 @@ def causes(state: State, month: str, one: int, other: int) -> Iterator[Cause]:
     yield from _carried(state, month, earlier, later)
 
 
-def _readings(old: State, new: State, month: str, meter: str) -> list[tuple[str, str]]:
+def _outcome(claim: ClaimResolved) -> Phrase:
+    outcome = "upheld" if claim.upheld else "rejected"
+    if claim.award_cents:
+        return Phrase("settlement.resolved_with_award", outcome=outcome, by=claim.by, usd=fixed(claim.award_cents, 2))
+    return Phrase("settlement.resolved", outcome=outcome, by=claim.by)
+
+
+def _readings(old: State, new: State, month: str, meter: str) -> list[tuple[Phrase, Phrase]]:
     was, now = (state.fold(ACCEPTED_HOURS, month, meter).get(meter) for state in (old, new))
     assert now is not None
     was_wh = np.maximum(was.wh, 0) if was else np.zeros_like(now.wh)
     hours = np.flatnonzero((now.sources >= 0) & ((was_wh != now.wh) | (was.sources != now.sources if was else True)))
     if not hours.size:
         return []
-    sources = ", ".join(SOURCES[rank] for rank in np.unique(now.sources[hours]).tolist())
-    totals = f"{mega(int(was_wh[hours].sum()), 'MWh')} → {mega(int(now.wh[hours].sum()), 'MWh')}"
-    return [(f"readings {meter}", f"{totals} from {sources}, in {hour_spans(month, hours.tolist())}")]
+    change = Phrase(
+        "settlement.readings_changed",
+        before=fixed(int(was_wh[hours].sum()), 6),
+        after=fixed(int(now.wh[hours].sum()), 6),
+        sources=[SOURCES[rank] for rank in np.unique(now.sources[hours]).tolist()],
+        hours=hour_spans(month, hours.tolist()),
+    )
+    return [(Phrase("settlement.readings", meter=meter), change)]
 
 
 def _rows(
     table: Table[Any], old: State, new: State, month: str, scope: list[str], rows: Sequence[Row]
-) -> list[tuple[str, str]]:
-    def values(group: Sequence[Row], field: str) -> str:
-        return "; ".join("blank" if (value := getattr(row, field)) is None else str(value) for row in group)
+) -> list[tuple[Phrase, Phrase]]:
+    def values(group: Sequence[Row], field: str) -> list[Phrase | str]:
+        return [_BLANK if (value := getattr(row, field)) is None else str(value) for row in group]
 
     found = []
     for key in table.grouped(rows):
         was, now = table.keyed(old, *scope).get(key, ()), table.keyed(new, *scope)[key]
-        changes = [
-            f"{column.name} {values(was, column.field) + ' → ' if was else ''}{values(now, column.field)}"
-            for column in table.columns.values()
-            if column.field not in (*table.key, "received") and values(was, column.field) != values(now, column.field)
-            if was or values(now, column.field) != "blank"
-        ]
-        if (changes or not was) and any(_bears_on(row, month) for row in (*was, *now)):
-            found.append((str(table.label(now[0])), ", ".join(changes if was else ["new", *changes])))
+        changes = [] if was else [Phrase("settlement.new_row")]
+        for column in table.columns.values():
+            before, after = values(was, column.field), values(now, column.field)
+            if column.field in (*table.key, "received") or before == after:
+                continue
+            if was:
+                changes.append(Phrase("settlement.value_changed", column=column.name, before=before, after=after))
+            elif after != [_BLANK]:
+                changes.append(Phrase("settlement.value_given", column=column.name, values=after))
+        if changes and any(_bears_on(row, month) for row in (*was, *now)):
+            found.append((table.label(now[0]), Phrase("log.list", items=changes)))
     return found
 
 
@@ -162,8 +176,9 @@ def _carried(state: State, month: str, earlier: int, later: int) -> Iterator[Cau
     for issued in state.fold(VERSIONS)[month][earlier:later]:
         place = state.places(VersionIssued, month, issued.version)[-1]
         for carry in issued.carries:
-            change = f"carried here from version {issued.version} on"
-            yield Cause(ref=f"{place.stream}#{place.seq}", input=f"{carry.concept} of {carry.month}", change=change)
+            what = Phrase("settlement.carry", concept=carry.concept, month=carry.month)
+            change = Phrase("settlement.carried", version=issued.version)
+            yield Cause(ref=f"{place.stream}#{place.seq}", input=what, change=change)
 
 
 REPORTS: list[Report[Any]] = [Report("changes", LineChange, "month", latest_changes)]

@@ -9,6 +9,7 @@ from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.state import State
 from istmo_eventlog.store import Place
 from istmo_exact.quantities import fixed, rounded
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.holidays import calendars_in_doubt
 from istmo_market.declaring.series import SeriesTable
 from istmo_market.declaring.tables import Table
@@ -48,9 +49,9 @@ class SettledMonth:
         """Each line of the participant's statement, or the one named."""
         statement = self._now.latest(StatementIssued, self.month.name, self.version, participant)
         if statement is None:
-            raise Refusal(f"{participant} has no statement for {self.month.name}")
+            raise Refusal("settlement.no_statement", participant=participant, month=self.month.name)
         if concept is not None and concept not in CONCEPTS:
-            raise Refusal(f"{concept} is not a concept; they are {', '.join(CONCEPTS)}")
+            raise Refusal("settlement.no_concept", concept=concept, concepts=list(CONCEPTS))
         return [self._line(statement, name) for name in ([concept] if concept else statement.lines_cents)]
 
     def _line(self, statement: StatementIssued, concept: str) -> Explanation:
@@ -71,10 +72,11 @@ class SettledMonth:
         quantities, units = term.quantities[term.participants.index(who)].tolist(), term.units
         steps = [step for step in zip(term.steps, quantities, term.rates, strict=True) if step[1] and step[2]]
         return Part(
+            code=term.title.code,
             title=term.title,
             article=term.article,
             formula=term.formula,
-            values=self._own_figures(term.concept, who) | dict(term.values),
+            values=dict([*self._own_figures(term.concept, who).items(), *term.values.items()]),
             quantity=fixed(sum(quantity for _, quantity, _ in steps), units.places),
             quantity_unit=units.quantity,
             rate_unit=units.rate,
@@ -90,14 +92,14 @@ class SettledMonth:
             ),
         )
 
-    def _own_figures(self, concept: str, who: str) -> dict[str, str]:
+    def _own_figures(self, concept: str, who: str) -> dict[Phrase, Phrase]:
         if concept != "spot":
             return {}
         energy = self.month.energy
         figures = {
-            "injection": energy.injection_wh,
-            "withdrawal": energy.withdrawal_wh,
-            "bought less sold by contract": self.month.contracted_wh,
+            Phrase("terms.injection"): energy.injection_wh,
+            Phrase("terms.withdrawal"): energy.withdrawal_wh,
+            Phrase("terms.contracted"): self.month.contracted_wh,
         }
         return {name: mega(int(wh[energy.participant_row[who]].sum()), "MWh") for name, wh in figures.items()}
 

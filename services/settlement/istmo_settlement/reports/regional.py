@@ -12,10 +12,13 @@ from istmo_eventlog.state import State
 from istmo_exact.arrays import zeros
 from istmo_exact.calendar import DAY, first_day
 from istmo_exact.quantities import USD_PER_WH_E4, fixed, rounded
+from istmo_language.phrases import Phrase, Wording
 from istmo_market.declaring.results import Report
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.statements import StatementIssued
 from istmo_settlement.reports.explain import SettledMonth
+
+_TOTAL = Phrase("settlement.total")
 
 
 class BalanceItem(Model):
@@ -23,7 +26,7 @@ class BalanceItem(Model):
 
     participant: str
     concept: str
-    item: str
+    item: Wording
     amount: Decimal
 
 
@@ -43,7 +46,7 @@ class BorderHour(Model):
 def _settled(state: State, month: str) -> tuple[SettledMonth, str]:
     settled = SettledMonth(state, month)
     if (operator := settled.month.energy.border.operator) is None:
-        raise Refusal(f"{month} was settled with no shared meter, so with no regional operator", "MHI.2.1.7")
+        raise Refusal("settlement.settled_without_border", "MHI.2.1.7", month=month)
     return settled, operator
 
 
@@ -55,9 +58,9 @@ def balance(state: State, month: str) -> Iterator[BalanceItem]:
         if CONCEPTS[line.concept].closes_with:
             for part in line.parts:
                 yield BalanceItem(participant=who, concept=line.concept, item=part.title, amount=part.amount)
-            yield BalanceItem(participant=who, concept=line.concept, item="total", amount=line.amount)
+            yield BalanceItem(participant=who, concept=line.concept, item=_TOTAL, amount=line.amount)
     yield BalanceItem(
-        participant=who, concept="net", item="total", amount=fixed(statement.net_cents if statement else 0, 2)
+        participant=who, concept="net", item=_TOTAL, amount=fixed(statement.net_cents if statement else 0, 2)
     )
 
 

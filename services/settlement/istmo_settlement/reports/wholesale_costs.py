@@ -50,7 +50,7 @@ def _compared(state: State, months: list[str]) -> Iterator[Cost]:
             expected[row.participant][row.item, row.contract or ""] += cents(row.cost)
             forecast_in[row.participant].add(month)
     if not done and not expected:
-        raise Refusal("nothing is settled or forecast in that period: run `istmo calculate cost-forecast YEAR`")
+        raise Refusal("settlement.no_costs")
     versions = {month: settled(state, month).version for month in done}
     for who in (row.participant for row in PARTICIPANTS.rows(state) if row.kind == "distributor"):
         real: Costs = Counter()

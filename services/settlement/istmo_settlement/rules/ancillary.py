@@ -7,6 +7,7 @@ import numpy as np
 from istmo_exact.arrays import Array, dot
 from istmo_exact.calendar import first_day
 from istmo_exact.quantities import USD_PER_WH_E4, micro, share
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.market_parameters import ANCILLARY_PERCENT
 from istmo_market.contracts.registry import UNITS
 from istmo_market.declaring.parameters import PARAMETER_VALUES
@@ -15,7 +16,7 @@ from istmo_market.dispatch_price.prices import SYSTEM
 from istmo_market.offers.daily import DECLARATIONS, SERVICE_BREACHES, breached_hours
 from istmo_market.offers.interruptible import INTERRUPTIBLE_OFFERS
 from istmo_settlement.rules.interruption import interruptible_reserve_w
-from istmo_settlement.rules.terms import HOURLY_POWER, Term, dollars, mega, rate_for
+from istmo_settlement.rules.terms import ALL_CONSUMPTION, HOURLY_POWER, Term, dollars, mega, rate_for
 from istmo_settlement.state import MarketMonth
 
 
@@ -41,15 +42,15 @@ def system_services(month: MarketMonth, half: Fraction) -> Term:
     total = int(effective_w.sum())
     return Term(
         "ancillary",
-        "System services",
+        Phrase("terms.system_services"),
         "RC 10.3.1.4",
-        "Σ hours available MW × half the ceiling / all effective MW-hours",
+        Phrase("terms.system_services_formula"),
         month.participants,
         month.hour_labels,
         _without_breaches(month, np.minimum(energy.declared["available_mw"], effective_w), "system"),
         [rate_for(half, total) if total else 0] * energy.hours,
         HOURLY_POWER,
-        {"half the ceiling": dollars(half), "all effective MW-hours": mega(total, "MW·h")},
+        {Phrase("terms.half_the_ceiling"): dollars(half), Phrase("terms.all_effective"): mega(total, "MW·h")},
         [DECLARATIONS, SERVICE_BREACHES, UNITS, PARAMETER_VALUES],
     )
 
@@ -65,15 +66,15 @@ def short_term_reserve(month: MarketMonth, half: Fraction) -> Term:
     hours = zip(required_w, delivered_w.sum(axis=0).tolist(), strict=True)
     return Term(
         "ancillary",
-        "Short-term reserve",
+        Phrase("terms.short_term_reserve"),
         "RC 10.4.1.3",
-        "Σ hours MW delivered × min(1, required / all delivered) × half the ceiling / all required MW-hours",
+        Phrase("terms.short_term_reserve_formula"),
         month.participants,
         month.hour_labels,
         delivered_w,
         [rate * Fraction(required, delivered) if delivered > required else rate for required, delivered in hours],
         HOURLY_POWER,
-        {"half the ceiling": dollars(half), "all required MW-hours": mega(total, "MW·h")},
+        {Phrase("terms.half_the_ceiling"): dollars(half), Phrase("terms.all_required"): mega(total, "MW·h")},
         [DECLARATIONS, SERVICE_BREACHES, INTERRUPTIBLE_OFFERS, INTERRUPTION_ORDERS, SYSTEM, PARAMETER_VALUES],
     )
 
@@ -89,14 +90,14 @@ def terms(month: MarketMonth) -> list[Term]:
     total_wh = int(consumed_wh.sum())
     charge = Term(
         "ancillary",
-        "Charge to consumers",
+        Phrase("terms.ancillary_charge"),
         "RC 10.5.1.3",
-        "− consumption × all that was earned / all consumption",
+        Phrase("terms.ancillary_charge_formula"),
         month.participants,
         [month.name],
         consumed_wh[:, None],
         [-rate_for(earned, total_wh)],
-        values={"all that was earned": dollars(earned), "all consumption": mega(total_wh, "MWh")},
+        values={Phrase("terms.all_earned"): dollars(earned), ALL_CONSUMPTION: mega(total_wh, "MWh")},
         tables=[PARAMETER_VALUES],
     )
     return [*services, charge]

@@ -50,8 +50,13 @@ def energy_usd(month: MarketMonth, delivery: Delivery) -> Fraction:
     if contract.bbl_per_kwh and (energy_wh := int(delivery.energy_wh.sum())):
         quoted = FUEL_PRICES.keyed(month.state, month.name).get((month.name, contract.fuel))
         if quoted is None:
-            lacking = f"fuel_prices has no price for {contract.fuel} in {month.name}"
-            raise Refusal(f"{lacking}, to which {contract.contract} is indexed", "RC 6.5.3.1")
+            raise Refusal(
+                "settlement.no_contract_fuel_price",
+                "RC 6.5.3.1",
+                fuel=contract.fuel,
+                month=month.name,
+                contract=contract.contract,
+            )
         usd += Fraction(energy_wh, 1000) * Fraction(contract.bbl_per_kwh) * Fraction(quoted[0].price)
     return usd
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from istmo_eventlog.messages import Flagged
 from istmo_eventlog.state import State
 from istmo_exact.apportion import apportion
+from istmo_language.phrases import Phrase
 from istmo_market.settlement.claims import CLAIM_ANSWERS, CLAIM_DECISIONS, ClaimResolved
 from istmo_market.settlement.statements import MonthSettled
 from istmo_settlement.rules.terms import Term, lump_sums
@@ -27,8 +28,9 @@ def unstated_awards(state: State, month: str) -> Iterator[Flagged]:
         stream, seq, _ = state.places(MonthSettled, claimed)[-1]
         resolved_since = state.places(ClaimResolved, claimed)[-1].seq > seq
         if resolved_since and sums(state.at({stream: seq}), claimed) != sums(state, claimed):
-            reason = f"no version has them yet, so {month} leaves them out: settle {claimed} again"
-            yield Flagged(topic="claims", what=f"awards on {claimed}", reason=reason, article="RC 14.8.1.4")
+            what = Phrase("settlement.awards", month=claimed)
+            reason = Phrase("settlement.awards_unstated", month=month, claimed=claimed)
+            yield Flagged(topic="claims", what=what, reason=reason, article="RC 14.8.1.4")
 
 
 def terms(month: MarketMonth) -> list[Term]:
@@ -37,8 +39,10 @@ def terms(month: MarketMonth) -> list[Term]:
     for award in awards(month.state, month.name):
         weights = {award.payer: 1} if award.payer else _others(month, award.participant)
         cents = apportion(-award.award_cents, weights) | {award.participant: award.award_cents}
-        title = f"Award on a claim, upheld by the {award.by}"  # its payers read this, so it names no claimant
-        formula = f"the award, borne by {award.payer or 'the other consumers, by their consumption in the month'}"
+        title = Phrase("terms.award", by=award.by)  # its payers read this, so it names no claimant
+        formula = (
+            Phrase("terms.award_payer_formula", payer=award.payer) if award.payer else Phrase("terms.award_formula")
+        )
         term = lump_sums(award.concept, title, "RC 14.8.1.3", month.name, cents)
         result.append(replace(term, formula=formula, tables=[CLAIM_ANSWERS, CLAIM_DECISIONS]))
     return result

@@ -12,13 +12,14 @@ from istmo_exact.arrays import Array, portion, zeros
 from istmo_exact.calendar import day_count, days_of
 from istmo_exact.merit_order import Clearing, Offer, clear
 from istmo_exact.quantities import e4, micro, share
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_terms import TERMS, max_capacity_price_e4
 from istmo_market.contracts.market_parameters import MAX_CAPACITY_PRICE, RELIABILITY_RESERVE
 from istmo_market.declaring.parameters import PARAMETER_VALUES, missing
 from istmo_market.declaring.tables import Table
 from istmo_market.offers.daily import CAPACITY_OFFERS, DECLARATIONS, CapacityOffer
 from istmo_settlement.rules.long_term_reserve import net_bought_w
-from istmo_settlement.rules.terms import CAPACITY, Term
+from istmo_settlement.rules.terms import CAPACITY, Term, number
 from istmo_settlement.state import MarketMonth
 
 _UNCAPPED = 10**12
@@ -119,12 +120,12 @@ def terms(month: MarketMonth) -> list[Term]:
         Fraction(c.quantity, max(short, 1))
         for c, short in zip(clearings, shortfall_w.sum(axis=0).tolist(), strict=True)
     ]
-    values = {"days in the month": str(day_count(month.name))}
+    values = {Phrase("terms.days_in_month"): number(day_count(month.name))}
     bought = Term(
         "capacity",
-        "Shortfall bought",
+        Phrase("terms.shortfall_bought"),
         "RC 7.6.3",
-        "− Σ days shortfall at the peak × part of it covered × the day's price / days in the month",
+        Phrase("terms.shortfall_bought_formula"),
         month.participants,
         steps,
         shortfall_w,
@@ -140,11 +141,11 @@ def terms(month: MarketMonth) -> list[Term]:
             rate * clearing.accepted[who] / watts if who in clearing.accepted else 0
             for rate, clearing, watts in zip(daily_e4, clearings, surplus_w.tolist(), strict=True)
         ]
-        formula = "Σ days surplus at the peak × part of it accepted × the day's price / days in the month"
+        formula = Phrase("terms.surplus_sold_formula")
         sold.append(
             Term(
                 "capacity",
-                "Surplus sold",
+                Phrase("terms.surplus_sold"),
                 "RC 7.6.3",
                 formula,
                 [who],

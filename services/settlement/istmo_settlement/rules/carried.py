@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from istmo_eventlog.state import State
+from istmo_language.phrases import Phrase
 from istmo_market.collections.payments import CALENDAR
 from istmo_market.contracts.registry import today
 from istmo_market.settlement.carries import carried_cents, uncarried
@@ -49,12 +50,11 @@ def _adjustment(state: State, carry: Carry) -> Term:
     differences = [[new.get(who, {}).get(c, 0) - old.get(who, {}).get(c, 0) for c in pool] for who in participants]
     return Term(
         "adjustment",
-        f"Resettlement of {carry.month}",
+        Phrase("terms.resettlement", month=carry.month),
         "RC 14.8.1.4",
-        f"version {carry.through} − version {carry.after}, line by line "
-        f"(`istmo diff {carry.month} {carry.after} {carry.through}` shows why)",
+        Phrase("terms.resettlement_formula", month=carry.month, after=carry.after, through=carry.through),
         participants,
-        pool,
+        [Phrase("log.name", name=concept) for concept in pool],
         np.array(differences, np.int64).reshape(-1, len(pool)),
         [10**4] * len(pool),
         MONEY,
@@ -62,11 +62,11 @@ def _adjustment(state: State, carry: Carry) -> Term:
 
 
 def _interest(state: State, carry: Carry) -> Term:
-    title = f"{'Corrected late' if carry.after else 'Late'} interest on the debts of {carry.month}"
-    formula = (
-        "Σ days (principal outstanding × (reference rate + margin)) / 360, shared by the creditors in proportion "
-        f"to their credits (`istmo report interest {carry.month}` shows the days)"
-    )
+    if carry.after:
+        title = Phrase("terms.corrected_interest", month=carry.month)
+    else:
+        title = Phrase("terms.interest", month=carry.month)
+    formula = Phrase("terms.interest_formula", month=carry.month)
     return replace(
         lump_sums("interest", title, "MGP.12.1.3", carry.month, carried_cents(state, carry)), formula=formula
     )

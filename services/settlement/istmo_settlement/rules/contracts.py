@@ -57,9 +57,7 @@ def _hourly_wh(energy: MonthEnergy, contract: Contract, periods: Sequence[Contra
         units, effective_w = backing_units(energy, contract)
         made_wh, effective_w = energy.generation_wh[units].sum(axis=0) * (effective_w > 0), np.maximum(effective_w, 1)
         if contract.capacity_w and (made_wh // effective_w > MAX_READING_WH // contract.capacity_w).any():
-            raise Refusal(
-                f"{contract.contract} would move more than any meter can read; check effective_mw", "RC 8.2.1.1"
-            )
+            raise Refusal("settlement.contract_too_large", "RC 8.2.1.1", contract=contract.contract)
         return times(made_wh, contract.capacity_w, effective_w)
     if contract.energy_rule == "schedule":
         scheduled = CONTRACT_HOURS.hourly(energy.state, energy.month, [contract.contract])["mwh"][0]

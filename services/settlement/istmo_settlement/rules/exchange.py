@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from istmo_eventlog.messages import Flagged
 from istmo_exact.quantities import USD_PER_WH_E4, rounded
+from istmo_language.phrases import Phrase
 from istmo_market.offers.exchange import (
     AUCTION_DEMAND,
     AUCTION_OFFERS,
@@ -29,9 +30,12 @@ def pending_auctions(month: MarketMonth) -> Iterator[Flagged]:
     for auction in (auction for auction in AUCTIONS.rows(state) if auction.part_within(days[0], days[-1])):
         name = auction.auction
         if not in_force(state, auction) and not AUCTION_REVIEWS.keyed(state, name):
-            why = "it awaits the regulator" if opened(state, name) else f"run `istmo calculate auction {name}`"
-            reason = f"it delivers nothing in {month.name}: {why}"
-            yield Flagged(topic="exchange", what=f"auction {name}", reason=reason, article="BE 3.5")
+            if opened(state, name):
+                reason = Phrase("settlement.auction_awaits_regulator", month=month.name)
+            else:
+                reason = Phrase("settlement.auction_unopened", month=month.name, auction=name)
+            what = Phrase("settlement.auction", auction=name)
+            yield Flagged(topic="exchange", what=what, reason=reason, article="BE 3.5")
 
 
 def _auction(month: MarketMonth, supply: Supply) -> Iterator[Term]:
@@ -40,22 +44,22 @@ def _auction(month: MarketMonth, supply: Supply) -> Iterator[Term]:
     total_wh = int(supply.bought_wh.sum())
     yield Term(
         "exchange",
-        f"Bought in auction {supply.auction.auction}",
+        Phrase("terms.auction_bought", auction=supply.auction.auction),
         "BE 3.8",
-        "− Σ hours energy supplied × all that the producers earn / all energy supplied",
+        Phrase("terms.auction_bought_formula"),
         supply.clients,
         month.hour_labels,
         supply.bought_wh,
         [-rate_for(cost, total_wh)] * month.energy.hours,
-        values={"all that the producers earn": dollars(cost), "all energy supplied": mega(total_wh, "MWh")},
+        values={Phrase("terms.producers_earn"): dollars(cost), Phrase("terms.all_supplied"): mega(total_wh, "MWh")},
         tables=[AUCTIONS, AUCTION_DEMAND, FUEL_PRICES],
     )
     for sale in supply.sales:
         yield Term(
             "exchange",
-            f"Sold in auction {supply.auction.auction}, offer {sale.offer.offer}",
+            Phrase("terms.auction_sold", auction=supply.auction.auction, offer=sale.offer.offer),
             "BE 4.1" if sale.offer.fuel else "BE 3.7",
-            "Σ hours energy supplied × the offer's price in the month",
+            Phrase("terms.auction_sold_formula"),
             [sale.offer.participant],
             month.hour_labels,
             sale.energy_wh[None],
@@ -65,8 +69,16 @@ def _auction(month: MarketMonth, supply: Supply) -> Iterator[Term]:
         )
 
 
-def _figures(sale: Sale) -> dict[str, str]:
-    offer, price = sale.offer, f"{rounded(sale.price_e4 / 10**4, 6)} USD/MWh"
+def _figures(sale: Sale) -> dict[Phrase, Phrase]:
+    offer = sale.offer
+    price = Phrase("terms.price", price=rounded(sale.price_e4 / 10**4, 6))
     if offer.fuel:
-        price += f" = {offer.fixed_price} + {offer.om_cost} + 1,000 × {offer.bbl_per_kwh} × the price of {offer.fuel}"
-    return {"the offer's award for the month": mega(sale.award_wh, "MWh"), "its price in the month": price}
+        price = Phrase(
+            "terms.indexed_price",
+            price=price,
+            fixed=offer.fixed_price,
+            om_cost=offer.om_cost,
+            bbl_per_kwh=offer.bbl_per_kwh,
+            fuel=offer.fuel,
+        )
+    return {Phrase("terms.offer_award"): mega(sale.award_wh, "MWh"), Phrase("terms.offer_price"): price}

@@ -81,8 +81,14 @@ def month_price_e4(energy: MonthEnergy, offer: AuctionOffer) -> Fraction:
     for fuel in FUEL_PRICES.keyed(energy.state, energy.month).get((energy.month, offer.fuel), ()):
         return e4(offer.fixed_price + offer.om_cost) + 1000 * Fraction(offer.bbl_per_kwh) * Fraction(fuel.price) * 10**4
     if len(energy.days) == day_count(energy.month):
-        reason = f"fuel_prices has no {offer.fuel} for {energy.month}, which indexes {offer.offer} of {offer.auction}"
-        raise Refusal(reason, "BE 4.1")
+        raise Refusal(
+            "settlement.no_offer_fuel_price",
+            "BE 4.1",
+            fuel=offer.fuel,
+            month=energy.month,
+            offer=offer.offer,
+            auction=offer.auction,
+        )
     return Fraction(e4(offer.price))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from istmo_eventlog.messages import Refusal
 from istmo_exact.arrays import Array
 from istmo_exact.calendar import hour_spans
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_terms import TERMS
 from istmo_market.dispatch_price.prices import RESTRICTIONS, GenerationForced, responsible_hours
 from istmo_market.offers.daily import DECLARATIONS
@@ -26,9 +27,9 @@ def terms(month: MarketMonth) -> list[Term]:
         payers = responsible[unit][forced.hours] if unit in responsible else np.full(len(forced.hours), "")
         payers[np.isin(forced.hours, forced.for_demand)] = ""  # RC 9.6.1.6
         for payer in sorted(set(payers.tolist()) - {""}):
-            formula = "− Σ hours under its restriction, unit's energy × (cost − price)"
+            title, formula = Phrase("terms.restriction", unit=unit), Phrase("terms.restriction_formula")
             rates = (-forced.excess_e4 * (payers == payer)).tolist()
-            result.append(_term(month, forced, f"Restriction on {unit}", "RC 9.6.1.8", formula, {payer: 1}, rates))
+            result.append(_term(month, forced, title, "RC 9.6.1.8", formula, {payer: 1}, rates))
         unclaimed[forced.hours] += forced.energy_wh.astype(object) * forced.excess_e4 * (payers == "")
     return result + _paid_by_consumers(month, unclaimed)
 
@@ -48,29 +49,22 @@ def _moved(month: MarketMonth) -> dict[str, list[tuple[str, str, Array, Array]]]
 def _earned(month: MarketMonth, forced: GenerationForced, moved: list[tuple[str, str, Array, Array]]) -> Iterator[Term]:
     """The owner earns it (RC 9.6.1.5), but for the proportion that a reserve or ppa contract moves (RC 4.5.3.3)."""
     owner, excess_e4 = month.energy.units[forced.unit].participant, forced.excess_e4.tolist()
-    formula = "Σ hours energy × (cost − price)"
-    yield _term(month, forced, f"Forced generation of {forced.unit}", "RC 9.6.1.5", formula, {owner: 1}, excess_e4)
+    title, formula = Phrase("terms.forced", unit=forced.unit), Phrase("terms.forced_formula")
+    yield _term(month, forced, title, "RC 9.6.1.5", formula, {owner: 1}, excess_e4)
     for contract, buyer, contracted_w, effective_w in moved:
         parts = zip(excess_e4, contracted_w[forced.hours].tolist(), effective_w[forced.hours].tolist(), strict=True)
         rates = [Fraction(excess * top, bottom) if top else 0 for excess, top, bottom in parts]
-        title = f"Part of {forced.unit} moved by {contract}"
-        yield _term(
-            month,
-            forced,
-            title,
-            "RC 4.5.3.3",
-            formula + " × contracted MW / effective MW",
-            {buyer: 1, owner: -1},
-            rates,
-        )
+        title = Phrase("terms.forced_moved", unit=forced.unit, contract=contract)
+        formula = Phrase("terms.forced_moved_formula")
+        yield _term(month, forced, title, "RC 4.5.3.3", formula, {buyer: 1, owner: -1}, rates)
 
 
 def _term(
     month: MarketMonth,
     forced: GenerationForced,
-    title: str,
+    title: Phrase,
     article: str,
-    formula: str,
+    formula: Phrase,
     signs: dict[str, int],
     rates: list[int | Fraction],
 ) -> Term:
@@ -92,14 +86,13 @@ def _paid_by_consumers(month: MarketMonth, cost: np.typing.NDArray[np.object_]) 
     """What no one is named for goes to consumers, by their consumption in that hour (RC 9.6.1.8)."""
     hours, consumed_wh = np.flatnonzero(cost).tolist(), month.consumption_wh.sum(axis=0).tolist()
     if idle := [hour for hour in hours if not consumed_wh[hour]]:
-        where = hour_spans(month.name, idle)
-        raise Refusal(f"forced generation in {where} has no restriction, and no consumer to pay it", "RC 9.6.1.8")
+        raise Refusal("settlement.forced_unpaid", "RC 9.6.1.8", hours=hour_spans(month.name, idle))
     return [
         Term(
             "forced",
-            "Forced generation for demand",
+            Phrase("terms.forced_for_demand"),
             "RC 9.6.1.8",
-            "− Σ hours consumption × the hour's extra cost / all consumption in the hour",
+            Phrase("terms.forced_for_demand_formula"),
             month.participants,
             [month.hour_labels[hour] for hour in hours],
             month.consumption_wh[:, hours],

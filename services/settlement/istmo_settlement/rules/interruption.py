@@ -5,9 +5,10 @@ from fractions import Fraction
 from istmo_exact.arrays import Array, zeros
 from istmo_exact.calendar import hours_of
 from istmo_exact.quantities import micro
+from istmo_language.phrases import Phrase
 from istmo_market.dispatch_price.interruptions import INTERRUPTION_ORDERS, INTERRUPTIONS, InterruptionCheck
 from istmo_market.dispatch_price.predispatch import calls_in
-from istmo_settlement.rules.terms import Term, dollars, mega, rate_for
+from istmo_settlement.rules.terms import ALL_CONSUMPTION, Term, dollars, mega, rate_for
 from istmo_settlement.state import MarketMonth
 
 
@@ -38,9 +39,9 @@ def terms(month: MarketMonth) -> list[Term]:
         kept_wh[rows[check.participant], hours_of(check.date, check.hour)] = micro(check.not_withdrawn_mwh)
     penalty = Term(
         "interruption",
-        "Energy not withdrawn",
+        Phrase("terms.not_withdrawn"),
         "RC 9.4.1.7",
-        "− Σ hours energy not withdrawn × price",
+        Phrase("terms.not_withdrawn_formula"),
         list(rows),
         month.hour_labels,
         kept_wh,
@@ -52,13 +53,13 @@ def terms(month: MarketMonth) -> list[Term]:
     total_wh = int(consumed_wh.sum())
     credit = Term(
         "interruption",
-        "Penalties returned to consumers",
+        Phrase("terms.penalties_returned"),
         "RC 10.5.1.1",
-        "consumption × all penalties / all consumption",
+        Phrase("terms.penalties_returned_formula"),
         month.participants,
         [month.name],
         consumed_wh[:, None],
         [rate_for(collected, total_wh)],
-        values={"all penalties": dollars(collected), "all consumption": mega(total_wh, "MWh")},
+        values={Phrase("terms.all_penalties"): dollars(collected), ALL_CONSUMPTION: mega(total_wh, "MWh")},
     )
     return [penalty, credit]

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from istmo_eventlog.messages import Refusal
 from istmo_exact.calendar import days_of
 from istmo_exact.quantities import e4, micro
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import PRODUCERS
 from istmo_market.contracts.yearly_results import listed, month_rows
 from istmo_market.declaring.parameters import PARAMETER_VALUES
@@ -52,9 +54,9 @@ def compensation(month: MarketMonth, sold_w: Mapping[str, int]) -> Term:
     ]
     return Term(
         CONCEPT,
-        "Compensation above the first failure unit",
+        Phrase("terms.reserve_compensation"),
         "RC 5.5.4.3 b",
-        "− Σ hours MW sold × (price − cost of the first failure unit), where that is positive",
+        Phrase("terms.reserve_compensation_formula"),
         producers,
         month.hour_labels,
         np.array([sold_w[who] for who in producers], np.int64)[:, None].repeat(month.energy.hours, axis=1),
@@ -69,41 +71,42 @@ def terms(month: MarketMonth) -> list[Term]:
     rows = month_rows(LONG_TERM_RESERVE, month.state, month.name)
     if not rows:
         return []
+    year = month.name[:4]
     sold_w = {row.participant: micro(row.sold_mw) for row in rows if row.sold_mw}
     bought_w = {row.participant: micro(row.bought_mw) for row in rows if row.bought_mw}
     if barred := sold_w.keys() & disqualified(month.state, month.name).keys():
-        redo = f"run `istmo calculate {LONG_TERM_RESERVE.name} {month.name[:4]}` again"
         raise Refusal(
-            f"the reserve of {month.name} is assigned to {listed(barred)}, disqualified: {redo}", "RC 5.5.5.2"
+            "settlement.reserve_disqualified", "RC 5.5.5.2", month=month.name, providers=listed(barred), year=year
         )
     price_e4, failed_w = e4(rows[0].price), unsupplied_w(month, sold_w)
-    source = {"assignment": f"{month.name[:4]}, version {LONG_TERM_RESERVE.version(month.state, month.name[:4])}"}
+    version = LONG_TERM_RESERVE.version(month.state, year)
+    source = {Phrase("terms.assignment"): Phrase("terms.year_version", year=year, version=version)}
 
-    def monthly(
-        title: str, article: str, formula: str, watts: Mapping[str, int], rate: int | Fraction, **more: str
-    ) -> Term:
+    def monthly(title: Phrase, article: str, formula: Phrase, watts: Mapping[str, int], rate: int | Fraction) -> Term:
         quantities = np.array(list(watts.values()), np.int64).reshape(-1, 1)
         tables: list[Table[Any]] = [RESERVE_OFFERS, CAPACITY_BREACHES]
-        values = source | {name.replace("_", " "): value for name, value in more.items()}
         return Term(
-            CONCEPT, title, article, formula, list(watts), [month.name], quantities, [rate], CAPACITY, values, tables
+            CONCEPT, title, article, formula, list(watts), [month.name], quantities, [rate], CAPACITY, source, tables
         )
 
     forfeited_w = {who: sold_w[who] for who in failed_w}
     providers = [
-        monthly("Remuneration", "RC 10.6.1.1", "MW sold × 1,000 × the month's price", sold_w, price_e4),
-        monthly("Remuneration lost by breach", "RC 5.5.5.1", "− MW sold × 1,000 × the price", forfeited_w, -price_e4),
-        monthly("Penalty for breach", "RC 5.5.5.1", "− MW not supplied × 1,000 × the price", failed_w, -price_e4),
+        monthly(Phrase("terms.reserve_paid"), "RC 10.6.1.1", Phrase("terms.reserve_paid_formula"), sold_w, price_e4),
+        monthly(
+            Phrase("terms.reserve_lost"), "RC 5.5.5.1", Phrase("terms.reserve_lost_formula"), forfeited_w, -price_e4
+        ),
+        monthly(
+            Phrase("terms.reserve_penalty"), "RC 5.5.5.1", Phrase("terms.reserve_penalty_formula"), failed_w, -price_e4
+        ),
         compensation(month, sold_w),
     ]
     cost, total_w = sum((usd for term in providers for _, usd in term.amounts()), Fraction()), sum(bought_w.values())
     charge = monthly(
-        "Share of the service's cost",
+        Phrase("terms.reserve_share"),
         "RC 10.6.1.3",
-        "− MW bought × net cost / all MW bought",
+        Phrase("terms.reserve_share_formula"),
         bought_w,
         -rate_for(cost, total_w, CAPACITY),
-        net_cost=dollars(cost),
-        all_MW_bought=mega(total_w, "MW"),
     )
-    return [*providers, charge]
+    figures = {Phrase("terms.net_cost"): dollars(cost), Phrase("terms.all_bought"): mega(total_w, "MW")}
+    return [*providers, replace(charge, values=source | figures)]

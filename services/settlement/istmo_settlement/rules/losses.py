@@ -11,10 +11,11 @@ from istmo_eventlog.messages import Flagged, Refusal
 from istmo_exact.arrays import Array, dot, zeros
 from istmo_exact.calendar import days_of, hour_spans
 from istmo_exact.quantities import USD_PER_WH_E4, rounded
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import CONSUMERS
 from istmo_market.metering.meters import Meter
 from istmo_market.settlement.statements import LOSS_FACTORS, LossFactor
-from istmo_settlement.rules.terms import Term, dollars, mega, rate_for
+from istmo_settlement.rules.terms import ALL_CONSUMPTION, Term, dollars, mega, number, rate_for
 from istmo_settlement.state import MarketMonth
 
 FAR = 5
@@ -26,7 +27,7 @@ Factors = frozenset[tuple[str, int, int, Fraction]]
 
 
 class Period(NamedTuple):
-    label: str
+    label: Phrase
     factors: dict[str, Fraction]
     hours: list[int]
 
@@ -42,14 +43,14 @@ def terms(month: MarketMonth) -> list[Term]:
     return [
         Term(
             "losses",
-            "Losses",
+            Phrase("terms.losses"),
             "RC 11.1.1.2",
-            "− consumption × cost of losses / all consumption",
+            Phrase("terms.losses_formula"),
             month.participants,
             [month.name],
             consumed_wh[:, None],
             [-rate_for(cost, total_wh)],
-            values={"cost of losses": dollars(cost), "all consumption": mega(total_wh, "MWh")},
+            values={Phrase("terms.cost_of_losses"): dollars(cost), ALL_CONSUMPTION: mega(total_wh, "MWh")},
         )
     ]
 
@@ -66,7 +67,7 @@ def characteristic_periods(month: MarketMonth) -> list[Period]:
     rows = sorted(LOSS_FACTORS.rows(month.state), key=lambda r: (str(r.from_ or ""), r.first_hour - r.last_hour))
     groups: dict[Factors | None, list[int]] = {}
     by_rows: dict[tuple[LossFactor, ...], list[Factors | None]] = {}
-    for number, day in enumerate(days):
+    for index, day in enumerate(days):
         live = tuple(row for row in rows if row.holds_on(day))
         if live not in by_rows:
             covering = ({r.node: r for r in live if r.first_hour <= h <= r.last_hour} for h in range(1, 25))
@@ -77,13 +78,19 @@ def characteristic_periods(month: MarketMonth) -> list[Period]:
                 for at in covering
             ]
         for hour, factors in enumerate(by_rows[live]):
-            groups.setdefault(factors, []).append(number * 24 + hour)
+            groups.setdefault(factors, []).append(index * 24 + hour)
     bare = groups.pop(None, None)
     if bare and groups:
-        raise Refusal(f"no loss factor covers {hour_spans(month.name, bare)}", "RC 11.2.1.1")
+        raise Refusal("settlement.hours_without_factor", "RC 11.2.1.1", hours=hour_spans(month.name, bare))
     return [
         Period(
-            f"hours {hours[0] % 24 + 1} to {hours[-1] % 24 + 1}, {days[hours[0] // 24]} to {days[hours[-1] // 24]}",
+            Phrase(
+                "terms.period",
+                first_hour=hours[0] % 24 + 1,
+                last_hour=hours[-1] % 24 + 1,
+                first_day=days[hours[0] // 24],
+                last_day=days[hours[-1] // 24],
+            ),
             {node: factor for node, _, _, factor in factors or ()},
             hours,
         )
@@ -112,25 +119,25 @@ def _by_node(month: MarketMonth, period: Period) -> list[Term]:
                 nodes[meter.node] = zeros(len(month.participants))
             nodes[meter.node][energy.participant_row[meter.participant]] += wh
     if lacking := sorted(nodes.keys() - period.factors.keys()):
-        raise Refusal(f"no loss factor for the node {', '.join(lacking)} in {period.label}", "RC 11.2.1.1")
+        raise Refusal("settlement.node_without_factor", "RC 11.2.1.1", nodes=lacking, period=period.label)
     factors = sum(period.factors[node] for node in nodes)
     if not factors:
         return _nobody_pays(cost, period.label)
     return [
         Term(
             "losses",
-            f"Losses at node {node}",
+            Phrase("terms.node_losses", node=node),
             "RC 11.2.1.3",
-            "− consumption at the node × cost of losses × (factor / sum of factors) / node's consumption",
+            Phrase("terms.node_losses_formula"),
             month.participants,
             [period.label],
             consumed_wh[:, None],
             [-rate_for(cost * period.factors[node] / factors, int(consumed_wh.sum()))],
             values={
-                "cost of losses": dollars(cost),
-                "factor": str(rounded(period.factors[node], 6)),
-                "sum of factors": str(rounded(factors, 6)),
-                "node's consumption": mega(int(consumed_wh.sum()), "MWh"),
+                Phrase("terms.cost_of_losses"): dollars(cost),
+                Phrase("terms.factor"): number(rounded(period.factors[node], 6)),
+                Phrase("terms.sum_of_factors"): number(rounded(factors, 6)),
+                Phrase("terms.node_consumption"): mega(int(consumed_wh.sum()), "MWh"),
             },
             tables=[LOSS_FACTORS],
         )
@@ -138,15 +145,15 @@ def _by_node(month: MarketMonth, period: Period) -> list[Term]:
     ]
 
 
-def _nobody_pays(cost: Fraction, when: str) -> list[Term]:
+def _nobody_pays(cost: Fraction, when: Phrase | str) -> list[Term]:
     if cost:
-        raise Refusal(f"losses cost {dollars(cost)} in {when}, and no consumer has a share of them", "RC 11.2.1.3")
+        raise Refusal("settlement.losses_unpaid", "RC 11.2.1.3", usd=rounded(cost, 4), period=when)
     return []
 
 
 def unusual_charges(month: str, terms: list[Term]) -> Iterator[Flagged]:
     """A factor is a weight in the total. Given as a rate per MWh, it overcharges the small nodes."""
-    periods: dict[object, dict[str, Fraction]] = {}
+    periods: dict[Phrase | str, dict[Phrase, Fraction]] = {}
     for term in terms:
         if term.concept == "losses":
             periods.setdefault(term.steps[0], {})[term.title] = abs(Fraction(term.rates[0], 10**4))
@@ -154,5 +161,6 @@ def unusual_charges(month: str, terms: list[Term]) -> Iterator[Flagged]:
         usual = median(rates.values())
         for title, rate in rates.items():
             if rate > FAR * usual or rate * FAR < usual:
-                reason = f"{rounded(rate, 4)} USD/MWh, where the median node pays {rounded(usual, 4)}"
-                yield Flagged(topic=month, what=f"{title}, {label}", reason=reason, article="RC 11.2.1.3")
+                what = Phrase("settlement.term_in_period", term=title, period=label)
+                reason = Phrase("settlement.unusual_loss_charge", rate=rounded(rate, 4), usual=rounded(usual, 4))
+                yield Flagged(topic=month, what=what, reason=reason, article="RC 11.2.1.3")

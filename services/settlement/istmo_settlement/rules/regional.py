@@ -15,13 +15,22 @@ import numpy as np
 from istmo_eventlog.messages import Refusal
 from istmo_exact.arrays import Array, zeros
 from istmo_exact.calendar import hours_of
-from istmo_exact.quantities import USD_PER_WH_E4, cents
+from istmo_exact.quantities import USD_PER_WH_E4, cents, rounded
+from istmo_language.phrases import Phrase
 from istmo_market.declaring.tables import Table
 from istmo_market.dispatch_price.border import Trade
 from istmo_market.offers.regional_operator import REGIONAL_RESULTS
 from istmo_market.settlement.regional_bills import INADVERTENT_BILLS, REGIONAL_CHARGES
-from istmo_settlement.rules.terms import MONEY, Term, dollars, lump_sums, mega, rate_for
+from istmo_settlement.rules.terms import ALL_CONSUMPTION, MONEY, Term, dollars, lump_sums, mega, rate_for
 from istmo_settlement.state import MarketMonth
+
+_AGENTS_TRADES = {
+    ("import", True): (Phrase("terms.contract_imports"), "RC 13.2.1.5", Phrase("terms.charges_rate")),
+    ("export", True): (Phrase("terms.contract_exports"), "RC 13.2.1.5", Phrase("terms.charges_rate")),
+    ("import", False): (Phrase("terms.opportunity_imports"), "MHI.3.1.6", Phrase("terms.import_rate")),
+    ("export", False): (Phrase("terms.opportunity_exports"), "MHI.3.1.6", Phrase("terms.export_rate")),
+}
+"""By direction, and whether it is under a contract: the title, the article and the rate."""
 
 
 def terms(month: MarketMonth) -> list[Term]:
@@ -35,14 +44,14 @@ def terms(month: MarketMonth) -> list[Term]:
         ]
     bills, charges = INADVERTENT_BILLS.rows(month.state, month.name), REGIONAL_CHARGES.rows(month.state, month.name)
     if any(row.amount for row in bills) or any(row.amount for row in charges):
-        raise Refusal(f"{month.name} has regional bills, and no shared meter names the regional operator", "MHI.2.1.7")
+        raise Refusal("settlement.no_regional_operator", "MHI.2.1.7", month=month.name)
     return []
 
 
 def _hourly(
     month: MarketMonth,
     who: Sequence[str],
-    what: tuple[str, str, str],
+    what: tuple[Phrase, str, Phrase],
     quantities: Array,
     rates: Sequence[int | Fraction],
     table: Table[Any],
@@ -68,28 +77,28 @@ def _agents(month: MarketMonth, operator: str) -> Iterator[Term]:
             groups[trade.participant, trade.direction, bool(trade.contract)].append(trade)
     for (who, direction, by_contract), trades in sorted(groups.items()):
         energy_wh, rates = _owed(month, trades)
-        if by_contract:
-            title, article, rate = f"Charges on {direction}s by contract", "RC 13.2.1.5", "charges"
-        else:
-            title, article = f"Opportunity and emergency {direction}s", "MHI.3.1.6"
-            rate = "(regional price + charges)" if direction == "import" else "(charges − regional price)"
-        paid = (title, article, f"− Σ hours energy × {rate}")
+        title, article, rate = _AGENTS_TRADES[direction, by_contract]
+        paid = (title, article, Phrase("terms.trade_paid_formula", rate=rate))
         yield _hourly(month, [who], paid, energy_wh, [-rate for rate in rates], REGIONAL_RESULTS)
-        received = (f"{title} of {who}", article, f"Σ hours energy × {rate}")
+        received = (
+            Phrase("terms.trade_of", trade=title, participant=who),
+            article,
+            Phrase("terms.trade_received_formula", rate=rate),
+        )
         yield _hourly(month, [operator], received, energy_wh, rates, REGIONAL_RESULTS)
 
 
 def _own(month: MarketMonth, operator: str) -> Iterator[Term]:
     """The market operator's own trades. What they cost beyond their spot value is passed on (MHI.4.1, 6.1)."""
-    for direction, inward in (("import", 1), ("export", -1)):
+    for direction, inward, title, formula in (
+        ("import", 1, Phrase("terms.own_imports"), Phrase("terms.own_imports_formula")),
+        ("export", -1, Phrase("terms.own_exports"), Phrase("terms.own_exports_formula")),
+    ):
         trades = [t for t in month.energy.border.trades if t.participant is None and t.direction == direction]
         if trades:
             energy_wh, owed = _owed(month, trades)
             rates = [rate - inward * spot for rate, spot in zip(owed, month.price_e4, strict=True)]
-            title = f"The market operator's {direction}s, beyond their spot value"
-            prices = "regional price − spot price" if inward > 0 else "spot price − regional price"
-            what = (title, "MHI.3.1.6", f"Σ hours energy × ({prices} + charges)")
-            yield _hourly(month, [operator], what, energy_wh, rates, REGIONAL_RESULTS)
+            yield _hourly(month, [operator], (title, "MHI.3.1.6", formula), energy_wh, rates, REGIONAL_RESULTS)
             beyond = {at: wh * rates[at] * USD_PER_WH_E4 for at, wh in enumerate(energy_wh.tolist()) if wh}
             yield _passed_on(month, operator, title, inward, beyond, REGIONAL_RESULTS)
 
@@ -110,19 +119,18 @@ def _inadvertent(month: MarketMonth, operator: str) -> Iterator[Term]:
             beyond[inward][at] = Fraction(bill.amount) - wh * month.price_e4[at] * USD_PER_WH_E4
     if not any(beyond.values()):
         return
-    what = ("Bills for inadvertent energy", "MHI.5.2", "Σ hours the amount billed")
+    what = (Phrase("terms.inadvertent_bills"), "MHI.5.2", Phrase("terms.inadvertent_bills_formula"))
     yield replace(
         _hourly(month, [operator], what, billed_cents, [10**4] * len(energy_wh), INADVERTENT_BILLS), units=MONEY
     )
-    what = ("Spot value of the inadvertent energy billed", "RC 13.4.1.1", "− Σ hours energy that came in × price")
+    what = (Phrase("terms.inadvertent_value"), "RC 13.4.1.1", Phrase("terms.inadvertent_value_formula"))
     yield _hourly(month, [operator], what, energy_wh, [-spot for spot in month.price_e4], INADVERTENT_BILLS)
-    for inward, flow in ((1, "came in"), (-1, "went out")):
-        title = f"Inadvertent energy that {flow}, beyond its spot value"
+    for inward, title in ((1, Phrase("terms.inadvertent_in")), (-1, Phrase("terms.inadvertent_out"))):
         yield _passed_on(month, operator, title, inward, beyond[inward], INADVERTENT_BILLS)
 
 
 def _passed_on(
-    month: MarketMonth, operator: str, title: str, inward: int, beyond: dict[int, Fraction], table: Table[Any]
+    month: MarketMonth, operator: str, title: Phrase, inward: int, beyond: dict[int, Fraction], table: Table[Any]
 ) -> Term:
     """Each hour's dollars, among its spot buyers or its spot sellers, by their energy (MHI.5.1).
 
@@ -139,11 +147,10 @@ def _passed_on(
                 rates[at] = -rate_for(usd, total_wh)
                 break
         else:
-            raise Refusal(f"nobody can bear {dollars(usd)} of regional charges in {month.hour_labels[at]}", "MHI.5.1")
-    side = "bought" if inward > 0 else "sold"
-    formula = f"− Σ hours energy {side} on the spot market × the hour's amount / all energy {side}"
+            raise Refusal("settlement.regional_hour_unpaid", "MHI.5.1", usd=rounded(usd, 4), hour=month.hour_labels[at])
+    formula = Phrase("terms.passed_to_buyers_formula") if inward > 0 else Phrase("terms.passed_to_sellers_formula")
     term = _hourly(month, month.participants, (title, "MHI.5.1", formula), shares_wh, rates, table)
-    return replace(term, values={"all the hours' amounts": dollars(sum(beyond.values(), Fraction()))})
+    return replace(term, values={Phrase("terms.all_hours_amounts"): dollars(sum(beyond.values(), Fraction()))})
 
 
 def _other(month: MarketMonth, operator: str) -> Iterator[Term]:
@@ -151,23 +158,23 @@ def _other(month: MarketMonth, operator: str) -> Iterator[Term]:
     for row in REGIONAL_CHARGES.rows(month.state, month.name) if month.energy.border.is_whole else ():
         if not row.amount or row.participant == operator:
             continue
-        title, owed = f"Regional charge for {row.charge}", {operator: cents(row.amount)}
+        title, owed = Phrase("terms.regional_charge", charge=row.charge), {operator: cents(row.amount)}
         if row.participant:
             owed[row.participant] = -cents(row.amount)
         yield replace(lump_sums("regional", title, "RC 13.3.1.5", month.name, owed), tables=[REGIONAL_CHARGES])
         if row.participant is None:
             consumed_wh, usd = month.consumption_wh.sum(axis=1), Fraction(row.amount)
             if not (total_wh := int(consumed_wh.sum())):
-                raise Refusal(f"no consumer can bear the regional charge for {row.charge}", "RC 13.3.1.5")
+                raise Refusal("settlement.regional_charge_unpaid", "RC 13.3.1.5", charge=row.charge)
             yield Term(
                 "regional",
                 title,
                 "RC 13.3.1.5",
-                "− consumption × the charge / all consumption",
+                Phrase("terms.regional_charge_formula"),
                 month.participants,
                 [month.name],
                 consumed_wh[:, None],
                 [-rate_for(usd, total_wh)],
-                values={"the charge": dollars(usd), "all consumption": mega(total_wh, "MWh")},
+                values={Phrase("terms.the_charge"): dollars(usd), ALL_CONSUMPTION: mega(total_wh, "MWh")},
                 tables=[REGIONAL_CHARGES],
             )

@@ -1,5 +1,6 @@
 """Spot energy (RC 8.3.2, 9.5.3.3)."""
 
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_terms import TERMS
 from istmo_market.contracts.contracts import CONTRACT_HOURS
 from istmo_settlement.rules.terms import Term
@@ -11,9 +12,9 @@ def terms(month: MarketMonth) -> list[Term]:
     return [
         Term(
             "spot",
-            "Spot position",
+            Phrase("terms.spot"),
             "RC 8.3.2",
-            "Σ hours (injection − withdrawal + bought by contract − sold by contract) × price",
+            Phrase("terms.spot_formula"),
             month.participants,
             month.hour_labels,
             month.position_wh,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -10,13 +11,17 @@ import numpy as np
 from istmo_exact.apportion import round_to_total
 from istmo_exact.arrays import Array, dot
 from istmo_exact.quantities import USD_PER_W_E4, USD_PER_WH_E4, rounded
-from istmo_language.phrases import Wording
+from istmo_language.phrases import Phrase, Wording
 from istmo_market.declaring.tables import Table
 from istmo_market.settlement.concepts import CONCEPTS
+from istmo_market.settlement.explanation import THE_AMOUNT
 
 
 class Units(NamedTuple):
-    """How a term's integers read: a quantity has `places` decimals, and quantity × rate × `usd` is dollars."""
+    """How a term's integers read: a quantity has `places` decimals, and quantity × rate × `usd` is dollars.
+
+    The units are symbols, the same in every language.
+    """
 
     quantity: str
     places: int
@@ -29,13 +34,15 @@ HOURLY_POWER = Units("MW·h", 6, "USD/MW·h", USD_PER_WH_E4)
 CAPACITY = Units("MW", 6, "USD/kW", USD_PER_W_E4)
 MONEY = Units("USD", 2, "×", Fraction(1, 10**6))
 
+ALL_CONSUMPTION = Phrase("terms.all_consumption")
+
 
 @dataclass(frozen=True)
 class Term:
     concept: str
-    title: str
+    title: Phrase
     article: str
-    formula: str
+    formula: Phrase
     participants: Sequence[str]
     steps: Sequence[Wording]
     """The label of each hour, day or period."""
@@ -44,7 +51,7 @@ class Term:
     rates: Sequence[int | Fraction]
     """For each step, in ten-thousandths. Negative where those with a positive quantity pay."""
     units: Units = ENERGY
-    values: Mapping[str, str] = field(default_factory=dict)
+    values: Mapping[Phrase, Phrase] = field(default_factory=dict)
     """Other figures that a reader needs to check the rates."""
     tables: Sequence[Table[Any]] = ()
     """Its inputs, beyond readings and prices."""
@@ -56,10 +63,10 @@ class Term:
         return zip((self.participants[row] for row in rows.tolist()), sums, strict=True)
 
 
-def lump_sums(concept: str, title: str, article: str, step: str, cents: Mapping[str, int]) -> Term:
+def lump_sums(concept: str, title: Phrase, article: str, step: str, cents: Mapping[str, int]) -> Term:
     """A term for amounts that are already money."""
     quantities = np.array(list(cents.values()), np.int64).reshape(-1, 1)
-    return Term(concept, title, article, "the amount", list(cents), [step], quantities, [10**4], MONEY)
+    return Term(concept, title, article, THE_AMOUNT, list(cents), [step], quantities, [10**4], MONEY)
 
 
 def rate_for(usd: Fraction, quantity: int, units: Units = ENERGY) -> Fraction:
@@ -67,12 +74,16 @@ def rate_for(usd: Fraction, quantity: int, units: Units = ENERGY) -> Fraction:
     return usd / (quantity * units.usd)
 
 
-def dollars(usd: Fraction) -> str:
-    return f"{rounded(usd, 4):,} USD"
+def dollars(usd: Fraction) -> Phrase:
+    return Phrase("terms.quantity", value=rounded(usd, 4), unit="USD")
 
 
-def mega(micro_units: int, unit: str) -> str:
-    return f"{rounded(Fraction(micro_units, 10**6), 6):,} {unit}"
+def mega(micro_units: int, unit: str) -> Phrase:
+    return Phrase("terms.quantity", value=rounded(Fraction(micro_units, 10**6), 6), unit=unit)
+
+
+def number(value: Decimal | int) -> Phrase:
+    return Phrase("terms.number", value=value)
 
 
 def exact_lines(terms: Iterable[Term]) -> dict[tuple[str, str], Fraction]:

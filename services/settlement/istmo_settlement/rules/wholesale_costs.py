@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import reduce
 from typing import Literal
 
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import add_months, first_day, hour_count
 from istmo_exact.quantities import USD_PER_W_E4, USD_PER_WH_E4, cents, e4, fixed, half_up, micro, rounded, share
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.demand import own_generation_wh
 from istmo_market.contracts.forecasts import PRICE_FORECAST, GenerationDemand
 from istmo_market.contracts.market_parameters import ANCILLARY_PERCENT
@@ -50,8 +52,14 @@ def _energy_price_e4(part: Planned) -> Fraction:
     for month in (add_months(part.month, -back) for back in range(FUEL_MONTHS)):
         if quoted := FUEL_PRICES.keyed(part.state, month).get((month, contract.fuel)):
             return price_e4 + 1000 * Fraction(contract.bbl_per_kwh) * Fraction(quoted[0].price) * 10**4
-    lacking = f"fuel_prices has no price for {contract.fuel} in the {FUEL_MONTHS} months to {part.month}"
-    raise Refusal(f"{lacking}, and {contract.contract} is indexed to it", "RC 12.2.1.3")
+    raise Refusal(
+        "settlement.no_recent_fuel_price",
+        "RC 12.2.1.3",
+        fuel=contract.fuel,
+        months=FUEL_MONTHS,
+        month=part.month,
+        contract=contract.contract,
+    )
 
 
 def _capacity_price_e4(part: Planned) -> Fraction:
@@ -63,6 +71,10 @@ def _capacity_price_e4(part: Planned) -> Fraction:
     return part.mean_price_e4("capacity_price", targets_e6) * mean_target
 
 
+def _both(one: Phrase, other: Phrase) -> Phrase:
+    return Phrase("settlement.both", one=one, other=other)
+
+
 def forecast_costs(state: State, who: str, demand: GenerationDemand, own_firm_w: int) -> Iterator[ForecastCost]:
     """Each item is a quantity at a price, rounded half up to the cent. Ancillary services are at their ceiling."""
     month = demand.month
@@ -70,14 +82,14 @@ def forecast_costs(state: State, who: str, demand: GenerationDemand, own_firm_w:
     tariffs = TRANSMISSION_FORECAST.keyed(state, month).get((month, who))
     if not prices or not plans or not tariffs or demand.consumption_mwh is None or demand.generation_demand_mw is None:
         needed = {
-            "a row in price_forecast": prices,
-            "a row in operating_plan": plans,
-            "a row in transmission_forecast": tariffs,
-            "`consumption_mwh` in forecasts": demand.consumption_mwh is not None,
-            "`peak_mw` in forecasts": demand.generation_demand_mw is not None,
+            Phrase("settlement.a_row", table=PRICE_FORECAST.name): prices,
+            Phrase("settlement.a_row", table=OPERATING_PLAN.name): plans,
+            Phrase("settlement.a_row", table=TRANSMISSION_FORECAST.name): tariffs,
+            Phrase("settlement.a_forecast", column="consumption_mwh"): demand.consumption_mwh is not None,
+            Phrase("settlement.a_forecast", column="peak_mw"): demand.generation_demand_mw is not None,
         }
-        lacking = " and ".join(name for name, given in needed.items() if not given)
-        raise Refusal(f"the costs of {who} in {month} need {lacking}", "RC 12.2.1.1")
+        lacking = reduce(_both, (name for name, given in needed.items() if not given))
+        raise Refusal("settlement.costs_lack_inputs", "RC 12.2.1.1", participant=who, month=month, inputs=lacking)
 
     def cost(
         item: str, quantity: int, unit: Literal["MWh", "MW"], rate_e4: int | Fraction, contract: str | None = None
