@@ -32,7 +32,8 @@ def entries(subject: str) -> dict[str, Entry]:
     from babel.messages.pofile import read_po  # English with no code needs none of it
 
     def forms(text: str | tuple[str, ...] | list[str] | None) -> tuple[str, ...]:
-        return (text,) if isinstance(text, str) else tuple(text or ())
+        """Newer releases of Babel pad Spanish with an empty third form, for millions."""
+        return (text,) if isinstance(text, str) else tuple(text or ())[:2]
 
     with (FOLDER / f"{subject}.po").open("rb") as file:
         found = [m for m in read_po(file, abort_invalid=True) if m.id]
