@@ -13,6 +13,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 os.environ.pop("ISTMO_LOG", None)  # no test may reach the market that the developer is working on
+os.environ.pop("ISTMO_LANG", None)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from istmo.terminal import FLAGS_SHOWN, say
 from istmo_desk.implausible import Doubt, doubts
 from istmo_eventlog.state import State
 from istmo_exact.calendar import hour_spans
+from istmo_language.phrases import Phrase
 
 
 def warn_of_readings(state: State, months: Mapping[str, Collection[str] | None]) -> None:
@@ -19,10 +20,13 @@ def warn_of_readings(state: State, months: Mapping[str, Collection[str] | None])
     for check, found in kinds.items():
         for month, doubt in found[:FLAGS_SHOWN]:
             hours = np.flatnonzero(doubt.hours).tolist()
-            what = f"meter {doubt.meter}" if doubt.meter else "the system"
-            say(f"Flagged: {what}, {check}: {doubt.detail(hours[0])}, in {hour_spans(month, hours, 2)}")
+            what = Phrase("meter {meter}", meter=doubt.meter) if doubt.meter else Phrase("the system")
+            why, when = doubt.detail(hours[0]), hour_spans(month, hours, 2)
+            say(Phrase("Flagged: {what}, {check:name}: {why}, in {when}", what=what, check=check, why=why, when=when))
         if more := found[FLAGS_SHOWN:]:
-            say(f"Flagged: {len(more):,} more of that kind, in {', '.join(sorted({month for month, _ in more}))}")
+            others = sorted({month for month, _ in more})
+            say(Phrase("Flagged: {count:,} more of that kind, in {months}", count=len(more), months=others))
     if kinds:
         month = min(month for found in kinds.values() for month, _ in found)
-        say(f"Flagged readings count as they stand. `istmo report implausible {month}` lists that month's.")
+        command = f"istmo report implausible {month}"
+        say(Phrase("Flagged readings count as they stand. `{command}` lists that month's.", command=command))

@@ -3,7 +3,9 @@
 import atexit
 import gc
 import os
+import re
 import sys
+from collections.abc import Callable
 
 import typer
 
@@ -33,8 +35,29 @@ def run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no float arithmetic is done, so its threads only cost
     gc.set_threshold(200_000, 20, 20)  # a month is many small objects and almost no cycles
     atexit.register(gc.freeze)  # nor is there any worth collecting on the way out
+    if _language() == "en":  # which needs nothing more loaded
+        return _guarded(app)
+    from istmo.usage import translated
+    from istmo_language.phrases import speaking
+
+    program = typer.main.get_command(app)
+    with speaking("es"), translated(program):
+        return _guarded(program)
+
+
+def _language() -> str:
+    """`ISTMO_LANG` may be written as a locale is: es_PA.UTF-8."""
+    given = os.environ.get("ISTMO_LANG") or "en"
+    if found := re.fullmatch(r"(es|en)([_.@-].+)?", given.lower()):
+        return found[1]
+    print(f"ISTMO_LANG is {given!r}: use es (Spanish) or en (English).", file=sys.stderr)
+    print(f"ISTMO_LANG es {given!r}: use es (español) o en (inglés).", file=sys.stderr)
+    sys.exit(2)
+
+
+def _guarded(program: Callable[..., object]) -> None:
     try:
-        app(prog_name="istmo")
+        program(prog_name="istmo")
     except Exception as error:
         from istmo.terminal import explain_failure
 

@@ -1,5 +1,6 @@
 """What the person at the terminal sees. Results go to standard output, and all else to standard error."""
 
+import errno
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,6 +19,14 @@ from istmo_tables.faults import FAULTS_KEPT, BadInput
 T = TypeVar("T")
 
 FLAGS_SHOWN = 3
+SYSTEM_ERRORS: dict[int | None, Phrase] = {
+    errno.ENOENT: Phrase("No such file or directory"),
+    errno.EACCES: Phrase("Permission denied"),
+    errno.EISDIR: Phrase("Is a directory"),
+    errno.ENOTDIR: Phrase("Not a directory"),
+    errno.EEXIST: Phrase("File exists"),
+    errno.ENOSPC: Phrase("No space left on device"),
+}
 
 
 def printable(text: str) -> str:
@@ -33,11 +42,16 @@ def show(text: Phrase | str = "") -> None:
     print(printable(str(text)))
 
 
-def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "") -> None:
+def headings(line: Phrase) -> list[str]:
+    """A table's headings are one entry of the catalogue, since a lone word has several senses."""
+    return str(line).split(" | ")
+
+
+def show_table(header: Sequence[Phrase | str], rows: Iterable[Sequence[object]], indent: str = "") -> None:
     """Aligned columns; numbers go to the right, with thousands separators, and are never cut."""
     body = list(rows)
     right = [any(isinstance(row[at], int | Decimal) for row in body) for at in range(len(header))]
-    lines = [header, *([f"{v:,f}" if isinstance(v, Decimal) else str(v) for v in row] for row in body)]
+    lines = [list(map(str, header)), *([f"{v:,f}" if isinstance(v, Decimal) else str(v) for v in row] for row in body)]
     widths = [max(len(line[at]) for line in lines) for at in range(len(header))]
     for line in (lines[0], ["-" * width for width in widths], *lines[1:]):
         cells = (c.rjust(w) if r else c.ljust(w) for c, w, r in zip(line, widths, right, strict=True))
@@ -73,12 +87,16 @@ def conclude(outcomes: Sequence[Outcome]) -> None:
         kinds.setdefault((flag.topic, flag.article), []).append(str(flag))
     for flags in kinds.values():
         for text in flags[:FLAGS_SHOWN]:
-            say(f"Flagged: {text}")
+            say(Phrase("Flagged: {flag}", flag=text))
         if len(flags) > FLAGS_SHOWN:
-            say(f"Flagged: {len(flags) - FLAGS_SHOWN:,} more of that kind; `istmo flags` lists them all")
+            say(
+                Phrase(
+                    "Flagged: {count:,} more of that kind; `istmo flags` lists them all", count=len(flags) - FLAGS_SHOWN
+                )
+            )
     refusals = [refusal for outcome in outcomes for refusal in outcome.refusals]
     for refusal in refusals:
-        say(f"Refused: {refusal}")
+        say(Phrase("Refused: {refusal}", refusal=str(refusal)))
     if refusals:
         raise typer.Exit(1)
 
@@ -87,12 +105,14 @@ def explain_failure(error: Exception) -> int:
     """The exit status, once the cause is said. An error that is not the user's keeps its traceback."""
     if isinstance(error, BadInput):
         say(str(error))
-        more = f" The first {FAULTS_KEPT} faults are shown." if len(error.faults) > FAULTS_KEPT else ""
-        say(f"Nothing was recorded.{more}")
+        if len(error.faults) > FAULTS_KEPT:
+            say(Phrase("Nothing was recorded. The first {count} faults are shown.", count=FAULTS_KEPT))
+        else:
+            say(Phrase("Nothing was recorded."))
     elif isinstance(error, Refusal):
-        say(f"Refused: {error.reason}" + (f" ({error.article})" if error.article else ""))
+        say(Phrase("Refused: {refusal}", refusal=f"{error} ({error.article})" if error.article else str(error)))
     elif isinstance(error, OSError):
-        say(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        say(f"{error.filename}: {SYSTEM_ERRORS.get(error.errno, error.strerror)}" if error.filename else str(error))
     elif isinstance(error, Unavailable | Damaged | Unreadable | TooLarge):
         say(str(error))
     else:

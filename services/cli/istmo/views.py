@@ -1,9 +1,10 @@
 """A month and its lines, laid out for the terminal."""
 
-from istmo.terminal import show, show_table
+from istmo.terminal import headings, show, show_table
 from istmo_desk.what_if import BILATERAL, Amounts, changes
 from istmo_eventlog.state import State
 from istmo_exact.quantities import fixed
+from istmo_language.phrases import Phrase
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.explanation import Explanation
 from istmo_market.settlement.statements import MonthSettled
@@ -16,12 +17,21 @@ EVENTS_SHOWN = 12
 def show_summary(closing: MonthSettled, state: State) -> None:
     lines = stated_lines(state, closing.month, closing.version)
     low, high = (fixed(int(price), 4) for price in (closing.price_e4.min(), closing.price_e4.max()))
-    show(f"{closing.month}, version {closing.version}: {len(lines):,} statements, prices {low} to {high} USD/MWh")
+    show(
+        Phrase(
+            "{month}, version {version}: {count:,} statements, prices {low} to {high} USD/MWh",
+            month=closing.month,
+            version=closing.version,
+            count=len(lines),
+            low=low,
+            high=high,
+        )
+    )
     show()
     used = [concept for concept in CONCEPTS if any(concept in own for own in lines.values())]
     by_concept = {concept: [own.get(concept, 0) for own in lines.values()] for concept in used}
     show_table(
-        ["concept", "received", "paid", "net"],
+        headings(Phrase("concept | received | paid | net")),
         (
             [
                 concept,
@@ -34,33 +44,37 @@ def show_summary(closing: MonthSettled, state: State) -> None:
     ranked = sorted(stated_nets(state, closing.month, closing.version).items(), key=lambda pair: -abs(pair[1]))
     nets = sorted(ranked[:PARTICIPANTS_SHOWN], key=lambda pair: -pair[1])
     if rest := ranked[PARTICIPANTS_SHOWN:]:
-        nets.append((f"({len(rest):,} others)", sum(net for _, net in rest)))
-    rows = [[who, fixed(net, 2), "creditor" if net > 0 else "debtor" if net else ""] for who, net in nets]
-    show_table(["participant", "net in the pool", ""], [*rows, ["(the pool)", fixed(sum(n for _, n in nets), 2), ""]])
+        nets.append((str(Phrase("({count:,} others)", count=len(rest))), sum(net for _, net in rest)))
+    creditor, debtor = Phrase("creditor"), Phrase("debtor")
+    rows = [[who, fixed(net, 2), creditor if net > 0 else debtor if net else ""] for who, net in nets]
+    rows.append([Phrase("(the pool)"), fixed(sum(net for _, net in nets), 2), ""])
+    show_table([*headings(Phrase("participant | net in the pool")), ""], rows)
 
 
 def show_explanation(line: Explanation, steps_shown: int) -> None:
     concept = CONCEPTS[line.concept]
-    show(f"{line.participant}, {line.month} version {line.version}, {line.concept}: {line.amount:,} USD")
-    show(f"{concept.english} ({concept.article})")
+    version = Phrase("{month} version {version}", month=line.month, version=line.version)
+    show(f"{line.participant}, {version}, {line.concept}: {line.amount:,} USD")
+    show(f"{concept.title} ({concept.article})")
     for part in line.parts:
         show(f"\n  {part.title} ({part.article})\n    = {part.formula}")
         for name, value in part.values.items():
             show(f"      {name}: {value}")
-        show(f"    = {part.amount:,} USD, on {part.quantity:,} {part.quantity_unit}")
+        quantity = f"{part.quantity:,} {part.quantity_unit}"
+        total = Phrase("{amount:,} USD, on {quantity}", amount=part.amount, quantity=quantity)
+        show(f"    = {total}")
         heaviest = sorted(part.steps, key=lambda step: -abs(step.amount))[:steps_shown]
-        some = (
-            f"the {len(heaviest)} of {len(part.steps)} that weigh most" if len(heaviest) < len(part.steps) else "when"
-        )
-        header = [some, part.quantity_unit, part.rate_unit, "USD"]
+        some = Phrase("the {count} of {total} that weigh most", count=len(heaviest), total=len(part.steps))
+        first = some if len(heaviest) < len(part.steps) else Phrase("when")
+        header: list[Phrase | str] = [first, part.quantity_unit, part.rate_unit, "USD"]
         show_table(header, ([s.label, s.quantity, s.rate, s.amount] for s in heaviest), indent="    ")
-    show("\n  Events behind it (`istmo event REF` shows one):")
+    show("\n  " + str(Phrase("Events behind it (`istmo event REF` shows one):")))
     hidden = line.events[EVENTS_SHOWN // 2 : -EVENTS_SHOWN // 2]
     for event in line.events:
         if event not in hidden:
             show(f"    {event.ref}  {event.name}  {event.subject}".rstrip())
         elif event == hidden[0]:
-            show(f"    ... and {len(hidden):,} more, which --json lists")
+            show("    " + str(Phrase("... and {count:,} more, which --json lists", count=len(hidden))))
     show()
 
 
@@ -68,7 +82,7 @@ def show_changes(before: Amounts, after: Amounts) -> None:
     """A row for each participant affected: its net in the pool, then the difference in each concept."""
     found = list(changes(before, after))
     if not found:
-        show("No amount changes.")
+        show(Phrase("No amount changes."))
         return
     moved = {change.concept for change in found}
     concepts = [concept for concept in (*CONCEPTS, BILATERAL) if concept in moved]
@@ -77,4 +91,4 @@ def show_changes(before: Amounts, after: Amounts) -> None:
         old, new = (sum(side[who][c] for c in CONCEPTS if CONCEPTS[c].closes_with) for side in (before, after))
         cents = [old, new, new - old, *(after[who][concept] - before[who][concept] for concept in concepts)]
         rows.append([who, *(fixed(figure, 2) for figure in cents)])
-    show_table(["participant", "net before", "net after", "difference", *concepts], rows)
+    show_table([*headings(Phrase("participant | net before | net after | difference")), *concepts], rows)

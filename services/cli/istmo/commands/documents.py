@@ -17,12 +17,19 @@ def key(log: LogOption = DEFAULT_LOG) -> None:
     from istmo.terminal import say
     from istmo_desk.market import Market
     from istmo_gateway.documents.keys import fingerprint, key_path, public_pem, signing_key
+    from istmo_language.phrases import Phrase
 
     path = key_path(log)
     if path.parent == Path(log):
         Market.open(log).close()  # a mistyped folder must not get a key of its own
     public = signing_key(log, create=True).public_key()
-    say(f"Key {fingerprint(public)}. Its private half is {path}: back it up, and give it to nobody.")
+    say(
+        Phrase(
+            "Key {key}. Its private half is {path}: back it up, and give it to nobody.",
+            key=fingerprint(public),
+            path=str(path),
+        )
+    )
     print(public_pem(public), end="")
 
 
@@ -42,6 +49,7 @@ def documents(
     from istmo_gateway.documents.files import note_file, statement_file
     from istmo_gateway.documents.keys import signing_key
     from istmo_gateway.documents.statement import IssuedMonth
+    from istmo_language.phrases import Phrase
 
     count = 0
     with Market.open(log) as market:
@@ -49,13 +57,21 @@ def documents(
         issued, signer = IssuedMonth(state, month, version), signing_key(log)
         wanted = [issued.statement(who).participant for who in dict.fromkeys(participants or issued.statements)]
         out.mkdir(parents=True, exist_ok=True)
-        for who in tracked("Writing", wanted):
+        for who in tracked(Phrase("Writing"), wanted):
             lines = market.explain(month, who, version=issued.version)
             files = [statement_file(state, issued, who, lines, signer, form) for form in ("pdf", "xlsx")]
             for file in filter(None, [*files, note_file(state, issued, who, signer)]):
                 file.save(out)
                 count += 1
-    show(f"Wrote {count:,} signed documents of {month}, version {issued.version}, to {out}.")
+    show(
+        Phrase(
+            "Wrote {count:,} signed documents of {month}, version {version}, to {folder}.",
+            count=count,
+            month=month,
+            version=issued.version,
+            folder=str(out),
+        )
+    )
 
 
 @app.command()
@@ -70,25 +86,26 @@ def verify(
     from istmo_gateway.documents.keys import read_public_key
     from istmo_gateway.documents.seal import NotGenuine, open_seal
     from istmo_gateway.documents.verify import Witness, described
+    from istmo_language.phrases import Phrase
 
     public, seals, passed = read_public_key(public_key), {}, 0
     for file in files:
         try:
             seals[file] = open_seal(file.read_bytes(), public)
         except NotGenuine as fault:
-            say(f"Not verified: {file}: {fault}")
+            say(Phrase("Not verified: {file}: {fault}", file=str(file), fault=str(fault)))
     try:
-        with progress("Reading the archive"):
+        with progress(Phrase("Reading the archive")):
             witness = Witness(read(archive) if seals else [], list(seals.values()))
     except Damaged as damage:
-        say(f"Not verified: {archive}: {damage}")
+        say(Phrase("Not verified: {file}: {fault}", file=str(archive), fault=str(damage)))
         raise typer.Exit(1) from None
     for file, seal in seals.items():
         try:
-            show(f"Verified: {file}: {described(witness.confirm(seal))}")
+            show(Phrase("Verified: {file}: {what}", file=str(file), what=described(witness.confirm(seal))))
             passed += 1
         except NotGenuine as fault:
-            say(f"Not verified: {file}: {fault}")
+            say(Phrase("Not verified: {file}: {fault}", file=str(file), fault=str(fault)))
     if passed < len(set(files)):
         raise typer.Exit(1)
 
@@ -108,23 +125,24 @@ def what_if(
     from istmo_desk import what_if as trials
     from istmo_desk.market import Market
     from istmo_exact.quantities import fixed
+    from istmo_language.phrases import Phrase
     from istmo_tables.importing import read_paths
     from istmo_tables.options import options_from
     from istmo_tables.writing import write_csv
 
     options = options_from({"table": table}, mapping.read_bytes() if mapping else "", str(mapping or "--table"))
     with Market.open(log) as market, market.scratch() as trial:
-        with progress("Reading"):
+        with progress(Phrase("Reading")):
             batch = read_paths(paths, trial.state(), options)
         for notice in batch.notices:
-            say(f"Note: {notice}")
+            say(Phrase("Note: {note}", note=notice))
         try:
-            with progress(f"Settling {month}"):
+            with progress(Phrase("Settling {month}", month=month)):
                 before, after, version, outcomes = trials.what_if(trial, month, batch.commands())
         except trials.Unsettled as unsettled:
             return conclude(unsettled.outcomes)
-    basis = f"version {version}" if version else "what its present inputs would give"
-    say(f"{month} with the trial, against {basis}. Nothing was recorded.")
+    basis = Phrase("version {number}", number=version) if version else Phrase("what its present inputs would give")
+    say(Phrase("{month} with the trial, against {basis}. Nothing was recorded.", month=month, basis=basis))
     if as_csv:
         found = trials.changes(before, after)
         rows = ((who, name, *(fixed(c, 2) for c in (old, new, new - old))) for who, name, old, new in found)

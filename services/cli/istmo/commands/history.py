@@ -17,31 +17,44 @@ def audit(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Check the hash chains, recompute every derived event, and compare."""
-    from istmo.terminal import progress, say, show, show_table
+    from istmo.terminal import headings, progress, say, show, show_table
     from istmo_desk.market import Market
     from istmo_eventlog.archive import Damaged
+    from istmo_language.phrases import Phrase
 
     try:
-        with progress("Reading"):
+        with progress(Phrase("Reading")):
             market = Market.from_archive(archive) if archive else Market.open(log)
     except Damaged as damage:
-        say(f"Audit failed: {damage}")
+        say(Phrase("Audit failed: {fault}", fault=str(damage)))
         raise typer.Exit(1) from None
-    with market, progress("Replaying", sum(market.state().cut.values())) as advance:
+    with market, progress(Phrase("Replaying"), sum(market.state().cut.values())) as advance:
         verdict = market.audit(advance)
     if verdict.fault:
-        say(f"Audit failed: {verdict.fault}")
+        say(Phrase("Audit failed: {fault}", fault=verdict.fault))
         raise typer.Exit(1)
-    show_table(["stream", "events", "hash of the last"], ([stream, *head] for stream, head in verdict.heads.items()))
+    header = headings(Phrase("stream | events | hash of the last"))
+    show_table(header, ([stream, *head] for stream, head in verdict.heads.items()))
     for ref, notice, is_event in verdict.passed_over:
-        kind = "an event of the log" if is_event else "a command"
-        say(f"Not replayed: {ref} set aside {kind}, at {notice.place}: {notice.reason}")
+        kind = Phrase("an event of the log") if is_event else Phrase("a command")
+        where = f"{notice.place}: {notice.reason}"
+        say(Phrase("Not replayed: {ref} set aside {kind}, at {where}", ref=ref, kind=kind, where=where))
     for waiting in verdict.unanswered:
-        say(f"Not yet answered by {waiting}")
+        say(Phrase("Not yet answered by {waiting}", waiting=waiting))
     for calendar in verdict.variant:
-        say(f"Its decisions of format 1 replay on the calendar of {calendar}, with which they were taken.")
-    aside = f"; {verdict.set_aside:,} of them set a message aside" if verdict.set_aside else ""
-    show(f"\nAudit passed: {verdict.events:,} events in {verdict.decisions:,} decisions replay the same{aside}.")
+        say(
+            Phrase(
+                "Its decisions of format 1 replay on the calendar of {calendar}, with which they were taken.",
+                calendar=calendar,
+            )
+        )
+    passed = Phrase(
+        "Audit passed: {events:,} events in {decisions:,} decisions replay the same",
+        events=verdict.events,
+        decisions=verdict.decisions,
+    )
+    aside = Phrase("{count:,} of them set a message aside", count=verdict.set_aside)
+    show(f"\n{passed}; {aside}." if verdict.set_aside else f"\n{passed}.")
 
 
 @app.command()
@@ -53,10 +66,11 @@ def archive(
     from istmo.terminal import progress, show
     from istmo_desk.market import Market
     from istmo_eventlog.archive import write
+    from istmo_language.phrases import Phrase
 
-    with Market.open(log) as market, progress("Writing"):
+    with Market.open(log) as market, progress(Phrase("Writing")):
         count = write(market.state().store, file)
-    show(f"Wrote {count:,} events to {file}.")
+    show(Phrase("Wrote {count:,} events to {file}.", count=count, file=str(file)))
 
 
 @app.command()
@@ -68,11 +82,12 @@ def restore(
     from istmo.terminal import progress, show
     from istmo_desk.market import Market
     from istmo_eventlog.archive import entries_of
+    from istmo_language.phrases import Phrase
 
-    with progress("Restoring"), Market.from_archive(file) as source, Market.open(log, create=True) as market:
+    with progress(Phrase("Restoring")), Market.from_archive(file) as source, Market.open(log, create=True) as market:
         store = source.state().store
         market.log.restore(entries_of(store, store.heads()))
-        show(f"Restored {sum(source.state().cut.values()):,} events.")
+        show(Phrase("Restored {count:,} events.", count=sum(source.state().cut.values())))
 
 
 @app.command()
@@ -85,14 +100,16 @@ def event(
 
     from istmo_desk.market import Market
     from istmo_eventlog.messages import Refusal
+    from istmo_language.phrases import Phrase
 
     stream, _, seq = ref.partition("#")
     if not seq.isdecimal() or len(seq) > 18:
-        raise typer.BadParameter(f"{ref!r} is not a stream and a number, such as metering.2#15")
+        wrong = Phrase("{ref} is not a stream and a number, such as metering.2#15", ref=repr(ref))
+        raise typer.BadParameter(str(wrong))
     with Market.open(log) as market:
         entry = next(market.state().store.read(stream, int(seq), int(seq)), None)
     if entry is None:
-        raise Refusal(f"the log has no event {ref}")
+        raise Refusal("the log has no event {ref}", ref=ref)
     whole = entry.attributes | {"data": entry.message().model_dump()}
     print(json.dumps(whole, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value)))
 

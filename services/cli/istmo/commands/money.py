@@ -22,10 +22,11 @@ def diff(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Show what changed for whom between two versions of a month, and which inputs caused it."""
-    from istmo.terminal import show, show_table
+    from istmo.terminal import headings, show, show_table
     from istmo_desk.diff import LineChange, changed_lines, difference
     from istmo_desk.market import Market
     from istmo_exact.calendar import hour_spans
+    from istmo_language.phrases import Phrase
     from istmo_tables.writing import write_models
 
     with Market.open(log) as market:
@@ -34,16 +35,29 @@ def diff(
         lines, repriced, inputs = difference(market.state(), month, before, after)
 
     affected = len({line.participant for line in lines})
-    show(f"{month}, version {before} to {after}: {len(lines):,} lines changed, of {affected:,} participants")
+    show(
+        Phrase(
+            "{month}, version {before} to {after}: {count:,} lines changed, of {affected:,} participants",
+            month=month,
+            before=before,
+            after=after,
+            count=len(lines),
+            affected=affected,
+        )
+    )
     if repriced:
-        show(f"The price changed in {hour_spans(month, repriced)}.")
+        show(Phrase("The price changed in {hours}.", hours=hour_spans(month, repriced)))
     if lines:
         show()
-        show_table(list(LineChange.model_fields), ([value for _, value in line] for line in lines))
+        header = headings(Phrase("participant | concept | before | after | difference"))
+        show_table(header, ([value for _, value in line] for line in lines))
     if inputs:
-        show(f"\nInputs that changed after version {min(before, after)} (`istmo event REF` shows one):")
+        show()
+        earlier = min(before, after)
+        show(Phrase("Inputs that changed after version {version} (`istmo event REF` shows one):", version=earlier))
         shown = inputs if every else inputs[:CAUSES_SHOWN]
-        show_table(["event", "input", "change"], ([cause.ref, cause.input, cause.change] for cause in shown))
+        header = headings(Phrase("event | input | change"))
+        show_table(header, ([cause.ref, cause.input, cause.change] for cause in shown))
         if len(shown) < len(inputs):
-            show(f"... and {len(inputs) - len(shown):,} more, which --all lists")
+            show(Phrase("... and {count:,} more, which --all lists", count=len(inputs) - len(shown)))
     return None

@@ -28,22 +28,24 @@ def settle(
     from istmo.views import show_summary
     from istmo_desk.market import Market
     from istmo_desk.result_files import DEBTS_UNASKED, write_results
+    from istmo_language.phrases import Phrase, speaking
     from istmo_market.settlement.statements import settled, statements
 
     with Market.open(log) as market:
-        with progress(f"Settling {month}"):
+        with progress(Phrase("Settling {month}", month=month)):
             outcomes = market.settle(month)
         state = market.state()
         warn_of_readings(state, {month: None})
         conclude(outcomes)
         closing = settled(state, month)
         if not outcomes[-1].changes:
-            say(f"Nothing has changed since version {closing.version}.")
+            say(Phrase("Nothing has changed since version {version}.", version=closing.version))
         if out:
-            with progress("Writing"):
+            with progress(Phrase("Writing")), speaking("en"):  # the files are the same for everyone
                 whole = write_results(out, closing, statements(state, month), debts)
-            unasked = "" if whole else f" debts.csv passes {DEBTS_UNASKED:,} rows: ask with --debts."
-            say(f"Wrote the results to {out}.{unasked}")
+            wrote = Phrase("Wrote the results to {folder}.", folder=str(out))
+            unasked = Phrase("debts.csv passes {count:,} rows: ask with --debts.", count=DEBTS_UNASKED)
+            say(wrote if whole else f"{wrote} {unasked}")
         show_summary(closing, state)
 
 
@@ -106,14 +108,18 @@ def advance(
 
     from istmo.terminal import conclude, show
     from istmo_desk.market import Market
+    from istmo_language.phrases import Phrase
 
     with Market.open(log) as market:
         conclude(market.advance(dt.date.fromisoformat(date)))
-    show(f"The market's clock is at the end of {date}.")
+    show(Phrase("The market's clock is at the end of {date}.", date=date))
 
 
 def _known(name: str, names: Collection[str]) -> str:
+    from istmo_language.phrases import Phrase
+
     spelled = name.replace("_", "-")
     if spelled not in names:
-        raise typer.BadParameter(f"{name!r} is not one of: {', '.join(sorted(names))}", param_hint="NAME")
+        wrong = Phrase("{name} is not one of: {names}", name=repr(name), names=sorted(names))
+        raise typer.BadParameter(str(wrong), param_hint=str(Phrase("NAME")))
     return spelled

@@ -31,18 +31,20 @@ def serve(
     from istmo.terminal import say
     from istmo_desk.market import Market
     from istmo_gateway.running.server import Server
+    from istmo_language.phrases import Phrase, speaking
 
     settings = _settings(log)
     with Market.open(log, create=True) as market:
         first = next(market.state().store.read("contracts.0", 1, 1), None)
     if first and first.attributes["actor"] == ACTOR and "market_time" not in settings.model_fields_set:
         settings = settings.model_copy(update={"market_time": True})
-    server = Server(settings, lambda: Market.open(log), host, port)
-    say(f"Istmo is at {server.url}. Sign in with a token from `istmo token create`. Ctrl-C stops it.")
+    with speaking("en"):  # each request chooses its own language
+        server = Server(settings, lambda: Market.open(log), host, port)
+    say(Phrase("Istmo is at {url}. Sign in with a token from `istmo token create`. Ctrl-C stops it.", url=server.url))
     if settings.market_time:
-        say("This is a rehearsal: submissions are stamped by the market's clock, not by today's.")
+        say(Phrase("This is a rehearsal: submissions are stamped by the market's clock, not by today's."))
     sys.setswitchinterval(0.0005)  # a query waits this long, at each step, for a thread that is settling
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt), speaking("en"):
         server.serve_until_stopped()
 
 
@@ -59,6 +61,7 @@ def database(
     from istmo_desk.market import Market
     from istmo_gateway.database.database import bring_up
     from istmo_gateway.database.schema import definitions
+    from istmo_language.phrases import Phrase, speaking
 
     settings = _settings(log)
     if schema:
@@ -66,10 +69,14 @@ def database(
         show("\n".join(f"{sql};" for sql in definitions(dialect)))
         return
     if settings.on_kafka and not settings.postgres:
-        raise typer.BadParameter("a market on Kafka keeps it in PostgreSQL: set ISTMO_POSTGRES")
-    with Market.open(log) as market, progress("Projecting", sum(market.state().cut.values())) as advance:
+        raise typer.BadParameter(str(Phrase("a market on Kafka keeps it in PostgreSQL: set ISTMO_POSTGRES")))
+    with (
+        Market.open(log) as market,
+        progress(Phrase("Projecting"), sum(market.state().cut.values())) as advance,
+        speaking("en"),
+    ):
         place = asyncio.run(bring_up(settings, lambda: Market.open(log), rebuild, advance))
-    show(f"The commercial database is up to date, in {place}.")
+    show(Phrase("The commercial database is up to date, in {place}.", place=place))
 
 
 @token.command()
@@ -88,13 +95,14 @@ def create(
 
     from istmo_desk.market import Market
     from istmo_gateway.access.tokens import issue, raw_public_key
+    from istmo_language.phrases import Phrase
     from istmo_market.contracts.access import Caller
 
     try:
         caller = Caller(name=name, role=role, participant=participant, meters=tuple(sorted(set(meter or ()))))
     except ValidationError as error:
         wrong = error.errors()[0]
-        rule = "is up to 64 letters, digits and . _ @ -" if wrong["loc"] == ("name",) else wrong["msg"]
+        rule = str(Phrase("is up to 64 letters, digits and . _ @ -")) if wrong["loc"] == ("name",) else wrong["msg"]
         raise typer.BadParameter(" ".join([*map(str, wrong["loc"][:1]), rule.removeprefix("Value error, ")])) from None
     key = raw_public_key(public_key.read_bytes()) if public_key else None
     with Market.open(log, create=True) as market:
@@ -107,10 +115,11 @@ def revoke(name: Name, log: LogOption = DEFAULT_LOG) -> None:
     from istmo.terminal import show
     from istmo_desk.market import Market
     from istmo_gateway.access import tokens
+    from istmo_language.phrases import Phrase
 
     with Market.open(log) as market:
         tokens.revoke(market, name)
-    show(f"Revoked {name}.")
+    show(Phrase("Revoked {name}.", name=name))
 
 
 @token.command("list")

@@ -37,13 +37,21 @@ def sample(
     from istmo.sample.files import write_sample
     from istmo.sample.world import World
     from istmo.terminal import progress, show
+    from istmo_language.phrases import Phrase
 
     if empty:
         from istmo_tables.templates import write_templates
 
-        show(f"Wrote {len(write_templates(folder))} blank templates to {folder}.")
+        count = len(write_templates(folder))
+        show(Phrase("Wrote {count} blank templates to {folder}.", count=count, folder=str(folder)))
         return
     world = World(size, scale, seed)
-    with progress("Writing", len(world.meters)) as advance:
+    with progress(Phrase("Writing"), len(world.meters)) as advance:
         write_sample(folder, world, month, advance)
-    show(f"Wrote {month} to {folder}. Next: istmo import {folder}, then istmo settle {month}")
+    show(
+        Phrase(
+            "Wrote {month} to {folder}. Next: istmo import {folder}, then istmo settle {month}",
+            month=month,
+            folder=str(folder),
+        )
+    )

@@ -7,6 +7,7 @@ from istmo.demo.stage import Stage, Step
 from istmo.sample.world import DISTRIBUTORS, NODES
 from istmo_exact.calendar import DAY, hours_of, month_of
 from istmo_exact.quantities import fixed
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_changes import CONTRACT_AMENDMENTS, CONTRACT_PERIODS, CONTRACT_TERMINATIONS
 from istmo_market.contracts.contract_notices import CONTRACT_ANSWERS
 from istmo_market.contracts.contracts import CONTRACTS
@@ -89,9 +90,21 @@ def operate(stage: Stage) -> None:
 
 
 STEPS = [
-    Step(dt.date(2025, 10, 14), "Take a large client's notice of a new contract", give_notice),
-    Step(dt.date(2025, 10, 16), "Authorise it with a peak price; amend one contract and terminate another", authorize),
-    Step(dt.date(2025, 10, 16), "Split the principal buyer's award, on a plant yet to be built", award),
-    Step(HARD_DAY - DAY, f"Predispatch {HARD_DAY} within the units' limits; call interruptible demand", predispatch),
-    Step(HARD_DAY + DAY, f"Price {HARD_DAY}, with an interruption, a trip within an hour, and rationing", operate),
+    Step(dt.date(2025, 10, 14), Phrase("Take a large client's notice of a new contract"), give_notice),
+    Step(
+        dt.date(2025, 10, 16),
+        Phrase("Authorise it with a peak price; amend one contract and terminate another"),
+        authorize,
+    ),
+    Step(dt.date(2025, 10, 16), Phrase("Split the principal buyer's award, on a plant yet to be built"), award),
+    Step(
+        HARD_DAY - DAY,
+        Phrase("Predispatch {day} within the units' limits; call interruptible demand", day=HARD_DAY),
+        predispatch,
+    ),
+    Step(
+        HARD_DAY + DAY,
+        Phrase("Price {day}, with an interruption, a trip within an hour, and rationing", day=HARD_DAY),
+        operate,
+    ),
 ]

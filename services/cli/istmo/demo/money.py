@@ -10,6 +10,7 @@ import numpy as np
 from istmo.demo.stage import MONTHS, Stage, Step
 from istmo_exact.calendar import DAY, add_months, first_day
 from istmo_exact.quantities import fixed
+from istmo_language.phrases import Phrase
 from istmo_market.collections.payments import CALENDAR, PAYMENTS
 from istmo_market.guarantees.amounts import GUARANTEE_ORDERS, HISTORY, OBJECTION_ANSWERS, OBJECTIONS
 from istmo_market.guarantees.instruments import INSTRUMENTS
@@ -118,15 +119,27 @@ def order_more_cover(stage: Stage) -> None:
     stage.submit(GUARANTEE_ORDERS, [{"participant": DEFAULTER, "from": "2026-02-19", "months": 2}])
 
 
-_PAYING = {OCTOBER: f"; {LATE_PAYER} defaults, and is drawn", JANUARY: f", with that interest; {DEFAULTER} defaults"}
+_PAYING = {
+    OCTOBER: Phrase("Collect {month}; {who} defaults, and is drawn", month=OCTOBER, who=LATE_PAYER),
+    JANUARY: Phrase("Collect {month}, with that interest; {who} defaults", month=JANUARY, who=DEFAULTER),
+}
 STEPS = [
-    Step(dt.date(2025, 11, 5), "Set the settlement calendar, and take in guarantees", open_collections),
-    Step(dt.date(2025, 11, 12), f"Take a claim of {CLAIMANT} against October's statement", claim),
-    *(Step(due, f"Collect {month}{_PAYING.get(month, '')}", partial(pay, month)) for month, due in DUE.items()),
-    Step(dt.date(2025, 11, 21), "Uphold the claim, correct the readings, and settle 2025-10 again", uphold),
-    Step(dt.date(2025, 12, 2), "Send a day's estimate, and take an observation on it", estimate),
-    Step(dt.date(2025, 12, 10), "Work out the guarantees of 2026, and agree to an objection", notify_guarantees),
-    Step(LATE_DAY, f"{LATE_PAYER} pays its debt and refills its guarantee; interest is charged", pay_late),
-    Step(dt.date(2025, 12, 17), "Take in the guarantees of 2026", post_guarantees),
-    Step(dt.date(2026, 2, 19), f"The regulator orders {DEFAULTER} to cover two months", order_more_cover),
+    Step(dt.date(2025, 11, 5), Phrase("Set the settlement calendar, and take in guarantees"), open_collections),
+    Step(dt.date(2025, 11, 12), Phrase("Take a claim of {who} against October's statement", who=CLAIMANT), claim),
+    *(
+        Step(due, _PAYING.get(month, Phrase("Collect {month}", month=month)), partial(pay, month))
+        for month, due in DUE.items()
+    ),
+    Step(dt.date(2025, 11, 21), Phrase("Uphold the claim, correct the readings, and settle 2025-10 again"), uphold),
+    Step(dt.date(2025, 12, 2), Phrase("Send a day's estimate, and take an observation on it"), estimate),
+    Step(
+        dt.date(2025, 12, 10), Phrase("Work out the guarantees of 2026, and agree to an objection"), notify_guarantees
+    ),
+    Step(
+        LATE_DAY, Phrase("{who} pays its debt and refills its guarantee; interest is charged", who=LATE_PAYER), pay_late
+    ),
+    Step(dt.date(2025, 12, 17), Phrase("Take in the guarantees of 2026"), post_guarantees),
+    Step(
+        dt.date(2026, 2, 19), Phrase("The regulator orders {who} to cover two months", who=DEFAULTER), order_more_cover
+    ),
 ]

@@ -7,6 +7,7 @@ from istmo.demo.stage import FIRST_DAY, MONTHS, Stage, Step
 from istmo.sample.month import SampleMonth
 from istmo.sample.world import Tables
 from istmo_exact.calendar import DAY, first_day, last_day
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contracts import CONTRACTS
 from istmo_market.metering.meters import reading_commands
 
@@ -35,7 +36,10 @@ def load(month: str, stage: Stage) -> None:
 
 
 STEPS = [
-    Step(FIRST_DAY, "Register participants, units, meters and contracts; refuse an oversold one", register),
-    *(Step(first_day(m) - DAY, f"Load the declarations and readings of {m}", partial(load, m)) for m in MONTHS),
-    *(Step(last_day(m) + 5 * DAY, f"Settle {m}", partial(Stage.settle, month=m)) for m in MONTHS),
+    Step(FIRST_DAY, Phrase("Register participants, units, meters and contracts; refuse an oversold one"), register),
+    *(
+        Step(first_day(m) - DAY, Phrase("Load the declarations and readings of {month}", month=m), partial(load, m))
+        for m in MONTHS
+    ),
+    *(Step(last_day(m) + 5 * DAY, Phrase("Settle {month}", month=m), partial(Stage.settle, month=m)) for m in MONTHS),
 ]

@@ -11,6 +11,7 @@ import numpy as np
 from istmo.demo.stage import MONTHS, Stage, Step
 from istmo_exact.arrays import Array, zeros
 from istmo_exact.calendar import DAY, first_day, hour_count, hours_of, last_day
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contracts import CONTRACTS
 from istmo_market.contracts.registry import PARTICIPANTS
 from istmo_market.metering.meters import METERS, Readings, reading_commands
@@ -146,11 +147,18 @@ def bill(stage: Stage) -> None:
 
 
 STEPS = [
-    Step(dt.date(2025, 11, 12), "Take large clients' demand and sealed offers for an auction", call_auction),
-    Step(dt.date(2025, 11, 13), "Open the auction; a client withdraws, and supply is still short", open_auction),
-    Step(dt.date(2025, 11, 21), "Draw the lottery, and record the regulator's no-objection", award),
-    Step(dt.date(2025, 12, 29), "Register the regional nodes, their meters and an import contract", open_border),
-    Step(dt.date(2026, 1, 12), "Take firm and non-firm import programmes", programme),
-    *(Step(day - DAY, f"Allocate the imports and exports of {day}", partial(trade, day)) for day in TRADING_DAYS),
-    Step(dt.date(2026, 2, 2), "Take the regional operator's bills and the month's fuel price", bill),
+    Step(dt.date(2025, 11, 12), Phrase("Take large clients' demand and sealed offers for an auction"), call_auction),
+    Step(
+        dt.date(2025, 11, 13), Phrase("Open the auction; a client withdraws, and supply is still short"), open_auction
+    ),
+    Step(dt.date(2025, 11, 21), Phrase("Draw the lottery, and record the regulator's no-objection"), award),
+    Step(
+        dt.date(2025, 12, 29), Phrase("Register the regional nodes, their meters and an import contract"), open_border
+    ),
+    Step(dt.date(2026, 1, 12), Phrase("Take firm and non-firm import programmes"), programme),
+    *(
+        Step(day - DAY, Phrase("Allocate the imports and exports of {day}", day=day), partial(trade, day))
+        for day in TRADING_DAYS
+    ),
+    Step(dt.date(2026, 2, 2), Phrase("Take the regional operator's bills and the month's fuel price"), bill),
 ]

@@ -10,6 +10,7 @@ from istmo_desk.market import Market
 from istmo_eventlog.messages import Command, Refusal
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
+from istmo_language.phrases import Phrase
 from istmo_market.declaring.tables import R, Table
 
 ACTOR = "demo"
@@ -48,11 +49,12 @@ class Step(NamedTuple):
     """It runs during `day`, when the clock is at the end of the day before. Run twice, it must change nothing more."""
 
     day: dt.date
-    title: str
+    title: Phrase
     run: Callable[[Stage], None]
 
 
 def _check(outcomes: list[Outcome], refused: bool = False) -> None:
     refusals = [refusal for outcome in outcomes for refusal in outcome.refusals]
     if bool(refusals) != refused:
-        raise Refusal(f"the demo did not go as written: {refusals[0] if refusals else 'a refusal was expected'}")
+        cause = str(refusals[0]) if refusals else Phrase("a refusal was expected")
+        raise Refusal("the demo did not go as written: {cause}", cause=cause)

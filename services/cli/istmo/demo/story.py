@@ -8,6 +8,7 @@ from istmo.sample.world import World
 from istmo_desk.market import Market
 from istmo_eventlog.messages import Refusal
 from istmo_exact.calendar import DAY
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import AdvanceClock, today
 
 STEPS = sorted(
@@ -21,7 +22,7 @@ def play(market: Market) -> Iterator[Step]:
     state = market.state()
     first = next(state.store.read("contracts.0", 1, 1), None)
     if first.attributes["actor"] != ACTOR if first else any(state.cut.values()):
-        raise Refusal("this log holds another market; give the demo its own with --log")
+        raise Refusal(Phrase("this log holds another market; give the demo its own with --log"))
     stage, clock = Stage(market, World()), today(state)
     for step in STEPS:
         if clock is None or step.day > clock:

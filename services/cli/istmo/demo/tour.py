@@ -11,6 +11,8 @@ from istmo.views import show_summary
 from istmo_desk.market import Market
 from istmo_eventlog.messages import Refusal
 from istmo_gateway.access.tokens import one_for_each_role
+from istmo_language.catalogue import declared
+from istmo_language.phrases import Phrase, language
 from istmo_market.settlement.statements import settled
 
 PARTICIPANT = "DIS-CENTRO"
@@ -26,14 +28,27 @@ LOOKS = (
 def show_tour(market: Market, log: str) -> None:
     verdict, state, month = market.audit(), market.state(), MONTHS[-1]
     if verdict.fault:
-        raise Refusal(f"the audit failed: {verdict.fault}")
+        raise Refusal("the audit failed: {fault}", fault=verdict.fault)
     show()
     show_summary(settled(state, month), state)
-    show(f"\nThe audit replayed all {verdict.events:,} events and got the same. Where to look:\n")
+    _apart(Phrase("The audit replayed all {count:,} events and got the same. Where to look:", count=verdict.events))
     program = shlex.quote(os.path.relpath(sys.argv[0])) if os.sep in sys.argv[0] and not which("istmo") else "istmo"
     for command in LOOKS:
         show(f"  {program} {command} --log {shlex.quote(log)}")
-    show(f"\nTo open the portal, run\n\n  {program} serve --log {shlex.quote(log)}\n")
-    show(f"then go to http://127.0.0.1:8000 and sign in with one of these tokens. The participant is {PARTICIPANT}.\n")
-    for role, token in one_for_each_role(market, PARTICIPANT, ACTOR).items():
-        show(f"  {role:<12} {token}")
+    _apart(Phrase("To open the portal, run"))
+    show(f"  {program} serve --log {shlex.quote(log)}")
+    _apart(
+        Phrase(
+            "then go to {url} and sign in with one of these tokens. The participant is {participant}.",
+            url="http://127.0.0.1:8000",
+            participant=PARTICIPANT,
+        )
+    )
+    tokens = one_for_each_role(market, PARTICIPANT, ACTOR)
+    names = {role: declared(role, language()) for role in tokens}
+    for role, token in tokens.items():
+        show(f"  {names[role]:<{max(map(len, names.values())) + 1}} {token}")
+
+
+def _apart(text: Phrase) -> None:
+    show(f"\n{text}\n")

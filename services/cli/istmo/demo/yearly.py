@@ -10,6 +10,7 @@ from istmo.demo.stage import Stage, Step
 from istmo.sample.world import DISTRIBUTORS, World
 from istmo_exact.calendar import first_day, hour_count, months_of
 from istmo_exact.quantities import fixed, micro
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_terms import contracts_on
 from istmo_market.contracts.cover import covers
 from istmo_market.contracts.firm_capacity import FIRM_CAPACITY
@@ -187,11 +188,11 @@ def record_breach(stage: Stage) -> None:
 
 
 STEPS = [
-    Step(dt.date(2025, 10, 8), "Take participants' projections, and propose the forecasts for 2026", project),
-    Step(dt.date(2025, 10, 28), "Answer a request, and issue the indicative demand report", report_demand),
-    Step(dt.date(2025, 11, 4), "Propose each unit's firm capacity", propose_firm_capacity),
-    Step(dt.date(2025, 11, 28), "Approve demand and firm capacity; assess the obligation to contract", approve),
-    Step(dt.date(2025, 12, 10), "Take offers, and assign the long-term reserve of 2026", assign_reserve),
-    Step(dt.date(2025, 12, 10), "Forecast the distributors' wholesale costs", forecast_costs),
-    Step(dt.date(2026, 2, 2), "Record a breach of long-term reserve", record_breach),
+    Step(dt.date(2025, 10, 8), Phrase("Take participants' projections, and propose the forecasts for 2026"), project),
+    Step(dt.date(2025, 10, 28), Phrase("Answer a request, and issue the indicative demand report"), report_demand),
+    Step(dt.date(2025, 11, 4), Phrase("Propose each unit's firm capacity"), propose_firm_capacity),
+    Step(dt.date(2025, 11, 28), Phrase("Approve demand and firm capacity; assess the obligation to contract"), approve),
+    Step(dt.date(2025, 12, 10), Phrase("Take offers, and assign the long-term reserve of 2026"), assign_reserve),
+    Step(dt.date(2025, 12, 10), Phrase("Forecast the distributors' wholesale costs"), forecast_costs),
+    Step(dt.date(2026, 2, 2), Phrase("Record a breach of long-term reserve"), record_breach),
 ]
