@@ -15,6 +15,7 @@ from istmo_desk import implausible
 from istmo_eventlog.embedded import EmbeddedLog
 from istmo_eventlog.log import Log, Unavailable
 from istmo_eventlog.service import Service
+from istmo_language.phrases import Phrase
 from istmo_market.catalogue import CALCULATIONS
 from istmo_market.declaring.changes import RULES
 from istmo_market.declaring.results import Report
@@ -41,5 +42,5 @@ def open_log(address: str, create: bool = False) -> Log:
 
         return KafkaLog(Address.parse(address), SERVICES, Settings.load(), create)
     if "://" in address:
-        raise Unavailable(f"{address} is neither a folder nor kafka://HOST:PORT/MARKET")
+        raise Unavailable(Phrase("{address} is neither a folder nor kafka://HOST:PORT/MARKET", address=address))
     return EmbeddedLog.open(Path(address), SERVICES, create)
