@@ -9,13 +9,13 @@ from istmo_eventlog.messages import Command
 from istmo_eventlog.requests import requests
 from istmo_eventlog.runtime import Outcome, Outdated, Runtime
 from istmo_eventlog.service import Service
-from istmo_eventlog.sqlite import SqliteStore
 from istmo_eventlog.state import State
 from istmo_eventlog.store import Overlay, Store
+from istmo_eventlog.submissions import TrackingStore, Unfinished
 
 
 class EmbeddedLog:
-    def __init__(self, file: SqliteStore, services: Sequence[Service], base: Store | None = None) -> None:
+    def __init__(self, file: TrackingStore, services: Sequence[Service], base: Store | None = None) -> None:
         self._file = file
         self._runtime = Runtime(Overlay(base, file) if base else file, services)
         self._triggers = {name for service in services for name in service.triggers}
@@ -29,12 +29,12 @@ class EmbeddedLog:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise Unavailable(f"cannot keep a log in {folder}: {error.strerror}") from error
-        return cls(SqliteStore(path), services)
+        return cls(TrackingStore(path), services)
 
     @classmethod
     def scratch(cls, services: Sequence[Service], base: Store | None = None) -> "EmbeddedLog":
         """A log that starts where `base` stands, and is forgotten when closed."""
-        return cls(SqliteStore(), services, base)
+        return cls(TrackingStore(), services, base)
 
     def state(self) -> State:
         return self._runtime.state()
@@ -51,6 +51,13 @@ class EmbeddedLog:
                 raise Unavailable(str(error)) from error
             raise
 
+    def unfinished(self) -> list[Unfinished]:
+        """Only an archive that was taken from Kafka brings any."""
+        return self._file.unfinished()
+
+    def finish(self, submission: Unfinished) -> list[Outcome]:
+        raise submission.not_kept()
+
     def restore(self, entries: Iterable[Entry]) -> None:
         with self._file.transaction():
             if self._runtime.store.heads():
@@ -63,6 +70,8 @@ class EmbeddedLog:
     def _decide(self, request: Request, remember: bool) -> Outcome:
         if earlier := self._runtime.handled(request.stream, request.id):
             return Outcome.of(earlier)
+        for submission in self._file.in_the_way_of(request):
+            raise Unavailable(submission.refusal())
         decision = self._runtime.decide(request)
         # Nothing is delivered twice here, so a command that says nothing new need leave no trace.
         if remember or not all(map(self._is_repeated_refusal, decision[1:-1])):

@@ -78,6 +78,18 @@ class Origin(NamedTuple):
     correlation: str
 
 
+class Manifest(BaseModel, frozen=True, defer_build=True):
+    """What each command of a submission says of the whole. Their ids are `batch`, a hyphen and their index."""
+
+    batch: str = Field(max_length=64)
+    digest: str = Field(max_length=64)
+    """Of the commands themselves."""
+    last: dict[str, int] = Field(max_length=64)
+    """The index of the last command for each stream."""
+    stored_at: int = Field(ge=0)
+    """Where the log keeps them all, for whoever has to finish it."""
+
+
 @dataclass(frozen=True)
 class Request:
     """A command on its way. `after` is the cut that the service must reach before it decides."""
@@ -86,10 +98,16 @@ class Request:
     command: Command
     origin: Origin
     after: Cut = field(default_factory=dict)
+    submission: Manifest | None = None
 
     @property
     def stream(self) -> str:
-        return stream_name(self.command.service, self.command.partition())
+        return self.command.to_stream()
+
+    @property
+    def extensions(self) -> dict[str, str]:
+        """The attributes that stay with the command in its stream."""
+        return {"submission": self.submission.model_dump_json()} if self.submission else {}
 
     def to_bytes(self) -> bytes:
         attributes = {
@@ -101,7 +119,7 @@ class Request:
             "correlationid": self.origin.correlation,
             "after": json.dumps(self.after),
         }
-        return wrap(attributes, self.command.to_json())
+        return wrap(attributes | self.extensions, self.command.to_json())
 
     @classmethod
     def read(cls, body: bytes) -> "Request":
@@ -109,12 +127,13 @@ class Request:
         try:
             sent = _Sent.model_validate_json(body)
             after = _CUT.validate_json(sent.after)
+            submission = Manifest.model_validate_json(sent.submission) if sent.submission else None
         except ValidationError as error:
             raise Unreadable(f"not a CloudEvents command: {error}") from error
         command = decode(sent.type, to_json(sent.data))
         if not isinstance(command, Command):
             raise Unreadable(f"{sent.type} is not a command")
-        return cls(sent.id, command, Origin(sent.actor, sent.time, sent.correlationid or sent.id), after)
+        return cls(sent.id, command, Origin(sent.actor, sent.time, sent.correlationid or sent.id), after, submission)
 
 
 class _Sent(BaseModel, defer_build=True):
@@ -124,6 +143,7 @@ class _Sent(BaseModel, defer_build=True):
     actor: str = Field(max_length=200)
     correlationid: str = Field(default="", max_length=200)
     after: str = "{}"
+    submission: str = ""
     data: JsonValue
 
 

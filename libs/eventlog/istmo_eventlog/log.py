@@ -1,12 +1,15 @@
 """A market's log, as its clients see it."""
 
 from collections.abc import Iterable
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from istmo_eventlog.envelope import Entry
 from istmo_eventlog.messages import Command
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
+
+if TYPE_CHECKING:
+    from istmo_eventlog.submissions import Unfinished
 
 
 class Unavailable(Exception):
@@ -24,7 +27,14 @@ class Log(Protocol):
 
         Each command sees the effect of earlier ones, except those of its own type in other partitions.
         Sent again by the same actor with the same `key`, they get their first outcomes and no new effect.
+        They are one submission: a command that is `on_whole` is never decided on a part of them.
         """
+
+    def unfinished(self) -> list["Unfinished"]:
+        """The submissions that are only partly decided, oldest first."""
+
+    def finish(self, submission: "Unfinished") -> list[Outcome]:
+        """Has the rest of one decided, as its sender would have."""
 
     def restore(self, entries: Iterable[Entry]) -> None:
         """Fills an empty log with whole streams."""

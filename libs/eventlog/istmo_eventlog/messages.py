@@ -49,8 +49,14 @@ class Message(Model):
 
 
 class Command(Message):
+    on_whole: ClassVar[bool] = False
+    """Whether it works something out from all that was submitted, and so waits for submissions that are under way."""
+
     def partition(self) -> int:
         return 0
+
+    def to_stream(self) -> str:
+        return f"{self.service}.{self.partition()}"
 
 
 class Event(Message):

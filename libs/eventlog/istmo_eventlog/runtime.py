@@ -22,6 +22,7 @@ from istmo_eventlog.messages import (
     SetAside,
     subject_path,
 )
+from istmo_eventlog.orders import Order, carry_out
 from istmo_eventlog.service import Service, describe
 from istmo_eventlog.state import Memo, State
 from istmo_eventlog.store import Head, Store
@@ -52,7 +53,7 @@ class Outdated(Exception):
     """A stream has been decided under later rules than this release has. The text is written for the user."""
 
 
-def seal(stream: str, head: Head, origin: Origin, cause: str, messages: Sequence[Message]) -> list[Entry]:
+def seal(stream: str, head: Head, origin: Origin, cause: str, messages: Sequence[Message], **more: str) -> list[Entry]:
     """Numbers the messages and chains each to the hash of the one before."""
     entries = []
     seq, previous = head
@@ -70,6 +71,7 @@ def seal(stream: str, head: Head, origin: Origin, cause: str, messages: Sequence
             "cause": cause,
             "sequence": str(seq),
             "prevhash": previous,
+            **more,
         }
         body = wrap(attributes, message.to_json())
         if len(body) > MAX_MESSAGE_BYTES:
@@ -143,7 +145,7 @@ class Runtime:
         service = self.service(request.stream)
         head = self.head_to_follow(request.stream)
         state = State(self.store, self.cut(service), service.rules, self.memo)
-        command = seal(request.stream, head, request.origin, request.id, [request.command])
+        command = seal(request.stream, head, request.origin, request.id, [request.command], **request.extensions)
         return command + self.conclude(state, command[0], request.command)
 
     def answer(self, service: Service, trigger: Entry) -> list[Entry]:
@@ -158,7 +160,7 @@ class Runtime:
         """The events of a decision and its `Decided`: after the command, or `into` a stream for an event."""
         stream, head = into or (cause.stream, Head(cause.seq, cause.hash))
         service, cause_id = self.service(stream), cause.attributes["id"]
-        events = service.decide(state, message)
+        events = carry_out(message, service, state) if isinstance(message, Order) else service.decide(state, message)
         if strays := [type(e).__name__ for e in events if e.service not in (service.name, EVERY_SERVICE)]:
             raise TypeError(f"{service.name} does not own {strays[0]}")
         closing = Decided(

@@ -56,6 +56,7 @@ class Echoed(Event):
 
 class Look(Command):
     service = "witness"
+    on_whole = True
 
 
 class Seen(Event):

@@ -28,6 +28,7 @@ from istmo_eventlog.runtime import Outcome, Runtime, TooLarge
 from istmo_eventlog.service import Service
 from istmo_eventlog.state import State
 from istmo_eventlog.status import StreamStatus, unanswered
+from istmo_eventlog.submissions import Unfinished
 
 T = TypeVar("T")
 
@@ -96,6 +97,12 @@ class KafkaLog:
                 self._retrying(lambda session: self._exchange(session, round_, wait))  # noqa: B023 (called at once)
                 outcomes += [Outcome.of(self._runtime.handled(sent.stream, sent.id) or []) for sent in round_]
         return outcomes
+
+    def unfinished(self) -> list[Unfinished]:
+        return []
+
+    def finish(self, submission: Unfinished) -> list[Outcome]:
+        raise submission.not_kept()
 
     def status(self) -> list[StreamStatus]:
         return self._retrying(self._status)

@@ -62,6 +62,7 @@ class AdvanceClock(Command):
     """Moves the market's clock to the end of a day."""
 
     service = "contracts"
+    on_whole = True
     date: Date
 
 

@@ -58,6 +58,7 @@ class Report(Generic[R]):
 
 
 class Calculate(Command):
+    on_whole = True
     period: Id
 
 

@@ -126,6 +126,7 @@ class PriceMonth(Command):
     """Runs the ex-post price dispatch for every hour of a month."""
 
     service = "dispatch-price"
+    on_whole = True
     month: Month
 
 

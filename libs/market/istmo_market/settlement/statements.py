@@ -63,6 +63,7 @@ class SettleMonth(Command):
     """Issues the month's next version, unless it would equal the last."""
 
     service = "settlement"
+    on_whole = True
     month: Month
 
 
