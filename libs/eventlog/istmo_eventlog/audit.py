@@ -59,9 +59,11 @@ def audit(
     try:
         _check_chains(store, heads)
         if not heads:
-            raise _Fault("the log holds no event, so there is nothing to vouch for; it may be the wrong one, or lost")
+            raise _Fault(
+                Phrase("the log holds no event, so there is nothing to vouch for; it may be the wrong one, or lost")
+            )
         if strangers := heads.keys() - set(runtime.streams()):
-            raise _Fault(f"no service writes the stream {min(strangers)}")
+            raise _Fault(Phrase("no service writes the stream {stream}", stream=min(strangers)))
     except _Fault as fault:
         return Verdict(heads, fault=str(fault))
     verdicts = [_verdict(runtime, Verdict(heads), advance)]
@@ -95,13 +97,15 @@ def _check_chains(store: Store, heads: dict[str, Head]) -> None:
         except Unreadable as error:
             raise _Fault(f"{stored.ref}: {error}") from error
         if entry != stored:
-            raise _Fault(f"{stored.ref} was changed: it no longer matches its recorded hash and index")
+            raise _Fault(Phrase("{ref} was changed: it no longer matches its recorded hash and index", ref=stored.ref))
         if fault := broken_link(reached.get(entry.stream, Head()), entry):
             raise _Fault(fault)
         reached[entry.stream] = Head(entry.seq, entry.hash)
     for stream, head in heads.items():
         if reached.get(stream) != head:
-            raise _Fault(f"{stream} does not end at its recorded head, {stream}#{head.seq}")
+            raise _Fault(
+                Phrase("{stream} does not end at its recorded head, {stream}#{seq}", stream=stream, seq=head.seq)
+            )
 
 
 def _replayed(runtime: Runtime, stream: str, verdict: Verdict) -> Iterator[list[Entry]]:
@@ -115,10 +119,17 @@ def _replayed(runtime: Runtime, stream: str, verdict: Verdict) -> Iterator[list[
             closing = entry.message()
             assert isinstance(closing, Decided)
             if entry.subject in causes:
-                raise _Fault(f"{entry.ref}: {closing.cause} was decided twice")
+                raise _Fault(Phrase("{ref}: {cause} was decided twice", ref=entry.ref, cause=closing.cause))
             _check_cut(runtime, entry, closing, earlier_cut | {stream: head.seq}, heads)
             if closing.rules < rules:
-                raise _Fault(f"{entry.ref} falls from rules version {rules} to {closing.rules}")
+                raise _Fault(
+                    Phrase(
+                        "{ref} falls from rules version {before} to {after}",
+                        ref=entry.ref,
+                        before=rules,
+                        after=closing.rules,
+                    )
+                )
             if len(decision) == 2 and decision[0].name == "SetAside":
                 notice = cast(SetAside, decision[0].message())
                 verdict.passed_over.append(PassedOver(decision[0].ref, notice, closing.trigger is not None))
@@ -127,24 +138,32 @@ def _replayed(runtime: Runtime, stream: str, verdict: Verdict) -> Iterator[list[
         except _Fault:
             raise
         except Exception as error:  # a doctored log may break the rules' code in any way; that is a verdict
-            raise _Fault(f"{decision[0].ref} cannot be replayed: {type(error).__name__}: {error}") from error
+            cause = f"{type(error).__name__}: {error}"
+            raise _Fault(Phrase("{ref} cannot be replayed: {cause}", ref=decision[0].ref, cause=cause)) from error
         yield decision
         causes.add(entry.subject)
         head, earlier_cut, rules, decision = Head(entry.seq, entry.hash), closing.cut, closing.rules, []
     if decision:
-        raise _Fault(f"{decision[0].ref} begins a decision that is never closed")
+        raise _Fault(Phrase("{ref} begins a decision that is never closed", ref=decision[0].ref))
 
 
 def _check_cut(runtime: Runtime, entry: Entry, closing: Decided, least: Cut, heads: dict[str, Head]) -> None:
-    if not 1 <= closing.rules <= runtime.service(entry.stream).rules:
-        raise _Fault(f"{entry.ref} was decided under rules version {closing.rules}, which this release lacks")
+    ref, rules = entry.ref, closing.rules
+    if not 1 <= rules <= runtime.service(entry.stream).rules:
+        raise _Fault(
+            Phrase("{ref} was decided under rules version {rules}, which this release lacks", ref=ref, rules=rules)
+        )
     if closing.cut.get(entry.stream) != least[entry.stream]:
-        raise _Fault(f"{entry.ref} was not decided on the whole of its own stream")
+        raise _Fault(Phrase("{ref} was not decided on the whole of its own stream", ref=ref))
     for stream, seq in closing.cut.items():
         if seq > heads.get(stream, Head()).seq:
-            raise _Fault(f"{entry.ref} was decided on {stream}#{seq}, which the log does not hold")
+            raise _Fault(
+                Phrase("{ref} was decided on {seen}, which the log does not hold", ref=ref, seen=f"{stream}#{seq}")
+            )
         if seq < least.get(stream, 0):
-            raise _Fault(f"{entry.ref} was decided on less of {stream} than the decision before it")
+            raise _Fault(
+                Phrase("{ref} was decided on less of {stream} than the decision before it", ref=ref, stream=stream)
+            )
 
 
 def _replay(runtime: Runtime, head: Head, decision: list[Entry], closing: Decided, variant: frozenset[str]) -> None:
@@ -159,17 +178,18 @@ def _replay(runtime: Runtime, head: Head, decision: list[Entry], closing: Decide
     else:
         command = decision[0].message()
         if not isinstance(command, Command):
-            raise _Fault(f"{decision[0].ref} belongs to no command")
+            raise _Fault(Phrase("{ref} belongs to no command", ref=decision[0].ref))
         recorded, again = decision[1:], runtime.conclude(state, decision[0], command)
     for old, new in zip_longest(recorded, again):
         if old is None or new is None or old.name != new.name:
-            names = [entry.name if entry else "nothing" for entry in (old, new)]
-            raise _Fault(f"{(old or new).ref}: the log has {names[0]}, the replay gives {names[1]}")
+            had, got = (entry.name if entry else Phrase("nothing") for entry in (old, new))
+            raise _Fault(_unlike((old or new).ref, had, got))
         if old.body != new.body and (difference := _difference(old, new, closing.rules)):
-            raise _Fault(f"{old.ref} ({old.name} {old.subject.strip('/')}) differs at {difference}")
+            event = f"{old.ref} ({old.name} {old.subject.strip('/')})"
+            raise _Fault(Phrase("{event} differs at {difference}", event=event, difference=difference))
 
 
-def _difference(old: Entry, new: Entry, rules: int) -> str | None:
+def _difference(old: Entry, new: Entry, rules: int) -> Phrase | None:
     """Compares meaning, since an event of an older version has other bytes, and so other hashes.
 
     Rules version 1 recorded English where later ones record a phrase. That is not compared, nor a subject made of it.
@@ -193,7 +213,7 @@ def _difference(old: Entry, new: Entry, rules: int) -> str | None:
     return next(_differences("", *pair), None)
 
 
-def _differences(path: str, old: Any, new: Any) -> Iterator[str]:
+def _differences(path: str, old: Any, new: Any) -> Iterator[Phrase]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
             yield from _differences(f"{path}.{key}".lstrip("."), old.get(key), new.get(key))
@@ -201,4 +221,8 @@ def _differences(path: str, old: Any, new: Any) -> Iterator[str]:
         for index, (one, other) in enumerate(zip_longest(old, new)):
             yield from _differences(f"{path}[{index}]", one, other)
     elif old != new:
-        yield f"{path}: the log has {json.dumps(old)[:80]}, the replay gives {json.dumps(new)[:80]}"
+        yield _unlike(path, json.dumps(old)[:80], json.dumps(new)[:80])
+
+
+def _unlike(where: str, had: Phrase | str, got: Phrase | str) -> Phrase:
+    return Phrase("{where}: the log has {had}, the replay gives {got}", where=where, had=had, got=got)

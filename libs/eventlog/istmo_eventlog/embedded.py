@@ -12,6 +12,7 @@ from istmo_eventlog.service import Service
 from istmo_eventlog.state import State
 from istmo_eventlog.store import Overlay, Store
 from istmo_eventlog.submissions import TrackingStore, Unfinished
+from istmo_language.phrases import Phrase
 
 
 class EmbeddedLog:
@@ -24,11 +25,15 @@ class EmbeddedLog:
     def open(cls, folder: Path, services: Sequence[Service], create: bool = True) -> "EmbeddedLog":
         path = folder / "log.sqlite"
         if not create and not path.exists():
-            raise Unavailable(f"there is no log in {folder}; name one with --log, or import tables first")
+            raise Unavailable(
+                Phrase("there is no log in {folder}; name one with --log, or import tables first", folder=str(folder))
+            )
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise Unavailable(f"cannot keep a log in {folder}: {error.strerror}") from error
+            raise Unavailable(
+                Phrase("cannot keep a log in {folder}: {cause}", folder=str(folder), cause=error.strerror)
+            ) from error
         return cls(TrackingStore(path), services)
 
     @classmethod
@@ -48,7 +53,7 @@ class EmbeddedLog:
         except BaseException as error:
             self._runtime.memo.clear()  # it may hold events that were rolled back
             if isinstance(error, Outdated):
-                raise Unavailable(str(error)) from error
+                raise Unavailable(*error.args) from error
             raise
 
     def unfinished(self) -> list[Unfinished]:
@@ -61,7 +66,7 @@ class EmbeddedLog:
     def restore(self, entries: Iterable[Entry]) -> None:
         with self._file.transaction():
             if self._runtime.store.heads():
-                raise Unavailable("the log is not empty; restore into a new one")
+                raise Unavailable(Phrase("the log is not empty; restore into a new one"))
             self._file.append(entries)
 
     def close(self) -> None:

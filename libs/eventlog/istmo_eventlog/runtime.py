@@ -26,6 +26,7 @@ from istmo_eventlog.orders import Order, carry_out
 from istmo_eventlog.service import Service, describe
 from istmo_eventlog.state import Memo, State
 from istmo_eventlog.store import Head, Store
+from istmo_language.phrases import Phrase
 
 
 class Outcome(NamedTuple):
@@ -138,7 +139,14 @@ class Runtime:
         head, own = self.store.heads().get(stream, Head()), self.service(stream).rules
         for closing in self.store.read(stream, head.seq, head.seq):
             if (found := json.loads(closing.data).get("rules", 0)) > own:
-                raise Outdated(f"{stream} is under rules version {found}, and this release has {own}. Upgrade Istmo.")
+                raise Outdated(
+                    Phrase(
+                        "{stream} is under rules version {found}, and this release has {own}. Upgrade Istmo.",
+                        stream=stream,
+                        found=found,
+                        own=own,
+                    )
+                )
         return head
 
     def decide(self, request: Request) -> list[Entry]:

@@ -65,9 +65,11 @@ def test_what_programs_read_is_the_same_in_both(tmp_path, monkeypatch):
 
 
 def test_the_logs_own_troubles_in_spanish(desk, spanish, tmp_path):
+    assert "no hay un registro en" in desk.run("audit", status=1).err
     assert "No existe el archivo" in istmo("audit", "--archive", tmp_path / "none", status=1).err
     desk.load(participants=paper_market()["participants"])
     desk.run("archive", archive := tmp_path / "log.gz")
+    assert "el registro no está vacío" in desk.run("restore", archive, status=1).err
     archive.write_bytes(gzip.compress(gzip.decompress(archive.read_bytes()).split(b"\n", 1)[1]))
     failed = istmo("audit", "--archive", archive, status=1).err
     assert "La auditoría falló: línea 1: contracts.0#1 falta o está fuera de orden" in failed
