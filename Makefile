@@ -4,7 +4,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 
 .DEFAULT_GOAL := help
-.PHONY: help demo test lint format bench docs pins
+.PHONY: help demo test test-oldest lint format bench docs pins
 
 help: ## List these targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 12
@@ -23,6 +23,12 @@ demo: $(READY) ## Take a made-up market through everything, in ./istmo-demo
 
 test: $(READY) ## Run every test, on real servers and a real browser
 	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+
+test-oldest: $(READY) ## Replay the stored logs on the oldest libraries allowed, in another zone, locale and hash order
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/oldest
+	$(BIN)/uv pip install --quiet --python .venv/oldest/bin/python --resolution lowest-direct -e . 'pytest>=8' 'pytest-timeout>=2.3'
+	TZ=EAST-14 LC_ALL=C PYTHONUTF8=0 PYTHONCOERCECLOCALE=0 PYTHONHASHSEED=4242 \
+		.venv/oldest/bin/python -m pytest --noconftest tests/formats
 
 lint: $(READY) ## Check style, types and the borders between packages
 	$(BIN)/ruff check .

@@ -11,7 +11,7 @@ from istmo.main import app
 from istmo_desk.wiring import REPORTS
 from istmo_gateway.access.disclosure import is_open
 from istmo_gateway.access.permissions import submitters
-from istmo_market.catalogue import CALCULATIONS, PARAMETERS, TABLES
+from istmo_market.catalogue import CALCULATIONS, CHANGES, PARAMETERS, TABLES
 from istmo_market.declaring.rows import Column
 from istmo_market.declaring.tables import Table
 from istmo_market.settlement.concepts import CONCEPTS
@@ -22,7 +22,7 @@ INTRODUCTION = """# Reference
 Everything on it is [public](architecture.md#what-is-public).
 
 [Commands](#commands) · [Input tables](#input-tables) · [Calculations and reports](#calculations-and-reports) ·
-[Parameters](#parameters) · [Concepts](#concepts)
+[Parameters](#parameters) · [Concepts](#concepts) · [Rule changes](#rule-changes)
 
 - Time is Panama's (UTC−5 all year). `hour` runs from 1 to 24 and is named by its end; a blank one means all 24, and a
   row for one hour overrides it.
@@ -129,6 +129,11 @@ def page() -> Iterator[str]:
     yield grid(
         ["concept", "line", "in Spanish", "article"],
         ([f"`{name}`", c.english, c.spanish, c.article] for name, c in CONCEPTS.items()),
+    )
+    yield "## Rule changes\n\nEach applies to decisions from its rules version on. See [Upgrades](upgrades.md).\n"
+    yield grid(
+        ["name", "version", "what holds", "article"],
+        ([f"`{name}`", c.version, c.reason, c.article] for name, c in sorted(CHANGES.items())),
     )
 
 

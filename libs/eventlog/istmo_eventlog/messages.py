@@ -4,15 +4,17 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping
 from threading import RLock
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 from urllib.parse import quote
 
-from pydantic import BaseModel, ConfigDict, Field, computed_field
+from pydantic import BaseModel, ConfigDict, Field, computed_field, create_model
 
 from istmo_language.phrases import CODE, Phrase, Value, Wording
 
 Cut = dict[str, int]
 """A position in each of several streams: the sequence number of the last event seen there."""
+
+M = TypeVar("M", bound="Message")
 
 Upcaster = Callable[[dict[str, Any]], dict[str, Any]]
 
@@ -94,6 +96,12 @@ class Catalogue(Mapping[str, type[Message]]):
 
 CATALOGUE = Catalogue()
 EVERY_SERVICE = "*"
+
+
+def made(name: str, base: type[M], service: str, doc: str, **fields: Any) -> type[M]:
+    """A message class that follows from a declaration."""
+    definitions: dict[str, Any] = {"service": (ClassVar[str], service), **fields}
+    return create_model(name, __base__=base, __doc__=doc, **definitions)
 
 
 class Unreadable(ValueError):

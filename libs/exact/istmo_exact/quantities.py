@@ -8,13 +8,16 @@
 """
 
 from dataclasses import dataclass
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import ROUND_HALF_EVEN, ROUND_HALF_UP, Context, Decimal
 from fractions import Fraction
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
 
 from istmo_language.phrases import Invalid, Phrase
+
+DECIMALS = Context(28, ROUND_HALF_EVEN)
+"""A message is read and written the same whatever the thread has set."""
 
 MAX_READING_WH = 10**11
 """100 GWh in one interval, and 100 GW: fifty times the country's peak, and far from overflowing a sum."""
@@ -36,7 +39,7 @@ class Measure:
     """Whether further places are rounded half up, as for energy and power, or are an error."""
 
     def __call__(self, value: Decimal) -> Decimal:
-        kept = value.quantize(Decimal(1).scaleb(-self.places), ROUND_HALF_UP)
+        kept = value.quantize(Decimal(1).scaleb(-self.places), ROUND_HALF_UP, DECIMALS)
         if kept != value and not self.rounds:
             raise Invalid(Phrase("has more than {places} decimals", places=self.places))
         return shortest(kept)
@@ -44,7 +47,7 @@ class Measure:
 
 def plain(value: Decimal) -> str:
     """The shortest spelling with no exponent, so that equal values are equal bytes."""
-    return f"{value.normalize():f}" if value else "0"
+    return f"{value.normalize(DECIMALS):f}" if value else "0"
 
 
 def shortest(value: Decimal) -> Decimal:
@@ -76,7 +79,7 @@ Number = Annotated[Decimal, Field(ge=0, le=10**9), *_exact(Measure("", 12))]
 
 
 def scaled(value: Decimal, places: int) -> int:
-    shifted = value.scaleb(places)
+    shifted = value.scaleb(places, DECIMALS)
     whole = int(shifted)
     return whole if whole == shifted else half_up(Fraction(value) * 10**places)
 

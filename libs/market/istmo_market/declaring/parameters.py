@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date
-from istmo_exact.quantities import Number
+from istmo_exact.quantities import Number, fixed, scaled
 from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.rows import Id, Row
 from istmo_market.declaring.tables import Table
@@ -78,7 +78,7 @@ class ParameterValue(Row):
     @model_validator(mode="after")
     def _in_range(self) -> Self:
         declared = PARAMETERS[self.name]
-        if self.value > declared.most or self.value != round(self.value, declared.places):
+        if self.value > declared.most or fixed(scaled(self.value, declared.places), declared.places) != self.value:
             raise Invalid(
                 Phrase(
                     "`value` of {name} is at most {most}, with {places} decimals",

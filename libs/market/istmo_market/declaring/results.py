@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, Literal, TypeVar, cast
 
-from pydantic import TypeAdapter, ValidationError, create_model
+from pydantic import TypeAdapter, ValidationError
 
-from istmo_eventlog.messages import CATALOGUE, Command, Event, Model, Refusal
+from istmo_eventlog.messages import CATALOGUE, Command, Event, Model, Refusal, made
 from istmo_eventlog.service import Handler
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, Month, Year
@@ -87,9 +87,9 @@ class Calculation(Generic[R]):
     def __post_init__(self) -> None:
         if CALCULATIONS.setdefault(self.name, self) is not self:
             raise TypeError(f"two calculations are named {self.name}")
-        doc, own = self.row.__doc__ or "", {"service": self.service}
+        doc = self.row.__doc__ or ""
         self._verb = verb = "Calculate" + self.name.title().replace("-", "")
-        CATALOGUE.declare(verb, lambda: create_model(verb, __base__=Calculate, __doc__=doc, __namespace__=own))
+        CATALOGUE.declare(verb, lambda: made(verb, Calculate, self.service, doc))
         CATALOGUE.declare(self.fact, lambda: message_of_rows(self.fact, Published, self.service, self.row, doc))
 
     @property

@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from pydantic import create_model, model_validator
+from pydantic import model_validator
 
-from istmo_eventlog.messages import Command, Event, Message, Model, Refusal
+from istmo_eventlog.messages import Command, Event, Message, Model, Refusal, made
 from istmo_eventlog.service import Handler
 from istmo_eventlog.state import Fold, State
 from istmo_exact.arrays import MISSING, Array, Ints, Mask, peak
@@ -82,7 +82,7 @@ class SeriesTable(Table[R]):
     def _message(self, name: str) -> type[Message]:
         base = BlockRecorded if name == self.fact else SubmitBlocks
         doc = f"Blocks of `{self.name}`. {self.row.__doc__}"
-        return create_model(name, __base__=base, __doc__=doc, __namespace__={"service": self.service})
+        return made(name, base, self.service, doc)
 
     @cached_property
     def id_column(self) -> Column | None:

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Generic, Literal, TypeVar, cast
 
-from pydantic import create_model
-
-from istmo_eventlog.messages import CATALOGUE, Command, Event, Message, Model
+from istmo_eventlog.messages import CATALOGUE, Command, Event, Message, Model, made
 from istmo_eventlog.state import Fold, State
 from istmo_exact.calendar import month_of
 from istmo_language.phrases import SPANISH_NAMES, Phrase
@@ -39,8 +37,7 @@ class Recorded(Event):
 
 
 def message_of_rows(name: str, base: type[M], service: str, row: type[Model], doc: str) -> type[M]:
-    fields: dict[str, Any] = {"rows": (tuple[row, ...], ...)}  # type: ignore[valid-type]
-    return create_model(name, __base__=base, __doc__=doc, __namespace__={"service": service}, **fields)
+    return made(name, base, service, doc, rows=(tuple[row, ...], ...))  # type: ignore[valid-type]
 
 
 def in_blocks(items: Iterable[T], size: Callable[[T], int]) -> Iterator[list[T]]:
