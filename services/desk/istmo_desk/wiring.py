@@ -19,9 +19,10 @@ from istmo_language.phrases import Phrase
 from istmo_market.catalogue import CALCULATIONS
 from istmo_market.declaring.changes import RULES
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.taking_back import with_take_backs
 
 SERVICES: list[Service] = [
-    replace(module.SERVICE, rules=RULES)
+    replace(with_take_backs(module.SERVICE), rules=RULES)
     for module in (contracts, metering, offers, dispatch_price, settlement, collections, guarantees)
 ]
 REPORTS: dict[str, Report[Any]] = {name: calculation.report for name, calculation in CALCULATIONS.items()} | {

@@ -35,7 +35,7 @@ def takes(table: Table[R], review: Review[R] | None = None) -> Handler:
                 yield refuse(table, group[0], Refusal("declaring.not_registered", column=name, id=value))
             elif not table.blocks and len(set(group)) > 1:
                 yield refuse(table, group[0], Refusal("declaring.key_sent_twice"))
-            elif not _same(group, table.keyed(state, *table.scope_of(group[0])).get(key, ())):
+            elif not same_rows(group, table.keyed(state, *table.scope_of(group[0])).get(key, ())):
                 fresh += group if table.blocks else group[:1]
         reviewed = list(review(state, fresh) if review and fresh else fresh)
         yield from table.record(item for item in reviewed if not isinstance(item, Event))
@@ -67,7 +67,7 @@ def refuse(table: Table[R], row: R, refusal: Refusal) -> Event:
     return refusal.event(table.label(row), table.owner(row))
 
 
-def _same(new: tuple[Row, ...], old: tuple[Row, ...]) -> bool:
+def same_rows(new: tuple[Row, ...], old: tuple[Row, ...]) -> bool:
     """When a row was received does not make it another row."""
 
     def values(rows: tuple[Row, ...]) -> list[Any]:

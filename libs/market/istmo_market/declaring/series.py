@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from istmo_eventlog.messages import Command, Event, Message, Model, Refusal, made
+from istmo_eventlog.messages import CATALOGUE, Command, Event, Message, Model, Refusal, made
 from istmo_eventlog.service import Handler
 from istmo_eventlog.state import Fold, State
 from istmo_exact.arrays import MISSING, Array, Ints, Mask, peak
@@ -49,12 +49,22 @@ class Block(Model):
         return self
 
 
+def _size(block: Block) -> int:
+    return 500 + 11 * len(block.slots) * (1 + len(block.values))
+
+
 class SubmitBlocks(Command):
     blocks: tuple[Block, ...]
 
 
+class TakeBackBlocks(Command):
+    withdrawn: tuple[Block, ...] = ()
+    restored: tuple[Block, ...] = ()
+
+
 class BlockRecorded(Event):
     block: Block
+    withdrawn: bool = Field(default=False, description="whether these slots, as they stood, have no row any more")
 
     def subject(self) -> tuple[object, ...]:
         return (self.block.month, self.block.id) if self.block.id else (self.block.month,)
@@ -80,7 +90,9 @@ class SeriesTable(Table[R]):
     """Its key is `date, hour` and at most one id. Its other columns are numbers, required or 0 by default."""
 
     def _message(self, name: str) -> type[Message]:
-        base = BlockRecorded if name == self.fact else SubmitBlocks
+        base: type[Message] = (
+            BlockRecorded if name == self.fact else SubmitBlocks if name == self.command_name else TakeBackBlocks
+        )
         doc = f"Blocks of `{self.name}`. {self.row.__doc__}"
         return made(name, base, self.service, doc)
 
@@ -110,14 +122,24 @@ class SeriesTable(Table[R]):
         return self.commands_of(self.blocks_of(rows))
 
     def commands_of(self, blocks: Iterable[Block]) -> Iterator[Command]:
-        for some in in_blocks(blocks, lambda block: 500 + 11 * len(block.slots) * (1 + len(block.values))):
-            yield self.command.model_construct(blocks=tuple(some))
+        return (self.command.model_construct(blocks=tuple(some)) for some in in_blocks(blocks, _size))
 
-    def record(self, rows: Iterable[R]) -> Iterator[Event]:
-        return (self.event.model_construct(block=block) for block in self.blocks_of(rows))
+    def take_backs(self, withdrawn: Iterable[R] = (), restored: Iterable[R] = ()) -> Iterator[Command]:
+        kind = cast(type[Command], CATALOGUE[self.take_back_name])
+        for field, rows in (("withdrawn", withdrawn), ("restored", restored)):
+            for some in in_blocks(self.blocks_of(rows), _size):
+                yield kind.model_construct(None, **{field: tuple(some)})
+
+    def record(self, rows: Iterable[R], withdrawn: bool = False) -> Iterator[Event]:
+        return (self.event.model_construct(block=block, withdrawn=withdrawn) for block in self.blocks_of(rows))
 
     def rows_in(self, event: Any) -> Sequence[R]:
-        block: Block = event.block
+        return () if event.withdrawn else self.rows_of(event.block)
+
+    def withdrawn_in(self, event: Any) -> Sequence[R]:
+        return self.rows_of(event.block) if event.withdrawn else ()
+
+    def rows_of(self, block: Block) -> list[R]:
         fields: dict[str, Any] = {"received": block.received} | ({self.key[2]: block.id} if block.id else {})
         return [
             self.row.model_construct(
@@ -134,7 +156,10 @@ class SeriesTable(Table[R]):
         if (block.month, block.id) not in current:
             shape = (len(self.places), day_count(block.month) * _SLOTS)
             current[block.month, block.id] = np.full(shape, MISSING, np.int64)
-        current[block.month, block.id][:, block.slots] = [block.values[name] for name in self.places]
+        values = MISSING if event.withdrawn else [block.values[name] for name in self.places]
+        current[block.month, block.id][:, block.slots] = values
+        if event.withdrawn and (current[block.month, block.id] == MISSING).all():
+            del current[block.month, block.id]
         return current
 
     @cached_property

@@ -28,16 +28,30 @@ class Submit(Command):
     rows: tuple[Any, ...]
 
 
+class TakeBack(Command):
+    """The operator's: `withdrawn` are rows as they stand, and `restored` are earlier ones, which meet no deadline."""
+
+    withdrawn: tuple[Any, ...] = ()
+    restored: tuple[Any, ...] = ()
+
+
 class Recorded(Event):
+    """`rows` are current from here on, and the keys of `withdrawn` have no row any more."""
+
     scope: tuple[str, ...] = ()
     rows: tuple[Any, ...]
+    withdrawn: tuple[Any, ...] = ()
 
     def subject(self) -> tuple[object, ...]:
         return self.scope
 
 
 def message_of_rows(name: str, base: type[M], service: str, row: type[Model], doc: str) -> type[M]:
-    return made(name, base, service, doc, rows=(tuple[row, ...], ...))  # type: ignore[valid-type]
+    own = {name: base.model_fields[name] for name in ("rows", "withdrawn", "restored") if name in base.model_fields}
+    rows: Any = tuple[row, ...]  # type: ignore[valid-type]
+    return made(
+        name, base, service, doc, **{name: (rows, ... if info.is_required() else ()) for name, info in own.items()}
+    )
 
 
 def in_blocks(items: Iterable[T], size: Callable[[T], int]) -> Iterator[list[T]]:
@@ -81,6 +95,8 @@ class Table(Generic[R]):
     """Whether other participants are barred from reading it."""
     stage: int = 50
     """An import sends its tables in this order, then by name."""
+    final: bool = False
+    """Whether a row, once lodged, can never be taken back."""
     order: Callable[[R], Any] | None = None
     """Rows are judged in this order, by default that of their keys; equals travel in one command."""
 
@@ -88,11 +104,11 @@ class Table(Generic[R]):
         if TABLES.setdefault(self.name, self) is not self:
             raise TypeError(f"two tables are named {self.name}")
         SPANISH_NAMES[self.name] = self.spanish
-        for name in (self.command_name, self.fact):
+        for name in (self.command_name, self.take_back_name, self.fact):
             CATALOGUE.declare(name, partial(self._message, name))
 
     def _message(self, name: str) -> type[Message]:
-        base: type[Message] = Recorded if name == self.fact else Submit
+        base: type[Message] = Recorded if name == self.fact else Submit if name == self.command_name else TakeBack
         return message_of_rows(name, base, self.service, self.row, f"Rows of `{self.name}`. {self.row.__doc__}")
 
     @property
@@ -106,6 +122,10 @@ class Table(Generic[R]):
     @property
     def command_name(self) -> str:
         return "Submit" + self.name.title().replace("_", "")
+
+    @property
+    def take_back_name(self) -> str:
+        return "TakeBack" + self.command_name.removeprefix("Submit")
 
     @property
     def columns(self) -> dict[str, Column]:
@@ -140,21 +160,37 @@ class Table(Generic[R]):
         for block in in_blocks((together[rank] for rank in sorted(together)), lambda g: sum(map(json_size, g))):
             yield self.command.model_construct(rows=tuple(row for group in block for row in group))
 
-    def record(self, rows: Iterable[R]) -> Iterator[Event]:
-        """The events that make these rows current."""
+    def take_backs(self, withdrawn: Iterable[R] = (), restored: Iterable[R] = ()) -> Iterator[Command]:
+        kind = cast(type[Command], CATALOGUE[self.take_back_name])
+        for field, rows in (("withdrawn", withdrawn), ("restored", restored)):
+            for block in in_blocks(self.grouped(rows).values(), lambda group: sum(map(json_size, group))):
+                yield kind.model_construct(None, **{field: tuple(row for group in block for row in group)})
+
+    def record(self, rows: Iterable[R], withdrawn: bool = False) -> Iterator[Event]:
+        """The events that make these rows current, or that withdraw them."""
         scopes: dict[tuple[str, ...], list[tuple[R, ...]]] = {}
         for group in self.grouped(rows).values():
             scopes.setdefault(self.scope_of(group[0]), []).append(group)
         for scope, groups in sorted(scopes.items()):
             for block in in_blocks(groups, lambda group: sum(map(json_size, group))):
-                yield self.event.model_construct(scope=scope, rows=tuple(row for g in block for row in g))
+                some = tuple(row for group in block for row in group)
+                yield self.event.model_construct(
+                    scope=scope, rows=() if withdrawn else some, withdrawn=some if withdrawn else ()
+                )
 
     def rows_in(self, event: Any) -> Sequence[R]:
         """The rows that one of its events carries."""
         rows: Sequence[R] = event.rows
         return rows
 
+    def withdrawn_in(self, event: Any) -> Sequence[R]:
+        """The rows that one of its events takes away, as they stood."""
+        rows: Sequence[R] = event.withdrawn
+        return rows
+
     def evolve(self, current: dict[Key, tuple[R, ...]], event: Event) -> dict[Key, tuple[R, ...]]:
+        for row in self.withdrawn_in(event):
+            current.pop(self.key_of(row), None)
         current.update(self.grouped(self.rows_in(event)))
         return current
 

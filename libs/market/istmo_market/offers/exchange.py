@@ -177,6 +177,7 @@ AUCTION_OFFERS = Table(
     submitters=("operator", "participant"),
     owners=("participant",),
     order=lambda row: (row.auction, row.received or dt.datetime.min, row.offer),
+    final=True,
 )
 FUEL_PRICES = Table(
     "fuel_prices",
@@ -217,6 +218,7 @@ AUCTION_SEEDS = Table(
     spanish="semillas de sorteo",
     submitters=("operator", "regulator"),
     stage=60,
+    final=True,
 )
 AUCTION_CLAIMS = Table(
     "auction_claims",
