@@ -30,6 +30,9 @@ Everything on it is [public](architecture.md#what-is-public).
 - Money is USD, positive where the participant receives it. Percentages are written as percent.
 - Results go to standard output and all else to standard error. The exit status is 0 when done, 1 when refused or when
   an audit fails, and 2 for wrong usage.
+- `ISTMO_LANG=es` (or a locale, such as `es_PA.UTF-8`) gives the command line in Spanish: help, summaries, errors, and
+  the sentences in CSV and JSON output. The default is `en`, and any other language is wrong usage. CSV headers,
+  keywords and numbers, JSON keys, result files, documents, the log and exit statuses are the same in both.
 """
 READINGS = """### readings
 
