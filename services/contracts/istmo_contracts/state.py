@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from istmo_contracts.rules.limits import Position, Steps, check_parties, check_shares, oversold
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import Fold, State
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.contracts.contract_notices import ContractStatusChanged
 from istmo_market.contracts.contract_terms import Agreement, agreements
 from istmo_market.contracts.contracts import Contract
@@ -97,32 +98,33 @@ class Book:
 
     def _check(self, agreement: Agreement, rows: Sequence[Contract]) -> None:
         if len({(row.kind, row.seller) for row in agreement.contracts}) > 1:
-            raise Refusal("its rows differ in kind or seller", "RC 4.2.1.1")
+            raise Refusal("contracts.rows_differ", "RC 4.2.1.1")
         if len(agreement.contracts) > 1:
             check_shares(rows)
         for row in rows:
             check_parties(row, self.participants[row.seller], self.participants[row.buyer])
             if row.unit and self.units[row.unit].participant != row.seller:
-                raise Refusal(f"the unit {row.unit} does not belong to {row.seller}", "RC 4.1.1.4")
+                raise Refusal("contracts.unit_of_another", "RC 4.1.1.4", unit=row.unit, seller=row.seller)
             if agreement.contract_amendments:
-                validated(vars(row), "as amended", "RC 4.2.1.2")
+                validated(vars(row), Phrase("contracts.as_amended"), "RC 4.2.1.2")
         for period in agreement.contract_periods:
             during = [r for r in rows if (r.from_ or dt.date.min) <= (period.to or dt.date.max)]
             during = [r for r in during if (period.from_ or dt.date.min) <= (r.to or dt.date.max)]
             rules = {row.energy_rule for row in during}
             if period.energy_value is not None and rules and not rules & {"fixed", "share"}:
-                raise Refusal(f"the period {period.period} has an energy_value, and it no such rule", "RC 4.4.4.2")
+                raise Refusal("contracts.period_value_without_rule", "RC 4.4.4.2", period=period.period)
             if (period.energy_value or 0) > 100 and "share" in rules:
-                raise Refusal(f"the share in the period {period.period} is over 100 percent", "RC 4.4.4.2")
+                raise Refusal("contracts.period_share_over_100", "RC 4.4.4.2", period=period.period)
             if period.availability_percent is not None and all(r.availability_percent is None for r in rows):
-                raise Refusal(f"the period {period.period} needs the contract's availability_percent", "RC 6.5.2.3")
+                raise Refusal("contracts.period_needs_availability", "RC 6.5.2.3", period=period.period)
 
 
-def validated(fields: dict[str, Any], what: str, article: str) -> Contract:
+def validated(fields: dict[str, Any], which: Phrase, article: str) -> Contract:
     """A contract that the service puts together keeps the rules of one that is imported."""
     try:
         return Contract.model_validate(fields)
     except ValidationError as error:
         fault = error.errors()[0]
-        reason = " ".join([*map(str, fault["loc"]), fault["msg"].removeprefix("Value error, ")])
-        raise Refusal(f"{what}, {reason}", article) from error
+        if isinstance(cause := fault.get("ctx", {}).get("error"), Invalid) and not fault["loc"]:
+            raise Refusal("contracts.invalid", article, which=which, fault=cause.phrase) from error
+        raise Refusal("contracts.out_of_range", article, which=which, column=str(fault["loc"][0])) from error

@@ -101,7 +101,7 @@ def _highs(
     solver.run()
     if solver.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
         raise Refusal(
-            f"the solver found no dispatch: {solver.modelStatusToString(solver.getModelStatus())}", "RC 9.5.2.2"
+            "predispatch.not_solved", "RC 9.5.2.2", status=solver.modelStatusToString(solver.getModelStatus())
         )
     return np.array(solver.getSolution().col_value)
 

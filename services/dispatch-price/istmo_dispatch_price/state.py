@@ -46,13 +46,13 @@ def outlook(state: State, date: dt.date) -> Outlook:
     month, span = month_of(date), hours_of(date)
     forecast = DEMAND_FORECAST.hourly(state, month)
     if absent := [at for at in range(span.start, span.stop) if not forecast.given[0, at]]:
-        raise Refusal(f"demand_forecast has no row for {hour_spans(month, absent)}", "RC 9.5.2.1")
+        raise Refusal("predispatch.no_demand_forecast", "RC 9.5.2.1", hours=hour_spans(month, absent))
     serving = [unit for unit in UNITS.rows(state) if unit.holds_on(date)]
     ahead, real = (t.hourly(state, month, [u.unit for u in serving]) for t in (EXPECTED_DECLARATIONS, DECLARATIONS))
     declared = ahead.given[:, span] | real.given[:, span]
     rows = np.flatnonzero(declared.any(axis=1))
     if not rows.size:
-        raise Refusal(f"no unit has expected_declarations or declarations for {date}", "RC 9.5.2.1")
+        raise Refusal("predispatch.no_declarations", "RC 9.5.2.1", day=date)
     units = [serving[row] for row in rows]
     columns = (
         np.where(ahead.given[rows, span], ahead[c][rows, span], real[c][rows, span]) for c in ("available_mw", "cost")

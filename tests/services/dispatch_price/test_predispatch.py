@@ -139,7 +139,7 @@ def test_an_answer_that_is_one_watt_out_is_refused(ahead, gas_mw, fault):
     with ahead.open() as market:
         basis = outlook(market.state(), dt.date.fromisoformat(DAY)).basis
         (outcome,) = market.send([SubmitDispatch(date=DAY, basis=basis, price_run_w=run_w, load_run_w=run_w)])
-    assert fault in outcome.refusals[0].reason
+    assert fault in str(outcome.refusals[0].reason)
 
 
 def test_an_answer_to_other_inputs_is_refused_and_binding_limits_need_one(ahead):
@@ -149,8 +149,8 @@ def test_an_answer_to_other_inputs_is_refused_and_binding_limits_need_one(ahead)
         stale, unsolved = market.send(
             [SubmitDispatch(date=DAY, basis="old", price_run_w=idle, load_run_w=idle), PREDISPATCH.command(period=DAY)]
         )
-    assert "inputs changed" in stale.refusals[0].reason
-    assert "needs the solver" in unsolved.refusals[0].reason
+    assert "inputs changed" in str(stale.refusals[0].reason)
+    assert "needs the solver" in str(unsolved.refusals[0].reason)
 
 
 def test_a_forecast_that_lacks_hours_and_a_day_with_no_units_are_refused(desk):

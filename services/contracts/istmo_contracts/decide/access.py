@@ -15,12 +15,12 @@ def grant(state: State, command: GrantAccess) -> Iterator[Event]:
     if current := grants(state).get(caller.name):
         if current == command.grant:
             return
-        raise Refusal(f"{caller.name} already has a token; revoke it first")
+        raise Refusal("access.has_token", name=caller.name)
     earlier = state.latest(AccessGranted, caller.name)
     if earlier and (earlier.grant.caller.role, earlier.grant.caller.participant) != (caller.role, caller.participant):
-        raise Refusal(f"the name {caller.name} was used for another role or participant; choose a new one")
+        raise Refusal("access.name_was_used", name=caller.name)
     if caller.participant and caller.participant not in known_ids(state, "participants"):
-        raise Refusal(f"participant {caller.participant} is not registered")
+        raise Refusal("access.unknown_participant", participant=caller.participant)
     yield AccessGranted(grant=command.grant)
 
 
@@ -28,7 +28,7 @@ def revoke(state: State, command: RevokeAccess) -> Iterator[Event]:
     if command.name in grants(state):
         yield AccessRevoked(name=command.name)
     elif not state.places(AccessGranted, command.name):
-        raise Refusal(f"no token is named {command.name}")
+        raise Refusal("access.no_such_token", name=command.name)
 
 
 HANDLERS = [on(GrantAccess, grant), on(RevokeAccess, revoke), on(RecordRefusal, lambda _, command: [command.refusal])]

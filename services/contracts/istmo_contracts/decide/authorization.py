@@ -9,7 +9,8 @@ from istmo_contracts.state import PROVISIONAL, Book, with_rows
 from istmo_eventlog.messages import Event, Flagged
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY
-from istmo_exact.quantities import micro, plain, rounded
+from istmo_exact.quantities import micro, rounded, shortest
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_changes import CONTRACT_PERIODS
 from istmo_market.contracts.contract_notices import ContractStatusChanged
 from istmo_market.contracts.contract_terms import Agreement, hourly_term
@@ -21,8 +22,9 @@ TARGET_MARGIN_PERCENT = 1
 """How far the mean of a year's hourly targets may lie from the contract's before it is flagged."""
 
 
-def flag(contract: str, reason: str, article: str, party: str) -> Flagged:
-    return Flagged(topic="contracts", what=f"contract {contract}", reason=reason, article=article, party=party)
+def flag(contract: str, reason: Phrase, article: str, party: str) -> Flagged:
+    what = Phrase("contracts.contract", contract=contract)
+    return Flagged(topic="contracts", what=what, reason=reason, article=article, party=party)
 
 
 def current_day(state: State) -> dt.date | None:
@@ -40,14 +42,14 @@ def authorize(book: Book, name: str, table: Table[Any], rows: Sequence[Any]) -> 
     unbuilt = day and any(unit.from_ and unit.from_ > day for unit in book.fleets[seller])
     if day and unbuilt and name not in book.provisional and book.awaits_unit(name, day, beyond=old):
         book.provisional.add(name)
-        reason = "it is authorised provisionally, as it needs a unit that is not yet in service"
+        reason = Phrase("contracts.provisional")
         events += [ContractStatusChanged(contract=name, provisional=True), flag(name, reason, "RC 4.1.3.4", seller)]
     for backed in sorted({row.buyer for row in old.contracts if row.kind == "reserve"}):
         events += _unbacked(book, backed)
     if table is CONTRACTS and any(row.node is None for row in rows):
-        events.append(flag(name, "it names no delivery node", "RC 4.4.3.4", seller))
+        events.append(flag(name, Phrase("contracts.no_node"), "RC 4.4.3.4", seller))
     if table is CONTRACTS and any(r.pass_through and book.participants[r.buyer].kind != "distributor" for r in rows):
-        events.append(flag(name, "it is marked pass_through, and a buyer is not a distributor", "RC 6.5.1.1", seller))
+        events.append(flag(name, Phrase("contracts.pass_through_to_other"), "RC 6.5.1.1", seller))
     events += _beyond_its_unit(book, new)
     return events + (list(_uneven_target(book.state, new)) if table is CONTRACT_PERIODS else [])
 
@@ -56,7 +58,7 @@ def _beyond_its_unit(book: Book, agreement: Agreement) -> list[Event]:
     """The limit is on the seller's fleet, so a contract that would move more than its unit makes is only flagged."""
     for row in agreement.terms(book.state):
         if row.follows_output and row.unit and (row.capacity_mw or 0) > (mw := book.units[row.unit].effective_mw):
-            reason = f"it sells more than the {plain(mw)} MW of {row.unit}, and so more energy than that unit makes"
+            reason = Phrase("contracts.over_its_unit", mw=shortest(mw), unit=row.unit)
             return [flag(row.contract, reason, "RC 4.1.1.4", row.seller)]
     return []
 
@@ -69,13 +71,15 @@ def _uneven_target(state: State, agreement: Agreement) -> Iterator[Event]:
         targets = hourly_term(state, row, agreement.contract_periods, days, "availability_percent", 6)
         mean = Fraction(int(targets.sum()), len(targets) * 10**6)
         if abs(mean - Fraction(micro(row.availability_percent), 10**6)) > TARGET_MARGIN_PERCENT:
-            reason = f"its hourly availability averages {rounded(mean, 2)}%, not {plain(row.availability_percent)}%"
+            reason = Phrase(
+                "contracts.uneven_availability", mean=rounded(mean, 2), target=shortest(row.availability_percent)
+            )
             yield flag(row.contract, reason, "RC 6.5.2.4", row.seller)
 
 
 def _unbacked(book: Book, seller: str) -> Iterator[Event]:
     if lack := book.unbacked(seller, current_day(book.state) or dt.date.min):
-        what = f"contracts of {seller}"
+        what = Phrase("contracts.contracts_of", seller=seller)
         yield Flagged(topic="contracts", what=what, reason=lack.reason, article=lack.article, party=seller)
 
 

@@ -14,6 +14,7 @@ from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.service import Handler, on
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, first_day, last_day
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_changes import CONTRACT_AMENDMENTS, CONTRACT_TERMINATIONS, Amendment, Termination
 from istmo_market.contracts.contract_notices import CONTRACT_ANSWERS
 from istmo_market.contracts.contract_terms import TERMS, Agreement, agreements
@@ -40,7 +41,7 @@ def review(table: Table[Any], state: State, rows: list[Any]) -> Iterator[Any]:
                 del groups[name]
             except Refusal as refusal:
                 party = group[0].sent_by or (book.get(name).contracts or group)[0].seller
-                refusals.append(refusal.event(f"contract {name}", party))
+                refusals.append(refusal.event(Phrase("contracts.contract", contract=name), party))
         if len(refusals) == len(judged):
             yield from refusals
             return
@@ -87,13 +88,13 @@ def _check_in_force(state: State, agreement: Agreement, rows: Sequence[Any]) -> 
     for row in rows:
         if isinstance(row, Amendment | Termination):
             if row.buyer and all(row.buyer != contract.buyer for contract in agreement.contracts):
-                raise Refusal(f"{row.buyer} is not one of its buyers", "RC 4.2.1.2")
+                raise Refusal("contracts.not_a_buyer", "RC 4.2.1.2", buyer=row.buyer)
             ends = [t.to for t in agreement.contract_terminations if t.buyer in (None, row.buyer)]
             if isinstance(row, Amendment) and ends and min(ends) < row.from_:
-                raise Refusal(f"it was terminated on {min(ends)}, before {row.from_}", "RC 4.2.1.2")
+                raise Refusal("contracts.terminated_before", "RC 4.2.1.2", terminated=min(ends), day=row.from_)
     amendments = sorted((row for row in rows if isinstance(row, Amendment)), key=lambda row: row.from_)
     if amendments and not amendments[0].to and not any(agreement.terms(state, amendments[0].from_)):
-        raise Refusal(f"it has ended by {amendments[0].from_}; a renewal gives its new `to`", "RC 4.2.1.2")
+        raise Refusal("contracts.already_ended", "RC 4.2.1.2", day=amendments[0].from_)
 
 
 def _check_time(
@@ -106,13 +107,13 @@ def _check_time(
     received, ended = max((r.received.date() for r in rows if r.received), default=None), today(book.state)
     article = "MHI.2.3.1" if table is CONTRACTS else "RC 4.2.1.4" if table is CONTRACT_TERMINATIONS else "RC 4.2.1.2"
     if received and first == dt.date.min:
-        raise Refusal("it bears on every day of the past; give `from`, or send an amendment", article)
+        raise Refusal("contracts.no_first_day", article)
     if received and received > (due := notice_by(book.state, first, last) if needs_notice else first - DAY):
-        raise Refusal(f"it bears on {first}, so it was due by {due}, and came on {received}", article)
+        raise Refusal("contracts.late", article, first=first, due=due, received=received)
     if table in (CONTRACT_AMENDMENTS, CONTRACT_TERMINATIONS) and ended and first <= ended:
         if not received:
-            raise Refusal(f"it would reprice {first}, which is past; if it came before then, give `received`", article)
-        reason = f"it came on time, and changes days from {first} that are already past: settle them again"
+            raise Refusal("contracts.reprices_the_past", article, day=first)
+        reason = Phrase("contracts.changes_past_days", first=first)
         yield flag(name, reason, article, book.get(name).contracts[0].seller)
 
 
@@ -126,15 +127,15 @@ def schedule(state: State, command: SubmitBlocks) -> Iterator[Event]:
         if isinstance(event, BlockRecorded) and (block := event.block).received:
             rows, came = CONTRACT_HOURS.rows_in(event), block.received.date()
             for day in sorted({row.date for row in rows if row.date <= came}):
-                refusal = Refusal(f"the hours of {day} came on {came}, once it had begun", "RC 4.2.1.2")
-                yield refusal.event(f"contract_hours {block.id} {block.month}")
+                refusal = Refusal("contracts.hours_late", "RC 4.2.1.2", day=day, received=came)
+                yield refusal.event(CONTRACT_HOURS.block_label(block))
             yield from CONTRACT_HOURS.record(row for row in rows if row.date > came)
         else:
             yield event
         if isinstance(event, BlockRecorded) and (name := event.block.id):
             month = event.block.month
             if all(row.energy_rule != "schedule" for row in book[name].terms(state, first_day(month), last_day(month))):
-                reason = f"it has no `schedule` rule in {month}, so its contract_hours move no energy"
+                reason = Phrase("contracts.hours_without_schedule", month=month)
                 yield flag(name, reason, "RC 4.2.1.1", book[name].contracts[0].seller)
 
 

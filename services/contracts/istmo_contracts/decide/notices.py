@@ -9,6 +9,7 @@ from istmo_contracts.rules.notice import answer_by
 from istmo_contracts.state import Book, with_rows
 from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.state import State
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_notices import CONTRACT_ANSWERS, ContractAnswer, ContractNoticed
 from istmo_market.contracts.contract_terms import Agreement
 from istmo_market.contracts.registry import AdvanceClock, today
@@ -17,6 +18,11 @@ from istmo_market.declaring.tables import TABLES, Table
 
 Status = Literal["pending", "clarify", "authorized", "rejected", "replaced"]
 OPEN = ("pending", "clarify")
+_ALREADY = {
+    "authorized": Phrase("contracts.notice_already_authorized"),
+    "rejected": Phrase("contracts.notice_already_rejected"),
+    "replaced": Phrase("contracts.notice_already_replaced"),
+}
 
 
 def content(notice: ContractNoticed) -> tuple[Table[Any], tuple[Any, ...]]:
@@ -49,7 +55,7 @@ def notify(
     state, old, sender = book.state, book.get(name), next(row.sent_by for row in rows if row.sent_by)
     new = with_rows(old, table, rows)
     if sender not in parties(old if old.contracts else new):
-        raise Refusal(f"{sender} is not a party to it", "RC 4.2.1.1")
+        raise Refusal("contracts.not_a_party", "RC 4.2.1.1", sender=sender)
     book.change(name, new)
     book.put(name, old)
     day = max((row.received.date() for row in rows if row.received), default=None) or current_day(state)
@@ -62,7 +68,9 @@ def notify(
         answer_by=day and answer_by(state, day, first, last),
         **{table.name: tuple(rows)},
     )
-    reason = f"notice {notice.notice} awaits the operator's answer" + (f", due by {notice.answer_by}" if day else "")
+    reason = Phrase("contracts.notice_waits", notice=notice.notice)
+    if day:
+        reason = Phrase("contracts.notice_waits_until", notice=notice.notice, due=notice.answer_by)
     return [notice, *(flag(name, reason, "MHI.2.3.1", party) for party in notice.parties)]
 
 
@@ -77,10 +85,10 @@ def review_answers(state: State, rows: list[ContractAnswer]) -> Iterator[Contrac
         try:
             notices = notices_of(state, row.contract)
             if row.notice > len(notices):
-                raise Refusal(f"the contract has no notice {row.notice}", "MHI.2.3.1")
+                raise Refusal("contracts.no_such_notice", "MHI.2.3.1", notice=row.notice)
             notice, status = notices[row.notice - 1]
             if status not in OPEN or (row.contract, row.notice) in closed:
-                raise Refusal(f"the notice is already {'answered' if status in OPEN else status}", "MHI.2.3.1")
+                raise Refusal(_ALREADY.get(status, Phrase("contracts.notice_already_answered")), "MHI.2.3.1")
             table, held = content(notice)
             if row.answer == "authorize":
                 yield from [*authorize(book, row.contract, table, held), *table.record(held)]
@@ -91,11 +99,14 @@ def review_answers(state: State, rows: list[ContractAnswer]) -> Iterator[Contrac
         if row.answer != "clarify":
             closed.add((row.contract, row.notice))
         if row.reason and row.answer != "authorize":
-            verb = "needs clarification" if row.answer == "clarify" else "is rejected"
-            reason = f"notice {row.notice} {verb}: {row.reason}"
+            if row.answer == "clarify":
+                reason = Phrase("contracts.notice_unclear", notice=row.notice, reason=row.reason)
+            else:
+                reason = Phrase("contracts.notice_rejected", notice=row.notice, reason=row.reason)
             yield from (flag(row.contract, reason, "MHI.2.3.1", party) for party in notice.parties)
         if status == "pending" and row.received and notice.answer_by and row.received.date() > notice.answer_by:
-            yield flag(row.contract, f"notice {row.notice} was answered after {notice.answer_by}", "MHI.2.3.1", "")
+            reason = Phrase("contracts.answered_late", notice=row.notice, due=notice.answer_by)
+            yield flag(row.contract, reason, "MHI.2.3.1", "")
 
 
 def overdue(state: State, command: AdvanceClock) -> Iterator[Event]:
@@ -103,4 +114,5 @@ def overdue(state: State, command: AdvanceClock) -> Iterator[Event]:
     ended = today(state) or dt.date.min
     for contract, number, due in state.subjects(ContractNoticed):
         if str(ended) < due <= str(command.date) and notices_of(state, contract)[int(number) - 1][1] == "pending":
-            yield flag(contract, f"notice {number} had to be answered by {due}", "MHI.2.3.1", "")
+            reason = Phrase("contracts.answer_overdue", notice=int(number), due=dt.date.fromisoformat(due))
+            yield flag(contract, reason, "MHI.2.3.1", "")

@@ -6,6 +6,7 @@ from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import first_day, months_of
 from istmo_exact.quantities import fixed, micro
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.cover import Cover, covers
 from istmo_market.contracts.demand import demand_in_force, own_generation_wh, shown
 from istmo_market.contracts.forecasts import GenerationDemand
@@ -18,7 +19,7 @@ from istmo_market.declaring.intake import each, takes
 
 def check_ruling(state: State, row: ObligationRuling) -> None:
     if PARTICIPANTS.keyed(state)[row.participant,][0].kind != "distributor":
-        raise Refusal("only a distributor has an obligation to contract", "RC 6.1.1.1")
+        raise Refusal("obligation.only_distributors", "RC 6.1.1.1")
 
 
 def _assess(state: State, who: str, demand: GenerationDemand, cover: Cover) -> Obligation:
@@ -61,17 +62,17 @@ def assess(state: State, year: str) -> Iterator[Obligation | Event]:
             elif cover.kind == "distributor":
                 rows.append(_assess(state, who, demands[who], cover))
     if not rows:
-        raise Refusal(f"forecasts has no distributor's `peak_mw` in {year}", "RC 5.2.1.4")
+        raise Refusal("obligation.no_forecasts", "RC 5.2.1.4", year=year)
     yield from rows
     for who in sorted({row.participant for row in rows if row.status == "short"}):
         months = [row.month for row in rows if row.participant == who and row.status == "short"]
-        reason = f"it has not covered its regulated clients in {listed(months)}"
-        yield Flagged(
-            topic="obligation", what=f"obligation {year} {who}", reason=reason, article="RC 6.4.1.1", party=who
-        )
+        reason = Phrase("obligation.not_covered", months=listed(months))
+        what = Phrase("obligation.of_distributor", year=year, participant=who)
+        yield Flagged(topic="obligation", what=what, reason=reason, article="RC 6.4.1.1", party=who)
     if unknown:
-        reason = f"no forecast peak in some month, so no assessment there, for {listed(unknown)}"
-        yield Flagged(topic="obligation", what=f"obligation {year}", reason=reason, article="RC 5.2.1.4")
+        reason = Phrase("obligation.not_assessed", participants=listed(unknown))
+        what = Phrase("obligation.of_year", year=year)
+        yield Flagged(topic="obligation", what=what, reason=reason, article="RC 5.2.1.4")
 
 
 HANDLERS = [takes(OBLIGATION_RULINGS, each(OBLIGATION_RULINGS, check_ruling)), OBLIGATION.handler(assess)]

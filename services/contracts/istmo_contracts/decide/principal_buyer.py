@@ -10,6 +10,7 @@ from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.apportion import apportion
 from istmo_exact.quantities import fixed, micro
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contracts import CONTRACTS, Contract
 from istmo_market.contracts.principal_buyer import (
     PRINCIPAL_CONTRACTS,
@@ -23,21 +24,23 @@ from istmo_market.declaring.intake import each, refuse, takes
 
 def check_request(state: State, row: PurchaseRequest) -> None:
     if (kind := PARTICIPANTS.keyed(state)[row.distributor,][0].kind) != "distributor":
-        raise Refusal(f"{row.distributor} is a {kind}, not a distributor", "RC 6.6.1.2")
+        raise Refusal("contracts.not_a_distributor", "RC 6.6.1.2", participant=row.distributor, kind=kind)
     if any(award.tender == row.tender for award in PRINCIPAL_CONTRACTS.rows(state)):
-        raise Refusal("the tender has been awarded; amend the distributor's own contracts instead", "RC 6.6.1.11")
+        raise Refusal("contracts.tender_awarded", "RC 6.6.1.11")
 
 
-def _parts(total: Decimal | None, asked: dict[str, int], what: str) -> dict[str, Decimal]:
+def _parts(total: Decimal | None, asked: dict[str, int], unasked: Phrase) -> dict[str, Decimal]:
     if total and not any(asked.values()):
-        raise Refusal(f"it has {what}, which no distributor asked for in its tender", "RC 6.6.1.1")
+        raise Refusal(unasked, "RC 6.6.1.1")
     return {} if total is None else {who: fixed(part, 6) for who, part in apportion(micro(total), asked).items()}
 
 
 def split(award: PrincipalContract, requests: Sequence[PurchaseRequest]) -> Iterator[Contract]:
     """Capacity and energy each go in proportion to what was asked for, to the W and the Wh (RC 6.6.1.11)."""
-    capacity = _parts(award.capacity_mw, {r.distributor: micro(r.capacity_mw) for r in requests}, "capacity")
-    energy = _parts(award.energy_value, {r.distributor: micro(r.energy_mwh) for r in requests}, "energy")
+    asked_w = {r.distributor: micro(r.capacity_mw) for r in requests}
+    asked_wh = {r.distributor: micro(r.energy_mwh) for r in requests}
+    capacity = _parts(award.capacity_mw, asked_w, Phrase("contracts.capacity_not_asked_for"))
+    energy = _parts(award.energy_value, asked_wh, Phrase("contracts.energy_not_asked_for"))
     shared = {name: value for name, value in vars(award).items() if name != "tender"}
     for who in (request.distributor for request in requests if request.capacity_mw or request.energy_mwh):
         own = {"contract": f"{award.contract}-{who}", "kind": "supply", "buyer": who, "pass_through": True}
@@ -46,7 +49,7 @@ def split(award: PrincipalContract, requests: Sequence[PurchaseRequest]) -> Iter
             "energy_value": energy.get(who),
             "energy_rule": "fixed" if energy else None,
         }
-        yield validated(shared | own | part, f"for {who}", "RC 6.6.1.13")
+        yield validated(shared | own | part, Phrase("contracts.for_buyer", buyer=who), "RC 6.6.1.13")
 
 
 def review(state: State, awards: list[PrincipalContract]) -> Iterator[PrincipalContract | Event]:
@@ -56,14 +59,14 @@ def review(state: State, awards: list[PrincipalContract]) -> Iterator[PrincipalC
         before, provisional, events = {}, set(book.provisional), []
         try:
             if award.received and (not award.from_ or award.received.date() > notice_by(state, award.from_, award.to)):
-                raise Refusal("it came without the notice that its term needs", "MHI.2.3.1")
+                raise Refusal("contracts.award_without_notice", "MHI.2.3.1")
             if known.get(award.contract, award).tender != award.tender:
-                raise Refusal(f"it was awarded in the tender {known[award.contract].tender}", "RC 6.6.1.11")
+                raise Refusal("contracts.awarded_in_other_tender", "RC 6.6.1.11", tender=known[award.contract].tender)
             rows = list(split(award, [request for request in requests if request.tender == award.tender]))
             for row in rows:
                 before[row.contract] = book.get(row.contract)
                 if before[row.contract].contracts and award.contract not in known:
-                    raise Refusal(f"another contract is already named {row.contract}", "RC 6.6.1.13")
+                    raise Refusal("contracts.name_taken", "RC 6.6.1.13", contract=row.contract)
                 events += authorize(book, row.contract, CONTRACTS, [row])
         except Refusal as refusal:
             book.provisional = provisional

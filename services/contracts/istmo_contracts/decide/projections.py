@@ -5,11 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import hour_count, months_of
 from istmo_exact.quantities import micro, rounded, scaled
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.demand import serves_in
 from istmo_market.contracts.projections import (
     LOAD_CURVES,
@@ -30,18 +32,20 @@ _WHOLE = 100 * 10**6
 
 def review(state: State, rows: list[Projection]) -> Iterator[Projection | Event]:
     """A late or incoherent projection is still information, so it is recorded and flagged."""
-    faults: dict[tuple[str, str, str], list[str]] = defaultdict(list)
+    late: dict[str, list[str]] = defaultdict(list)
+    incoherent: dict[str, list[str]] = defaultdict(list)
     for row in rows:
         yield row
         if row.received and row.received.date() >= dt.date(int(row.month[:4]) - 1, 10, 10):
-            faults[row.participant, "it was due before 10 October of the year before", "RC 5.1.1.3"].append(row.month)
+            late[row.participant].append(row.month)
         if row.max_mw is not None and (row.consumption_mwh or 0) > row.max_mw * hour_count(row.month):
-            faults[row.participant, "its energy is more than its highest demand in every hour", "RC 5.1.1.5"] += [
-                row.month
-            ]
-    for (who, fault, article), months in sorted(faults.items()):
-        reason = f"{fault}: {listed(months)}"
-        yield Flagged(topic="demand", what=f"projections {who}", reason=reason, article=article, party=who)
+            incoherent[row.participant].append(row.month)
+    for who in sorted({*late, *incoherent}):
+        flag = partial(Flagged, topic="demand", what=Phrase("demand.projections_of", participant=who), party=who)
+        if late[who]:
+            yield flag(reason=Phrase("demand.projection_late", months=listed(late[who])), article="RC 5.1.1.3")
+        if incoherent[who]:
+            yield flag(reason=Phrase("demand.energy_over_peak", months=listed(incoherent[who])), article="RC 5.1.1.5")
 
 
 def _curves(state: State, year: str) -> dict[str, list[int]]:
@@ -64,7 +68,7 @@ def propose(state: State, year: str) -> Iterator[ProposedForecast | Event]:
         for month in months_of(year)
     }
     if not any(months.values()):
-        raise Refusal(f"projections has no consumer's demand in {year}", "RC 5.1.1.3")
+        raise Refusal("demand.no_projections", "RC 5.1.1.3", year=year)
     for rows in months.values():
         loads = [(micro(row.max_mw), curves[row.participant]) for row in rows if row.max_mw]
         peak_hour = max(range(24), key=lambda hour: sum(watts * curve[hour] for watts, curve in loads))
@@ -80,8 +84,9 @@ def propose(state: State, year: str) -> Iterator[ProposedForecast | Event]:
                 regulated_peak_mw=_times(row.regulated_max_mw, coincident),
             )
     if lacking := _incomplete(state, int(year)):
-        reason = f"five years by month and five more are not complete for {listed(lacking)}"
-        yield Flagged(topic="demand", what=f"projections {year}", reason=reason, article="RC 5.1.1.3")
+        reason = Phrase("demand.projections_incomplete", participants=listed(lacking))
+        what = Phrase("demand.projections_for", year=year)
+        yield Flagged(topic="demand", what=what, reason=reason, article="RC 5.1.1.3")
 
 
 def _incomplete(state: State, first: int) -> set[str]:

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import first_day, months_of
-from istmo_exact.quantities import micro, plain, share
+from istmo_exact.quantities import micro, share, shortest
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.demand import forecast_demand, serves_in
 from istmo_market.contracts.firm_capacity import FIRM_CAPACITY, FirmCapacity
 from istmo_market.contracts.forecasts import (
@@ -36,7 +37,7 @@ def system_demand(rows: Iterable[GenerationDemand]) -> GenerationDemand:
 def demand_report(state: State, year: str) -> Iterator[GenerationDemand | Event]:
     months = {month: rows for month in months_of(year) if (rows := forecast_demand(state, month))}
     if not months:
-        raise Refusal(f"forecasts has no consumer's demand in {year}", "RC 5.1.1.2")
+        raise Refusal("demand.no_forecasts", "RC 5.1.1.2", year=year)
     for rows in months.values():
         system = system_demand(rows)
         yield system
@@ -51,8 +52,8 @@ def demand_report(state: State, year: str) -> Iterator[GenerationDemand | Event]
         if serves_in(row, month) and row.participant not in whole
     }
     if lacking:
-        reason = f"the totals lack the peak or the consumption, in some month, of {listed(lacking)}"
-        yield Flagged(topic="demand", what=f"demand report {year}", reason=reason, article="RC 5.1.1.9")
+        reason = Phrase("demand.totals_incomplete", participants=listed(lacking))
+        yield Flagged(topic="demand", what=Phrase("demand.report", period=year), reason=reason, article="RC 5.1.1.9")
 
 
 def _against_planning(state: State, system: GenerationDemand) -> Iterator[Flagged]:
@@ -62,14 +63,16 @@ def _against_planning(state: State, system: GenerationDemand) -> Iterator[Flagge
         for name in ("peak_mw", "consumption_mwh"):
             ours, theirs = getattr(system, name), getattr(planned, name)
             if ours is not None and abs(micro(ours) - micro(theirs)) > micro(theirs) * share(gap):
-                reason = f"{name} is {plain(ours)}, over {gap}% from the transmission company's {plain(theirs)}"
-                yield Flagged(topic="demand", what=f"demand report {system.month}", reason=reason, article="RC 5.1.1.5")
+                ours, theirs = shortest(ours), shortest(theirs)
+                reason = Phrase("demand.far_from_planning", figure=name, forecast=ours, planned=theirs, percent=gap)
+                what = Phrase("demand.report", period=system.month)
+                yield Flagged(topic="demand", what=what, reason=reason, article="RC 5.1.1.5")
 
 
 def check_firm_capacity(state: State, row: FirmCapacity) -> Iterator[Event]:
     unit = UNITS.keyed(state)[row.unit,][0]
     if row.mw > unit.effective_mw:
-        reason = f"{plain(row.mw)} MW is more than its effective {plain(unit.effective_mw)} MW"
+        reason = Phrase("contracts.firm_over_effective", mw=shortest(row.mw), effective_mw=shortest(unit.effective_mw))
         what = FIRM_CAPACITY.label(row)
         yield Flagged(topic="firm-capacity", what=what, reason=reason, article="RC 5.3.1.5", party=unit.participant)
 

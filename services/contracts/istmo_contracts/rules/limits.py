@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from istmo_eventlog.messages import Refusal
 from istmo_exact.calendar import DAY
-from istmo_exact.quantities import fixed, micro, plain
+from istmo_exact.quantities import fixed, micro, shortest
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contracts import Contract
 from istmo_market.contracts.registry import CONSUMERS, PRODUCERS, Participant, Unit
 from istmo_market.declaring.rows import Dated
@@ -18,16 +19,18 @@ def check_parties(contract: Contract, seller: Participant, buyer: Participant) -
     """A foreign company counts as a producer when it sells and a consumer when it buys (RC 13.2.1.3, 13.2.1.4)."""
     supply = contract.kind == "supply"
     if seller.kind not in (*PRODUCERS, "foreign"):
-        own = ", and may not sell its own generation (RC 3.4.1.1)" if seller.kind == "distributor" else ""
         article = "RC 4.4.2.3" if supply else "RC 4.5.2.2"
-        raise Refusal(f"the seller {seller.participant} is a {seller.kind}, not a producer{own}", article)
-    if buyer.kind not in (*(CONSUMERS if supply else PRODUCERS), "foreign"):
-        needed, article = ("consumer", "RC 4.4.2.1") if supply else ("producer", "RC 4.5.2.1")
-        raise Refusal(f"the buyer {buyer.participant} is a {buyer.kind}, not a {needed}", article)
+        if seller.kind == "distributor":
+            raise Refusal("contracts.distributor_sells", article, seller=seller.participant)
+        raise Refusal("contracts.seller_not_producer", article, seller=seller.participant, kind=seller.kind)
+    if supply and buyer.kind not in (*CONSUMERS, "foreign"):
+        raise Refusal("contracts.buyer_not_consumer", "RC 4.4.2.1", buyer=buyer.participant, kind=buyer.kind)
+    if not supply and buyer.kind not in (*PRODUCERS, "foreign"):
+        raise Refusal("contracts.buyer_not_producer", "RC 4.5.2.1", buyer=buyer.participant, kind=buyer.kind)
     if seller == buyer or seller.kind == buyer.kind == "foreign":
-        raise Refusal("the parties must differ, and one must be national", "RC 4.3.1.2")
+        raise Refusal("contracts.parties_alike", "RC 4.3.1.2")
     if seller.kind == "foreign" and contract.availability_percent is not None:
-        raise Refusal("a foreign seller declares no availability by which to pay its capacity", "RC 4.4.5.1")
+        raise Refusal("contracts.foreign_availability", "RC 4.4.5.1")
 
 
 class Steps(Counter[dt.date]):
@@ -49,8 +52,8 @@ def levels(*quantities: Steps, since: dt.date = dt.date.min) -> Iterator[tuple[d
             yield day, values
 
 
-def when(day: dt.date) -> str:
-    return "from the start" if day == dt.date.min else f"on {day}"
+def when(day: dt.date) -> Phrase:
+    return Phrase("contracts.from_the_start") if day == dt.date.min else Phrase("contracts.on_day", day=day)
 
 
 def check_shares(rows: Iterable[Contract]) -> None:
@@ -61,8 +64,8 @@ def check_shares(rows: Iterable[Contract]) -> None:
         buyers.add(row.buyer)
     for day, (total,) in levels(shares):
         if total > micro(Decimal(100)):
-            names, percent = ", ".join(sorted(buyers)), plain(fixed(total, 6))
-            raise Refusal(f"the buyer_percent of {names} adds up to {percent} {when(day)}, over 100", "RC 4.4.2.2")
+            names, percent = sorted(buyers), shortest(fixed(total, 6))
+            raise Refusal("contracts.shares_over_100", "RC 4.4.2.2", buyers=names, percent=percent, when=when(day))
 
 
 class Position(NamedTuple):
@@ -86,7 +89,9 @@ def oversold(
     for day, (added, sold, bought, effective) in levels(added_w, *position, effective_w, since=since):
         backed = effective + bought if kind == "supply" else effective
         if added > 0 and sold > backed:
-            sold_mw, backed_mw = (plain(fixed(watts, 6)) for watts in (sold, backed))
+            sold_mw, backed_mw = (shortest(fixed(watts, 6)) for watts in (sold, backed))
             article = "RC 4.1.3.1" if kind == "supply" else "RC 4.1.3.2"
-            return Refusal(f"{seller} would have sold {sold_mw} MW {when(day)}, and can back {backed_mw} MW", article)
+            return Refusal(
+                "contracts.oversold", article, seller=seller, sold_mw=sold_mw, when=when(day), backed_mw=backed_mw
+            )
     return None

@@ -7,9 +7,10 @@ from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, add_months, hours_of
-from istmo_exact.quantities import fixed, micro, plain
+from istmo_exact.quantities import fixed, micro, shortest
+from istmo_language.phrases import Phrase
 from istmo_market.declaring.intake import each, takes
-from istmo_market.declaring.results import Calculate, checked_period
+from istmo_market.declaring.results import Calculate, asked_period
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.dispatch_price.interruptions import (
     BREACH_DAYS,
@@ -30,9 +31,9 @@ def check_order(state: State, order: InterruptionOrder) -> None:
         int(c.called_w[order.hour - 1]) for c in (day.calls if day else ()) if c.participant == order.participant
     )
     if micro(order.mw) > called_w:
-        raise Refusal(f"the predispatch called {plain(fixed(called_w, 6))} MW of it in that hour", "RC 9.4.1.5")
+        raise Refusal("interruptions.more_than_called", "RC 9.4.1.5", called_mw=shortest(fixed(called_w, 6)))
     if order.mw > order.baseline_mw:
-        raise Refusal("`mw` is more than `baseline_mw`, which is all that it would have taken", "RC 9.4.1.5")
+        raise Refusal("interruptions.over_baseline", "RC 9.4.1.5")
 
 
 def compliance(energy: MonthEnergy, order: InterruptionOrder) -> InterruptionCheck:
@@ -80,8 +81,8 @@ def _publish(energy: MonthEnergy, orders: list[InterruptionOrder]) -> Iterator[E
     if last_days != (before.last_days if before else {}):
         yield InterruptibilityWithdrawn(month=month, last_days=last_days)
         for who, day in sorted(last_days.items() - (before.last_days.items() if before else set())):
-            reason = f"after repeated breaches its authorisation ends on {day}"
-            what = f"interruptible consumer {who}"
+            reason = Phrase("interruptions.authorisation_ends", day=day)
+            what = Phrase("interruptions.consumer", participant=who)
             yield Flagged(topic="interruptions", what=what, reason=reason, article="RC 9.4.1.8", party=who)
 
 
@@ -97,10 +98,7 @@ def check_month(energy: MonthEnergy) -> Iterator[Event]:
 
 def check_so_far(state: State, command: Calculate) -> Iterator[Event]:
     """It needs readings only from the first order through the last, so it can run within the month."""
-    try:
-        month = checked_period("month", command.period)
-    except ValueError as error:
-        raise Refusal(str(error)) from error
+    month = asked_period("month", command.period)
     orders = _orders(state, month)
     hours = [hours_of(order.date, order.hour).start for order in orders]
     return _publish(MonthEnergy(state, month, slice(min(hours), max(hours) + 1) if hours else None), orders)

@@ -11,8 +11,9 @@ from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.calendar import hour_spans, hours_of, month_of
 from istmo_exact.quantities import fixed
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import today
-from istmo_market.declaring.results import Calculate, checked_period
+from istmo_market.declaring.results import Calculate, asked_period
 from istmo_market.declaring.tables import in_blocks, json_size
 from istmo_market.dispatch_price.interruptions import INTERRUPTION_ORDERS
 from istmo_market.dispatch_price.predispatch import (
@@ -35,9 +36,10 @@ def next_version(state: State, expected: Outlook) -> int | None:
     if last is None or last.basis == expected.basis:
         return None if last else 1
     ordered = any(order.date == date and order.mw for order in INTERRUPTION_ORDERS.rows(state, month_of(date)))
-    if ordered or (now and date <= now):
-        why = "interruptions have been ordered on it" if ordered else "the day is over"
-        raise Refusal(f"the predispatch of {date} stands as it was published: {why}", "RC 9.4.1.4")
+    if ordered:
+        raise Refusal("predispatch.closed_by_orders", "RC 9.4.1.4", day=date)
+    if now and date <= now:
+        raise Refusal("predispatch.day_over", "RC 9.4.1.4", day=date)
     return last.version + 1
 
 
@@ -45,7 +47,7 @@ def publish(state: State, date: dt.date, solved: SubmitDispatch | None) -> Itera
     expected = outlook(state, date)
     day, version = expected.day, next_version(state, expected)
     if solved and solved.basis != expected.basis:
-        raise Refusal("the day's inputs changed while it was being solved; calculate it again", "RC 9.5.2.1")
+        raise Refusal("predispatch.inputs_changed", "RC 9.5.2.1")
     if version is None:
         return
     priced = day.priced(day.price_run.checked(solved.price_run_w if solved else None))
@@ -78,8 +80,9 @@ def publish(state: State, date: dt.date, solved: SubmitDispatch | None) -> Itera
     yield closing
     yield from PREDISPATCH.publish(state, str(date), _hours(closing))
     if short := [hours_of(date).start + at for at in range(24) if closing.unserved_w[at]]:
-        reason = f"the units cannot cover the demand in {hour_spans(month_of(date), short)}"
-        yield Flagged(topic="predispatch", what=f"predispatch {date}", reason=reason, article="RC 9.5.2.1")
+        reason = Phrase("predispatch.unserved", hours=hour_spans(month_of(date), short))
+        what = Phrase("predispatch.of_day", day=date)
+        yield Flagged(topic="predispatch", what=what, reason=reason, article="RC 9.5.2.1")
 
 
 def _hours(day: DayPredispatched) -> Iterator[PredispatchHour]:
@@ -96,11 +99,7 @@ def _hours(day: DayPredispatched) -> Iterator[PredispatchHour]:
 
 
 def by_merit(state: State, command: Calculate) -> Iterator[Event]:
-    try:
-        date = dt.date.fromisoformat(checked_period("date", command.period))
-    except ValueError as error:
-        raise Refusal(str(error)) from error
-    return publish(state, date, None)
+    return publish(state, dt.date.fromisoformat(asked_period("date", command.period)), None)
 
 
 HANDLERS = [

@@ -16,7 +16,8 @@ from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.arrays import Array, zeros
 from istmo_exact.calendar import days_of, first_day, hour_label, hours_of, month_of
-from istmo_exact.quantities import fixed, half_up, plain
+from istmo_exact.quantities import fixed, half_up, shortest
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.market_parameters import RELIABILITY_RESERVE
 from istmo_market.declaring.intake import each, refuse, takes
 from istmo_market.declaring.parameters import require
@@ -75,7 +76,7 @@ def dispatch(energy: MonthEnergy, days: list[dt.date]) -> Dispatch:
             at, within = hours_of(day, hour).start, [row for row in changes if (row.date, row.hour) == (day, hour)]
             for row in within:
                 if not energy.declared.given[energy.unit_row[row.unit], at]:
-                    raise Refusal(f"{row.unit} changes within {day} hour {hour} and has no cost there", "RC 9.5.3.2")
+                    raise Refusal("prices.change_without_cost", "RC 9.5.3.2", unit=row.unit, day=day, hour=hour)
             parts[at] = split_hour(
                 offers.during([at]), failures[day], int(reserve_w[at]), int(rationing_w[at]), conditions, within
             )
@@ -89,9 +90,9 @@ def _unmetered_parts(energy: MonthEnergy, prices: Dispatch) -> Iterator[Flagged]
     for at, parts in prices.parts.items():
         stated_wh, metered_wh = half_up(supplied_wh(parts)), int(energy.injection_wh[:, at].sum())
         if abs(stated_wh - metered_wh) > metered_wh * PARTS_MARGIN:
-            stated, metered = (plain(fixed(wh, 6)) for wh in (stated_wh, metered_wh))
-            reason = f"its parts add up to {stated} MWh, and {metered} were metered"
-            what = f"sub_hours {hour_label(energy.month, at)}"
+            stated, metered = (shortest(fixed(wh, 6)) for wh in (stated_wh, metered_wh))
+            reason = Phrase("prices.parts_differ_from_meters", stated_mwh=stated, metered_mwh=metered)
+            what = Phrase("log.named", name=SUB_HOURS.name, parts=[hour_label(energy.month, at)])
             yield Flagged(topic="prices", what=what, reason=reason, article="RC 9.5.3.2")
 
 
@@ -159,7 +160,7 @@ def review_conditions(state: State, rows: list[SubHour]) -> Iterator[SubHour | E
 def check_change(state: State, row: SubHourDeclaration) -> None:
     conditions = SUB_HOURS.keyed(state, month_of(row.date)).get((row.date, row.hour), ())
     if row.minute not in [condition.minute for condition in conditions]:
-        raise Refusal(f"no row of sub_hours begins at minute {row.minute} of that hour", "RC 9.5.3.2")
+        raise Refusal("prices.no_part_at_minute", "RC 9.5.3.2", minute=row.minute)
 
 
 HANDLERS = [

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from istmo_exact.arrays import Array
+from istmo_language.phrases import Phrase
 
 
 class Limits(NamedTuple):
@@ -29,12 +30,12 @@ class Limits(NamedTuple):
             ceiling_w = np.minimum(ceiling_w, output_w + self.energy_wh - int(output_w.sum()))
         return ceiling_w
 
-    def fault(self, output_w: Array, available_w: Array) -> str | None:
+    def fault(self, output_w: Array, available_w: Array) -> Phrase | None:
         """The limit that this output breaks, if any. Exactly on a limit is within it."""
         if len(output_w) != len(available_w) or (output_w < 0).any() or (output_w > available_w).any():
-            return "availability"
+            return Phrase("predispatch.availability")
         if ((output_w > 0) & (output_w < self.min_w)).any():
-            return "minimum output"
+            return Phrase("predispatch.minimum_output")
         if self.energy_wh is not None and int(output_w.sum()) > self.energy_wh:
-            return "daily energy"
-        return "ramp" if (output_w > self.ceiling_w(output_w, available_w)).any() else None
+            return Phrase("predispatch.daily_energy")
+        return Phrase("predispatch.ramp") if (output_w > self.ceiling_w(output_w, available_w)).any() else None

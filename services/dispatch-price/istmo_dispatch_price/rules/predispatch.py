@@ -15,6 +15,7 @@ from istmo_dispatch_price.rules.price import Failure, Prices, Stack, accepted_w,
 from istmo_eventlog.messages import Refusal
 from istmo_exact.apportion import apportion
 from istmo_exact.arrays import Array, zeros
+from istmo_language.phrases import Phrase
 
 INTERRUPTIBLE = "interruptible"
 
@@ -39,22 +40,22 @@ class Run:
         outputs = {unit: taken_w[self.row(unit)] for unit in self.limits}
         return None if self.fault(outputs) else outputs
 
-    def fault(self, outputs: Outputs) -> str | None:
+    def fault(self, outputs: Outputs) -> Phrase | None:
         if outputs.keys() != self.limits.keys():
-            return "it must give exactly the units that have limits"
+            return Phrase("predispatch.wrong_units")
         for unit, limits in self.limits.items():
             if broken := limits.fault(outputs[unit], self.offers.available_w[self.row(unit)]):
-                return f"it breaks the {broken} of {unit}"
+                return Phrase("predispatch.breaks_limit", limit=broken, unit=unit)
         if (sum(outputs.values(), zeros(24)) > self.requirement_w).any():
-            return "it generates more than is needed"
+            return Phrase("predispatch.over_requirement")
         return None
 
     def checked(self, outputs: Outputs | None) -> Outputs:
         """With no outputs given, those of the merit order."""
         if outputs is None and (outputs := self.by_merit()) is None:
-            raise Refusal("the units' limits bind, so it needs the solver of `istmo calculate`", "RC 9.5.2.2")
+            raise Refusal("predispatch.needs_solver", "RC 9.5.2.2")
         if fault := self.fault(outputs):
-            raise Refusal(f"the solver's answer is not a dispatch: {fault}", "RC 9.5.2.2")
+            raise Refusal("predispatch.not_a_dispatch", "RC 9.5.2.2", fault=fault)
         return outputs
 
 

@@ -50,7 +50,7 @@ def failure_on(state: State, day: dt.date) -> Failure | None:
     failure = Failure(*([e4(p.on(state, day)) for p in four] for four in (FAILURE_LEVELS, FAILURE_COSTS)))
     for four, values in zip((FAILURE_LEVELS, FAILURE_COSTS), failure, strict=True):
         if values != sorted(values):
-            raise Refusal(f"{four[0].name} to {four[-1].name} must not fall, and do on {day}", four[0].article)
+            raise Refusal("prices.failure_units_fall", four[0].article, first=four[0].name, last=four[-1].name, day=day)
     return failure
 
 
@@ -76,7 +76,7 @@ def marginal_offers(stack: Stack, requirement_w: Array, day: dt.date) -> Array:
     """
     offered_w = stack.available_w.sum(axis=0)
     if not offered_w.all():
-        raise Refusal(f"an hour of {day} has no unit available, and no failure units to price it", "RC 9.3.1.5")
+        raise Refusal("prices.nothing_available", "RC 9.3.1.5", day=day)
     order = np.argsort(stack.cost_e4, axis=0, kind="stable")
     available_w = np.take_along_axis(stack.available_w, order, axis=0)
     reached = (available_w.cumsum(axis=0) >= np.minimum(requirement_w, offered_w)) & (available_w > 0)

@@ -9,6 +9,7 @@ import numpy as np
 from istmo_dispatch_price.rules.price import Failure, Stack, prices_of
 from istmo_eventlog.messages import Refusal
 from istmo_exact.quantities import half_up, micro
+from istmo_language.phrases import Phrase
 from istmo_market.dispatch_price.prices import SubHour, SubHourDeclaration
 
 
@@ -47,8 +48,10 @@ def split_hour(
     stack = offers.during([0] * len(conditions))
     for change in sorted(changes, key=lambda row: row.minute):
         if change.minute not in minutes:
-            where = f"{change.unit} changes in minute {change.minute} of {first.date} hour {first.hour}"
-            raise Refusal(f"{where}, at which no row of sub_hours begins", "RC 9.5.3.2")
+            where = Phrase("calendar.hour", day=first.date, hour=first.hour)
+            raise Refusal(
+                "prices.change_between_parts", "RC 9.5.3.2", unit=change.unit, minute=change.minute, hour=where
+            )
         stack.available_w[stack.names.index(change.unit), minutes.index(change.minute) :] = micro(change.available_mw)
     supplied_w = np.array([micro(row.demand_mw) for row in conditions])
     rationed_w = np.array([rationing_w if r.rationing_mw is None else micro(r.rationing_mw) for r in conditions])
@@ -61,6 +64,6 @@ def split_hour(
 def check_conditions(conditions: Sequence[SubHour]) -> None:
     minutes = sorted(row.minute for row in conditions)
     if minutes[0] != 0 or len(set(minutes)) < len(minutes):
-        raise Refusal("an hour's conditions must begin at minute 0, and each at a minute of its own", "RC 9.5.3.2")
+        raise Refusal("prices.parts_minutes", "RC 9.5.3.2")
     if not any(row.demand_mw for row in conditions):
-        raise Refusal("no energy was supplied in any of the hour's conditions, so none has a weight", "RC 9.5.3.2")
+        raise Refusal("prices.parts_without_energy", "RC 9.5.3.2")
