@@ -10,7 +10,8 @@ import socket
 import subprocess
 import time
 import uuid
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -56,6 +57,12 @@ def stop_all(folder: Path) -> None:
         time.sleep(0.05)
 
 
+def _signal(processes: list[psutil.Process], number: int) -> None:
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
+
+
 class Server:
     """One process, with its data and its output in `folder`. It can be killed and started again."""
 
@@ -84,6 +91,18 @@ class Server:
     def kill(self) -> None:
         self.process.send_signal(self.ending)
         self.process.wait()
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """It and its children keep their connections, and answer nothing."""
+        first = psutil.Process(self.process.pid)
+        first.suspend()
+        family = [first, *first.children(recursive=True)]
+        try:
+            _signal(family, signal.SIGSTOP)
+            yield
+        finally:
+            _signal(family, signal.SIGCONT)
 
     def _prepare(self, command: list[str | Path]) -> None:
         run = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, **self._options)

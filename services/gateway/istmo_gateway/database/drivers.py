@@ -3,9 +3,9 @@
 import asyncio
 import sqlite3
 import threading
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, closing, contextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, closing, suppress
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -18,6 +18,9 @@ Sql = tuple[str, Sequence[Any]]
 Rows = Sequence[Sequence[Any]]
 Run = Callable[[Sequence[Sql]], Awaitable[Rows]]
 """Runs statements in turn, and returns the rows of the last."""
+
+SLOW_S, CONNECT_S, IDLE_LOCK_S = 2, 5, 30
+_AWAY = (OSError, asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError)
 
 
 class Driver(Protocol):
@@ -114,41 +117,52 @@ class Postgres:
         self._pool: asyncpg.Pool[asyncpg.Record] | None = None
 
     async def fetch(self, sql: str, values: Sequence[Any]) -> Rows:
-        with _reaching():
-            return [tuple(row) for row in await (await self._connected()).fetch(sql, *values, timeout=60)]
+        async with self._reaching() as pool:
+            return [tuple(row) for row in await pool.fetch(sql, *values, timeout=60)]
 
     @asynccontextmanager
     async def writing(self) -> AsyncIterator[Run]:
-        with _reaching():
-            async with (await self._connected()).acquire() as db, db.transaction():
+        async with self._reaching() as pool, pool.acquire() as db, db.transaction():
 
-                async def run(statements: Sequence[Sql]) -> Rows:
-                    rows = []
-                    for sql, values in statements:
-                        rows = await db.fetch(sql, *values)
-                    return [tuple(row) for row in rows]
+            async def run(statements: Sequence[Sql]) -> Rows:
+                rows = []
+                for sql, values in statements:
+                    rows = await db.fetch(sql, *values)
+                return [tuple(row) for row in rows]
 
-                await db.execute("SELECT pg_advisory_xact_lock(hashtext($1))", self._schema)
-                if await db.fetchval("SELECT current_schema()") is None:
-                    await db.execute(f"CREATE SCHEMA IF NOT EXISTS {quoted(self._schema)}")
-                yield run
+            await db.execute("SELECT pg_advisory_xact_lock(hashtext($1))", self._schema)
+            if await db.fetchval("SELECT current_schema()") is None:
+                await db.execute(f"CREATE SCHEMA IF NOT EXISTS {quoted(self._schema)}")
+            yield run
 
     async def close(self) -> None:
-        if self._pool:
-            self._pool.terminate()
+        if pool := self._pool:
+            self._pool = None
+            pool.terminate()
 
-    async def _connected(self) -> "asyncpg.Pool[asyncpg.Record]":
-        if self._pool is None:
-            settings = {"search_path": quoted(self._schema), "application_name": "istmo gateway", "jit": "off"}
-            self._pool = await asyncpg.create_pool(
-                self._url, min_size=0, max_size=6, timeout=5, server_settings=settings
-            )
-        return self._pool
+    @asynccontextmanager
+    async def _reaching(self) -> AsyncIterator["asyncpg.Pool[asyncpg.Record]"]:
+        watch = asyncio.create_task(self._close_if_frozen())
+        try:
+            if self._pool is None:
+                settings = {"search_path": quoted(self._schema), "application_name": "istmo gateway", "jit": "off"}
+                # The server takes the tables' lock from a gateway that has frozen, or is waiting for Kafka.
+                settings["idle_in_transaction_session_timeout"] = f"{IDLE_LOCK_S}s"
+                self._pool = await asyncpg.create_pool(
+                    self._url, min_size=0, max_size=6, timeout=CONNECT_S, command_timeout=300, server_settings=settings
+                )
+            yield self._pool
+        except _AWAY as error:
+            raise Unavailable(f"cannot use PostgreSQL: {str(error) or type(error).__name__}") from error
+        finally:
+            watch.cancel()
 
-
-@contextmanager
-def _reaching() -> Iterator[None]:
-    try:
-        yield
-    except (OSError, asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError) as error:
-        raise Unavailable(f"cannot use PostgreSQL: {error or type(error).__name__}") from error
+    async def _close_if_frozen(self) -> None:
+        """A statement may be slow, so a new connection tells. A time-out alone would wait on the server to cancel."""
+        with suppress(asyncpg.PostgresError):  # it answers
+            try:
+                while True:
+                    await asyncio.sleep(SLOW_S)
+                    await (await asyncpg.connect(self._url, timeout=CONNECT_S)).close(timeout=CONNECT_S)
+            except OSError:
+                await self.close()
