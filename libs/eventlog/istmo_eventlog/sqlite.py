@@ -7,12 +7,14 @@ from pathlib import Path
 
 from istmo_eventlog.envelope import Entry
 from istmo_eventlog.log import Unavailable
-from istmo_eventlog.store import Forked, Head, Place
+from istmo_eventlog.store import Forked, Head, Place, Span
 from istmo_language.phrases import Phrase
 
 FORMAT = 2
 """A file of an earlier format takes this one with its first new entry, and earlier releases then refuse it."""
 WRITER_PATIENCE_S = 60
+_FEW = 64
+"""So many entries are sooner looked through than a subject's part of the index."""
 
 _SCHEMA = (
     """CREATE TABLE IF NOT EXISTS entries (
@@ -78,10 +80,19 @@ class SqliteStore:
         rows = self._db.execute("SELECT stream, seq, hash FROM heads ORDER BY stream")
         return {stream: Head(seq, digest) for stream, seq, digest in rows}
 
-    def find(self, names: Sequence[str], subject: str) -> list[Place]:
-        query = "SELECT stream, seq, subject FROM entries WHERE name = ? AND subject >= ? AND subject < ?"
-        beyond = subject + "\x7f"
-        return sorted(Place(*row) for name in names for row in self._db.execute(query, (name, subject, beyond)))
+    def find(self, names: Sequence[str], subject: str, within: Span | None = None) -> list[Place]:
+        named = f"SELECT stream, seq, subject FROM entries WHERE {{}}name IN ({', '.join('?' * len(names))}) AND "
+        spanned, beyond = "stream = ? AND seq > ? AND seq <= ?", subject + "\x7f"
+        if within is None:
+            rows = self._db.execute(named.format("") + "subject >= ? AND subject < ?", (*names, subject, beyond))
+        elif within.last - within.after <= _FEW:  # a plus keeps SQLite from the index on that column
+            query = named.format("+") + f"subject >= ? AND subject < ? AND {spanned}"
+            rows = self._db.execute(query, (*names, subject, beyond, *within))
+        else:
+            at, under = (named.format("") + test for test in ("subject = ? AND ", "subject > ? AND subject < ? AND +"))
+            values = (*names, subject, *within, *names, subject, beyond, *within)
+            rows = self._db.execute(f"{at}{spanned} UNION ALL {under}{spanned}", values)
+        return sorted(map(Place._make, rows))
 
     def read(self, stream: str, first: int, last: int) -> Iterator[Entry]:
         query = "SELECT * FROM entries WHERE stream = ? AND seq BETWEEN ? AND ? ORDER BY seq"

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 from istmo_eventlog.envelope import Entry, service_of
 from istmo_eventlog.messages import EVERY_SERVICE, Cut, Decided, Event, subject_path
-from istmo_eventlog.store import Place, Store
+from istmo_eventlog.store import Place, Span, Store
 
 S = TypeVar("S")
 E = TypeVar("E", bound=Event)
@@ -25,9 +25,11 @@ class Fold(Generic[S]):
     evolve: Callable[[S, Any], S]
     kept: int = 128
     """How many values stay in memory, shared among the folds that give the same number."""
+    summary: type[Event] | None = None
+    """Its events restate all that the others said before them in their stream, so those are passed over."""
 
 
-class Memo(dict[object, dict[tuple[object, str], tuple[Cut, Any]]]):
+class Memo(dict[object, dict[tuple[object, ...], tuple[Cut, Any]]]):
     """The values used last, each with the cut that it has reached: folds by their `kept`, others by what made them."""
 
 
@@ -42,18 +44,17 @@ class State:
     """Departures from that version, by name. Only a replay or a comparison has any."""
     _cuts: dict[str, Cut] = field(default_factory=dict, init=False, repr=False, compare=False)
 
-    def fold(self, fold: Fold[S], *subject: object) -> S:
-        """The fold of the events at or under `subject`."""
-        key, memo = (fold, subject_path(subject)), self.memo.setdefault(fold.kept, {})
-        cut = self._cut_of(fold.events[0])
+    def fold(self, fold: Fold[S], *subject: object, stream: str = "") -> S:
+        """The fold of the events at or under `subject`, in all their service's streams or in one."""
+        key, memo = (fold, subject, stream), self.memo.setdefault(fold.kept, {})
+        cut = {stream: self.cut[stream]} if stream else self._cut_of(fold.events[0])
         value: Any
         reached, value = memo.pop(key, (None, None))
-        if reached is None or any(seq > cut.get(stream, 0) for stream, seq in reached.items()):
-            reached, value = {}, fold.initial()
         if reached != cut:
-            for place in self._find(fold.events, key[1]):
-                if place.seq > reached.get(place.stream, 0):
-                    value = fold.evolve(value, self.entry(place).message())
+            if reached is None or any(seq > cut.get(name, 0) for name, seq in reached.items()):
+                reached, value = {}, fold.initial()
+            for place in self._to_fold(fold, subject_path(subject), reached, cut):
+                value = fold.evolve(value, self.entry(place).message())
         memo[key] = (cut, value)
         if len(memo) > fold.kept:
             del memo[next(iter(memo))]
@@ -71,6 +72,10 @@ class State:
 
     def places(self, kind: type[Event], *subject: object) -> list[Place]:
         return self._find((kind,), subject_path(subject))
+
+    def places_after(self, earlier: Cut, kind: type[Event], *subject: object) -> list[Place]:
+        spans = _spans(earlier, self._cut_of(kind))
+        return [place for span in spans for place in self.store.find([kind.__name__], subject_path(subject), span)]
 
     def entry(self, place: Place) -> Entry:
         (entry,) = self.store.read(place.stream, place.seq, place.seq)
@@ -110,7 +115,21 @@ class State:
             self._cuts[kind.service] = cut
         return self._cuts[kind.service]
 
+    def _to_fold(self, fold: Fold[Any], path: str, reached: Cut, cut: Cut) -> Iterator[Place]:
+        if not reached and not fold.summary and cut is self._cut_of(fold.events[0]):
+            yield from self._find(fold.events, path)
+            return
+        for span in _spans(reached, cut):
+            if fold.summary and (summaries := self.store.find([fold.summary.__name__], path, span)):
+                yield from summaries
+                span = span._replace(after=summaries[-1].seq)
+            yield from self.store.find([kind.__name__ for kind in fold.events], path, span)
+
     def _find(self, kinds: tuple[type[Event], ...], path: str) -> list[Place]:
         cut = self._cut_of(kinds[0])
         found = self.store.find([kind.__name__ for kind in kinds], path)
         return [place for place in found if place.seq <= cut.get(place.stream, 0)]
+
+
+def _spans(earlier: Cut, later: Cut) -> list[Span]:
+    return [Span(name, earlier.get(name, 0), seq) for name, seq in sorted(later.items()) if seq > earlier.get(name, 0)]

@@ -17,12 +17,20 @@ class Place(NamedTuple):
     subject: str
 
 
+class Span(NamedTuple):
+    """The entries of a stream after one number, through another."""
+
+    stream: str
+    after: int
+    last: int
+
+
 class Store(Protocol):
     """Whole decisions only, indexed by message name and subject."""
 
     def heads(self) -> dict[str, Head]: ...
 
-    def find(self, names: Sequence[str], subject: str) -> list[Place]:
+    def find(self, names: Sequence[str], subject: str, within: Span | None = None) -> list[Place]:
         """Where the entries of those names are, at or under that subject, by stream and sequence."""
 
     def read(self, stream: str, first: int, last: int) -> Iterator[Entry]: ...
@@ -43,9 +51,9 @@ class Overlay:
     def heads(self) -> dict[str, Head]:
         return self._pinned | self._scratch.heads()
 
-    def find(self, names: Sequence[str], subject: str) -> list[Place]:
-        old = [at for at in self._base.find(names, subject) if at.seq <= self._edge(at.stream)]
-        return sorted(old + self._scratch.find(names, subject))
+    def find(self, names: Sequence[str], subject: str, within: Span | None = None) -> list[Place]:
+        old = [at for at in self._base.find(names, subject, within) if at.seq <= self._edge(at.stream)]
+        return sorted(old + self._scratch.find(names, subject, within))
 
     def read(self, stream: str, first: int, last: int) -> Iterator[Entry]:
         yield from self._base.read(stream, first, min(last, self._edge(stream)))

@@ -17,8 +17,8 @@ from istmo_exact.quantities import share
 from istmo_language.phrases import Wording
 from istmo_market.declaring.results import Report
 from istmo_market.dispatch_price.energy import MonthEnergy
-from istmo_market.metering.metered import ACCEPTED_HOURS
 from istmo_market.metering.meters import MAX_LOSSES, METERS
+from istmo_market.metering.readings import accepted
 from istmo_market.offers.daily import DECLARATIONS
 from istmo_metering.reports.implausible import Check, Doubt, detail, meter_doubts
 from istmo_metering.rules.plausibility import losses_out_of_range
@@ -47,7 +47,7 @@ def doubts(state: State, month: str, only: Collection[str] | None = None) -> Ite
 
     yield from meter_doubts(state, month, only, limits_w)
     if only is None:
-        read, meters = state.fold(ACCEPTED_HOURS, month), METERS.rows(state)
+        read, meters = accepted(state, month), METERS.rows(state)
         if any(meter.direction == "injection" and meter.unit and meter.meter in read for meter in meters):
             yield from _losses(state, month, share(MAX_LOSSES.on(state, first_day(month))))
 

@@ -3,7 +3,7 @@
 from istmo_eventlog.messages import Event
 from istmo_eventlog.state import State
 from istmo_market.catalogue import CALCULATIONS, TABLES
-from istmo_market.metering.meters import HoursAccepted
+from istmo_market.metering.readings import hours_changed_since
 from istmo_market.settlement.statements import MonthSettled
 
 _MONEY = [TABLES[name].event for name in ("calendar", "payments", "refunds")]
@@ -16,9 +16,9 @@ def is_current(state: State, month: str) -> bool:
         return False
     decision = state.decision(versions[-1])
     cut = decision.cut
-    if decision.rules < state.rules:
+    if decision.rules < state.rules or hours_changed_since(state, month, cut):
         return False
-    inputs: list[tuple[type[Event], list[str]]] = [(HoursAccepted, [month])]
+    inputs: list[tuple[type[Event], list[str]]] = []
     inputs += [(table.event, [month] if table.by[:1] == ("month",) else []) for table in TABLES.values()]
     inputs += [(calculation.event, []) for calculation in CALCULATIONS.values() if calculation.period != "date"]
     inputs = [(kind, scope) for kind, scope in inputs if kind.service != "guarantees" and kind not in _MONEY]

@@ -2,13 +2,13 @@
 
 from istmo_eventlog.service import Service, on
 from istmo_market.declaring.intake import takes
-from istmo_market.metering.meters import METERS, PARTITIONS, SubmitReadings
+from istmo_market.metering.meters import METERS, PARTITIONS, SubmitIntervals, SubmitReadings
 from istmo_metering.decide.meters import review_meters
-from istmo_metering.decide.readings import record_readings
+from istmo_metering.decide.readings import record_intervals, record_readings
 
 SERVICE = Service(
     "metering",
     reads=["contracts"],
-    handlers=[takes(METERS, review_meters), on(SubmitReadings, record_readings)],
+    handlers=[takes(METERS, review_meters), on(SubmitReadings, record_readings), on(SubmitIntervals, record_intervals)],
     partitions=PARTITIONS,
 )

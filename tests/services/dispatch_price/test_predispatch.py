@@ -9,7 +9,7 @@ import pytest
 
 from istmo_dispatch_price.state import outlook
 from istmo_market.dispatch_price.predispatch import PREDISPATCH, SubmitDispatch
-from istmo_market.metering.metered import ACCEPTED_HOURS
+from istmo_market.metering import readings
 from tests.markets.day_ahead import DAY, column, on_day, registry, said, table
 from tests.support import paper_market
 
@@ -186,5 +186,5 @@ def test_a_units_meters_take_equal_parts_of_its_programme(ahead):
     )
     calculate(ahead)
     with ahead.open() as market:
-        accepted = market.state().fold(ACCEPTED_HOURS, "2025-06")
+        accepted = readings.accepted(market.state(), "2025-06")
     assert [int(accepted[meter].wh[9 * 24]) for meter in ("rio", "rio2")] == [50_000_000, 50_000_001]

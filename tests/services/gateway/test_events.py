@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from itertools import islice
 
 from istmo_gateway.api.events import FEEDS_FOR_EACH_TOKEN
+from istmo_market.metering.meters import partition_of
 from tests.services.gateway.serving import eventually
 
 
@@ -63,3 +64,22 @@ def test_a_token_has_only_so_many_live_feeds_and_gets_them_back(site):
         eventually(lambda: listeners["eager"] == FEEDS_FOR_EACH_TOKEN)
         site.get("eager", "events/live", status=429)
     eventually(lambda: listeners["eager"] == 0)
+
+
+def test_a_follower_of_single_meters_gets_them_from_a_block_page_by_page(site):
+    meters = [name for name in ("rio", *(f"rio-{n}" for n in range(12))) if partition_of(name) == partition_of("rio")]
+    rows = "".join(f"\n{meter},LUZ,CITY,withdrawal,2035-04-01,2035-04-01" for meter in meters[1:])
+    site.desk.load(meters=f"meter,participant,node,direction,from,to{rows}")
+    before = site.position()
+    site.submit("operator", "readings", *({"meter": m, "end": "2035-04-01 02:00", "kwh": 3} for m in meters))
+    found = site.events("auditor", after=before, type=["ReadingsRecorded", "HoursAccepted"], limit=1)
+    assert [event["subject"] for event in found] == [f"/2035-04/{meter}/" for meter in sorted(meters)] * 2
+    assert len({event["id"] for event in found}) == len(found) > 2
+    hour = {"meter": "rio", "month": "2035-04", "first": 1, "wh": "i2:uAs="}  # 3,000 is 0x0BB8
+    own = site.events("feed", after=before)
+    assert [event["data"] for event in own] == [{"readings": hour | {"minutes": 60}}, hour | {"sources": "i1:AA=="}]
+    path = f"events/{own[0]['source'].removeprefix('istmo/')}/{own[0]['sequence']}"
+    assert site.get("feed", path, part=1).json() == own[0]
+    site.get("feed", path, status=404)
+    site.get("feed", path, status=404, part=2)
+    assert hashlib.sha256(site.get("LUZ", path).content).hexdigest() == own[0]["storedhash"]

@@ -12,6 +12,7 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import PANAMA
 from istmo_gateway.intake import submissions
 from istmo_market.contracts.access import Caller
+from istmo_market.metering.meters import PARTITIONS
 
 
 def offer(date, **more):
@@ -193,4 +194,4 @@ def test_an_hour_of_many_meters_does_not_read_their_month_again(desk, monkeypatc
         entry = State.entry
         monkeypatch.setattr(State, "entry", lambda state, place: read.append(place) or entry(state, place))
         send(5)
-    assert len(read) == len(meters)
+    assert len(read) == PARTITIONS

@@ -1,38 +1,19 @@
 """A month's accepted energy by meter, netted (RC 14.2, 14.3)."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from istmo_eventlog.messages import Refusal
-from istmo_eventlog.state import Fold, State
+from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING, Array, Mask, zeros
 from istmo_exact.calendar import hour_count, hour_spans
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import PARTICIPANTS, UNITS, Participant, Unit, in_service, positions
-from istmo_market.metering.meters import METERS, HoursAccepted, Meter
+from istmo_market.metering.meters import METERS, Meter
+from istmo_market.metering.readings import accepted
 
 METERS_NAMED = 20
-
-
-@dataclass
-class Accepted:
-    wh: Array
-    sources: Array
-
-
-def _evolve(meters: dict[str, Accepted], event: HoursAccepted) -> dict[str, Accepted]:
-    if event.meter not in meters:
-        hours = hour_count(event.month)
-        meters[event.meter] = Accepted(np.full(hours, MISSING, np.int64), np.full(hours, MISSING, np.int8))
-    span = slice(event.first, event.first + len(event.wh))
-    meters[event.meter].wh[span], meters[event.meter].sources[span] = event.wh, event.sources
-    return meters
-
-
-ACCEPTED_HOURS: Fold[dict[str, Accepted]] = Fold((HoursAccepted,), dict, _evolve)
-"""By meter. Fold it for one month."""
 
 
 class Metered:
@@ -52,7 +33,7 @@ class Metered:
     def sources(self) -> Array:
         """Each meter-hour's place in `SOURCES`; `MISSING` with no reading, or while the meter is out of service."""
         sources: Array = np.full((len(self.meters), hour_count(self.month)), MISSING, np.int8)
-        for meter, hours in self.state.fold(ACCEPTED_HOURS, self.month).items():
+        for meter, hours in accepted(self.state, self.month).items():
             sources[self.row[meter], self.span] = hours.sources[self.span]
         sources[~in_service(self.month, list(self.meters.values()))] = MISSING
         return sources
@@ -75,10 +56,10 @@ class Metered:
             raise Refusal("metered.uncovered", "RC 14.3.1.1", meters=self._name(self.uncovered))
         if (self.sources == MISSING).all():
             raise Refusal("metered.no_readings", "RC 14.2.1.1", month=self.month)
-        net, accepted = zeros(*self.sources.shape), self.state.fold(ACCEPTED_HOURS, self.month)
+        net, hours = zeros(*self.sources.shape), accepted(self.state, self.month)
         for at, meter in enumerate(self.meters.values()):
-            if meter.meter in accepted:
-                gross = accepted[meter.meter].wh * (self.sources[at] != MISSING)
+            if meter.meter in hours:
+                gross = hours[meter.meter].wh * (self.sources[at] != MISSING)
                 self._check_placed(meter, gross)
                 net[at] += gross
                 if meter.behind:

@@ -1,14 +1,16 @@
 """Meters, their readings, and each hour's accepted energy (RC 14.2, 14.3)."""
 
 import zlib
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Annotated, Literal, Self, get_args
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from istmo_eventlog.messages import Command, Event, Model
-from istmo_exact.arrays import MISSING, Ints
+from istmo_exact.arrays import MISSING, Array, Ints
 from istmo_exact.calendar import Moment, Month, hour_count
 from istmo_exact.quantities import MAX_READING_WH
 from istmo_language.phrases import Invalid, Phrase
@@ -17,6 +19,8 @@ from istmo_market.declaring.rows import Dated, Id, MeterId, ParticipantId, UnitI
 from istmo_market.declaring.tables import Table, in_blocks
 
 PARTITIONS = 4
+WITHDRAWN = -2
+"""In place of a reading: what the source gave for that interval is taken back."""
 
 _flags = partial(Parameter, article="RC 14.2.1.2")
 CAPACITY_MARGIN = _flags(
@@ -96,6 +100,43 @@ class Readings(Model):
         return self
 
 
+class Intervals(Model):
+    """The same consecutive intervals of several meters, from one source."""
+
+    meters: tuple[Id, ...] = Field(min_length=1)
+    source: Source = "smec"
+    minutes: Literal[5, 15, 30, 60]
+    first: int = Field(ge=0, description="how many such intervals of the month come before each meter's first value")
+    wh: Ints = Field(description="meter after meter; -1 says nothing, and -2 withdraws what the source gave")
+    received: Moment | None = None
+
+    @classmethod
+    def of(cls, alike: Sequence[Readings]) -> Self:
+        one, meters, wh = alike[0], tuple(each.meter for each in alike), np.concatenate([each.wh for each in alike])
+        return cls(meters=meters, source=one.source, minutes=one.minutes, first=one.first, wh=wh, received=one.received)
+
+    @property
+    def rows(self) -> Array:
+        return self.wh.reshape(len(self.meters), -1)
+
+    @property
+    def hours(self) -> slice:
+        """Those of the month that it touches."""
+        last = self.first + len(self.wh) // len(self.meters) - 1
+        return slice(self.first * self.minutes // 60, last * self.minutes // 60 + 1)
+
+
+def side_by_side(blocks: Iterable[Readings]) -> tuple[Intervals, ...]:
+    """Joins one month's blocks that cover the same intervals. Those of one meter and source keep their order."""
+    turns = Counter[tuple[str, str]]()
+    alike: dict[tuple[int, object], list[Readings]] = {}
+    for block in blocks:
+        turns[block.meter, block.source] += 1
+        shape = (block.source, block.minutes, block.first, len(block.wh), block.received)
+        alike.setdefault((turns[block.meter, block.source], shape), []).append(block)
+    return tuple(Intervals.of(alike[key]) for key in sorted(alike, key=lambda key: key[0]))
+
+
 def partition_of(meter: str) -> int:
     return zlib.crc32(meter.encode()) % PARTITIONS
 
@@ -116,17 +157,51 @@ class SubmitReadings(Command):
         return partition_of(self.blocks[0].meter)
 
 
-def reading_commands(blocks: Iterable[Readings]) -> Iterator[SubmitReadings]:
+class SubmitIntervals(Command):
+    """Gives or withdraws, in one month, readings of meters that share a partition, as in `SubmitReadings`."""
+
+    service = "metering"
+    month: Month
+    blocks: tuple[Intervals, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _well_formed(self) -> Self:
+        for block in self.blocks:
+            if len(set(block.meters)) < len(block.meters) or not len(block.wh) or len(block.wh) % len(block.meters):
+                raise ValueError("a block names each meter once, and has as many values for each")
+            if block.hours.stop > hour_count(self.month):
+                raise ValueError("the intervals must lie in the month")
+            if block.wh.min() < WITHDRAWN or block.wh.max() > MAX_READING_WH:
+                raise ValueError(f"a reading is from 0 to {MAX_READING_WH} Wh")
+        if len({partition_of(meter) for block in self.blocks for meter in block.meters}) > 1:
+            raise ValueError("the meters belong to different partitions")
+        return self
+
+    def partition(self) -> int:
+        return partition_of(self.blocks[0].meters[0])
+
+
+def reading_commands(blocks: Iterable[Readings]) -> Iterator[SubmitIntervals]:
     """Packs blocks into commands, taking the partitions in turn so that their instances work side by side."""
 
     def size(block: Readings) -> int:
-        return 400 + len(block.wh) * (6 if block.wh.max() < 2**31 else 11)
+        return 400 + len(block.wh) * width
 
-    shares: list[list[Readings]] = [[] for _ in range(PARTITIONS)]
+    shares: dict[tuple[int, str], list[Readings]] = {}
     for block in blocks:
-        shares[partition_of(block.meter)].append(block)
-    packed = [(turn, some) for share in shares for turn, some in enumerate(in_blocks(share, size))]
-    return (SubmitReadings(blocks=tuple(some)) for _, some in sorted(packed, key=lambda pair: pair[0]))
+        shares.setdefault((partition_of(block.meter), block.month), []).append(block)
+    packed: list[tuple[int, list[Readings]]] = []
+    for _, share in sorted(shares.items()):
+        width = 6 if max(block.wh.max() for block in share) < 2**31 else 11
+        packed += enumerate(in_blocks(share, size))
+    packed.sort(key=lambda pair: pair[0])
+    return (SubmitIntervals(month=some[0].month, blocks=side_by_side(some)) for _, some in packed)
+
+
+def withdrawal_commands(blocks: Iterable[Readings]) -> Iterator[SubmitIntervals]:
+    """Withdraws each interval for which a block has a value, whatever the value."""
+    marked = (block.model_copy(update={"wh": np.where(block.wh == MISSING, MISSING, WITHDRAWN)}) for block in blocks)
+    return reading_commands(marked)
 
 
 class ReadingsRecorded(Event):

@@ -56,6 +56,7 @@ OPEN_ROWS: dict[str, Callable[[Any], bool]] = {
 OPEN_EVENTS = _names(
     """
     ClockAdvanced ReadingsRecorded HoursAccepted MonthPriced GenerationForced UnitsProgrammed DayPredispatched
+    IntervalsRecorded IntervalsRestated
     EstimateSent StatementIssued MonthSettled LinesStated VersionIssued InterestCharged
     ContractStatusChanged InterruptibilityWithdrawn OffersMatched
     """

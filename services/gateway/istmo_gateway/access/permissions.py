@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from starlette.exceptions import HTTPException
 
 from istmo_eventlog.envelope import Entry
-from istmo_eventlog.messages import CATALOGUE, Command, Flagged, Message, Model, Refused
+from istmo_eventlog.messages import CATALOGUE, Command, Event, Flagged, Message, Model, Refused
 from istmo_eventlog.state import State
 from istmo_gateway.access import disclosure
 from istmo_gateway.problems import Denied
@@ -18,6 +18,7 @@ from istmo_market.declaring.results import Published, Report
 from istmo_market.declaring.rows import Row
 from istmo_market.declaring.series import BlockRecorded, SeriesTable
 from istmo_market.declaring.tables import Key, Recorded, Role, Submit, Table
+from istmo_market.metering.intervals import IntervalsRecorded
 from istmo_market.metering.meters import HoursAccepted, ReadingsRecorded
 from istmo_market.offers.exchange import SEALED
 from istmo_tables.batch import READINGS
@@ -141,6 +142,12 @@ class Permissions:
         if isinstance(message, Recorded | Submit):
             return _with_rows(message, self.rows(_TABLE_OF[type(message)], message.rows))
         return message if overseer else self._event(entry.name, message)
+
+    def by_meter(self, entry: Entry) -> list[tuple[int, Event]]:
+        """What an event of many meters says of each one that the caller may see, numbered among all its parts."""
+        event = entry.message() if entry.name == IntervalsRecorded.__name__ else None
+        parts = event.by_meter() if isinstance(event, IntervalsRecorded) else ()
+        return [(number, part) for number, part in enumerate(parts, start=1) if self._event(type(part).__name__, part)]
 
     def anything_sealed(self) -> bool:
         return any(sealed(self.state, row) for name, sealed in SEALED.items() for row in TABLES[name].rows(self.state))

@@ -13,7 +13,7 @@ from starlette.responses import Response, StreamingResponse
 from istmo_desk.market import Market
 from istmo_eventlog.envelope import Entry, service_of, wrap
 from istmo_eventlog.log import Unavailable
-from istmo_eventlog.messages import EVERY_SERVICE, Cut, Worded
+from istmo_eventlog.messages import EVERY_SERVICE, Event, Worded, subject_path
 from istmo_gateway.access.permissions import Permissions
 from istmo_gateway.api.requests import PAGE, Anyone, Limit
 from istmo_gateway.running.gateway import TheGateway
@@ -28,7 +28,9 @@ READ_BYTES = 4 << 20
 QUIET_S = 15
 FEEDS_FOR_EACH_TOKEN = 10
 
-_PLACE = r"[a-z-]{1,30}\.[0-9]{1,3}:[0-9]{1,15}"
+_PLACE = r"[a-z-]{1,30}\.[0-9]{1,3}:[0-9]{1,15}(\.[0-9]{1,7})?"
+Places = dict[str, tuple[int, int]]
+"""In each stream, the last whole entry, and how many parts of the next one have been given."""
 _POSITION = f"^(start|{_PLACE}(,{_PLACE}){{0,99}})?$"
 Position = Annotated[str, Query(pattern=_POSITION, description="`start`, or a `next` or event id given earlier.")]
 Types = Annotated[list[str], Query(alias="type", default_factory=list, description="Such as MonthSettled.")]
@@ -37,7 +39,7 @@ Types = Annotated[list[str], Query(alias="type", default_factory=list, descripti
 class Found(NamedTuple):
     events: list[tuple[str, bytes]]
     """Each with the position just past it."""
-    reached: Cut
+    reached: Places
     more: bool
 
 
@@ -46,7 +48,7 @@ async def events(
     caller: Anyone, gateway: TheGateway, types: Types, after: Position = "start", limit: Limit = PAGE
 ) -> Response:
     """CloudEvents, stream by stream, each stream in order. Ask again with `next` while `more` is true."""
-    found = await gateway.read(partial(_find, caller, _cut(after), _known(types), limit))
+    found = await gateway.read(partial(_find, caller, _places(after), _known(types), limit))
     tail = to_json({"next": _position(found.reached), "more": found.more})
     body = b'{"events":[' + b",".join(event for _, event in found.events) + b"]," + tail[1:]
     return Response(body, media_type="application/json")
@@ -65,7 +67,7 @@ async def live(
     news, wanted = gateway.news, _known(types)
     if news.listeners[caller.name] >= FEEDS_FOR_EACH_TOKEN:
         raise HTTPException(429, f"a token has at most {FEEDS_FOR_EACH_TOKEN} live feeds", {"Retry-After": "5"})
-    start = _cut(resume or after) if resume or after else await gateway.read(lambda market: market.state().cut)
+    start = _places(resume or after) if resume or after else await gateway.read(_now)
 
     async def feed() -> AsyncIterator[bytes]:
         reached = start
@@ -93,36 +95,55 @@ async def event(
     seq: Annotated[int, Path(ge=1, le=10**15, examples=[2])],
     caller: Anyone,
     gateway: TheGateway,
+    part: Annotated[int | None, Query(ge=1, le=10**7)] = None,
 ) -> Response:
     """One event. Unless it is marked `redacted`, the SHA-256 of these bytes is the next event's `prevhash`.
 
-    An event whose reason was put into words is so marked, and has that hash in `storedhash`.
+    An event whose reason was put into words is so marked, and has that hash in `storedhash`. So is a part of an
+    event of many meters, which `part` chooses: the number after the dot in its `id`.
     """
 
     def read(market: Market) -> bytes | None:
         state = market.state()
         entries = list(state.store.read(stream, seq, min(seq, state.cut.get(stream, 0))))
-        return _shown(Permissions(state, caller), entries[0]) if entries else None
+        permissions = Permissions(state, caller)
+        if entries and part:
+            return next((_part(entries[0], *one) for one in permissions.by_meter(entries[0]) if one[0] == part), None)
+        return _shown(permissions, entries[0]) if entries else None
 
     if (body := await gateway.read(read)) is None:
         raise HTTPException(404, f"there is no event {stream}#{seq} that {caller.name} may see")
     return Response(body, media_type="application/json")
 
 
-def _find(caller: Caller, after: Cut, types: Sequence[str], limit: int, market: Market) -> Found:
+def _find(caller: Caller, after: Places, types: Sequence[str], limit: int, market: Market) -> Found:
+    """An event of many meters comes after its parts, which are the events that one meter alone would have had."""
     state = market.state()
     permissions, services = Permissions(state, caller), {MESSAGES[name].service for name in types}
     reached, found, size = dict(after), list[tuple[str, bytes]](), 0
+    wants_parts = not types or not {"ReadingsRecorded", "HoursAccepted"}.isdisjoint(types)
     for stream, last in sorted(state.cut.items()):
         if types and not services & {service_of(stream), EVERY_SERVICE}:
             continue
-        for entry in state.store.read(stream, reached.get(stream, 0) + 1, last):
+        seq, given = reached.get(stream, (0, 0))
+        for entry in state.store.read(stream, seq + 1, last):
+            for number, part in permissions.by_meter(entry) if wants_parts else ():
+                if number > given and (not types or type(part).__name__ in types):
+                    if len(found) == limit or size > READ_BYTES:
+                        return Found(found, reached, True)
+                    reached[stream] = (entry.seq - 1, number)
+                    found.append((_position(reached), _part(entry, number, part)))
             if len(found) == limit or size > READ_BYTES:
                 return Found(found, reached, True)
-            reached[stream], size = entry.seq, size + len(entry.body)
+            reached[stream], size, given = (entry.seq, 0), size + len(entry.body), 0
             if (not types or entry.name in types) and (body := _shown(permissions, entry)):
                 found.append((_position(reached), body))
     return Found(found, reached, False)
+
+
+def _part(entry: Entry, number: int, part: Event) -> bytes:
+    own = {"id": f"{entry.ref}.{number}", "type": part.wire_type(), "subject": subject_path(part.subject())}
+    return wrap(entry.attributes | own | {"redacted": True, "storedhash": entry.hash}, part.to_json())
 
 
 def _shown(permissions: Permissions, entry: Entry) -> bytes | None:
@@ -143,9 +164,15 @@ def _known(types: list[str]) -> list[str]:
     return types
 
 
-def _cut(position: str) -> Cut:
-    return {stream: int(seq) for stream, seq in re.findall(r"([^,:]+):([0-9]+)", position)}
+def _now(market: Market) -> Places:
+    return {stream: (seq, 0) for stream, seq in market.state().cut.items()}
 
 
-def _position(cut: Cut) -> str:
-    return ",".join(f"{stream}:{seq}" for stream, seq in sorted(cut.items()) if seq) or "start"
+def _places(position: str) -> Places:
+    found = re.findall(r"([^,:]+):([0-9]+)\.?([0-9]*)", position)
+    return {stream: (int(seq), int(parts or 0)) for stream, seq, parts in found}
+
+
+def _position(places: Places) -> str:
+    begun = ((stream, seq, parts) for stream, (seq, parts) in sorted(places.items()) if seq or parts)
+    return ",".join(f"{stream}:{seq}" + (f".{parts}" if parts else "") for stream, seq, parts in begun) or "start"

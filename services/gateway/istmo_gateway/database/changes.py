@@ -19,7 +19,8 @@ from istmo_market.declaring.results import Published
 from istmo_market.declaring.rows import columns_of
 from istmo_market.declaring.tables import Table
 from istmo_market.dispatch_price.prices import GenerationForced
-from istmo_market.metering.meters import SOURCES, HoursAccepted, Readings, ReadingsRecorded
+from istmo_market.metering.intervals import IntervalsRecorded, IntervalsRestated
+from istmo_market.metering.meters import SOURCES, HoursAccepted, Intervals, ReadingsRecorded
 from istmo_market.settlement.statements import MonthSettled, StatementIssued
 
 _TABLE_OF: dict[type[Message], Table[Any]] = {table.event: table for table in TABLES.values()}
@@ -36,7 +37,7 @@ def changes_of(entries: Sequence[Entry]) -> list[Change]:
         if entry.name in CATALOGUE and issubclass(CATALOGUE[entry.name], Event):
             own = list(_changes(entry, entry.message(), cause))
             changes += own
-            data = None if own else entry.data.decode()
+            data = None if own or entry.name == IntervalsRestated.__name__ else entry.data.decode()
         listed.append(entry._asdict() | cause | {"data": data})
     return [*changes, _insert(schema.EVENTS, listed)]
 
@@ -50,7 +51,13 @@ def _changes(entry: Entry, event: Message, cause: dict[str, str]) -> Iterator[Ch
         yield Delete(relation, [*equal(log_period=event.period), Test("log_version", "<", event.version)])
         yield _insert(relation, [_named(row) | place | {"log_line": n} for n, row in enumerate(event.rows, start=1)])
     elif isinstance(event, ReadingsRecorded):
-        yield from _readings(event.readings)
+        yield from _readings(event.readings.month, Intervals.of([event.readings]), 0)
+    elif isinstance(event, IntervalsRecorded):
+        for block in event.blocks:
+            for at in range(len(block.meters)):
+                yield from _readings(event.month, block, at)
+        for part in event.model_copy(update={"blocks": ()}).by_meter():
+            yield from _changes(entry, part, cause)
     elif isinstance(event, HoursAccepted):
         yield from _meter_hours(event)
     elif isinstance(event, GenerationForced):
@@ -80,18 +87,19 @@ def _table_rows(table: Table[Any], event: Message, ref: str) -> Iterator[Change]
     yield _insert(relation, [_named(row) | {"log_block": n, "log_event": ref} for n, row in numbered])
 
 
-def _readings(block: Readings) -> Iterator[Change]:
+def _readings(month: str, block: Intervals, at: int) -> Iterator[Change]:
     """A new reading replaces whatever it overlaps from the same source, at any interval length."""
-    given, channel = block.wh != MISSING, {"meter": block.meter, "source": block.source}
-    moments = _moments(block.month, block.minutes)
-    edges = block.first + np.flatnonzero(np.diff(given, prepend=False, append=False))
+    wh = block.rows[at]
+    given, channel = wh >= 0, {"meter": block.meters[at], "source": block.source}
+    moments = _moments(month, block.minutes)
+    edges = block.first + np.flatnonzero(np.diff(wh != MISSING, prepend=False, append=False))
     for start, end in moments[edges].reshape(-1, 2).tolist():
         yield Delete(schema.READINGS, [*equal(**channel), Test("end", ">", start), Test("end", "<=", end)])
         if longer := [minutes for minutes in (15, 30, 60) if end.minute % minutes]:
             ends = [end + -end.minute % minutes * _MINUTE for minutes in longer]
             among = {"end": ends, "minutes": longer} | {name: [value] * len(ends) for name, value in channel.items()}
             yield Delete(schema.READINGS, [], among)
-    columns = {"end": moments[block.first + 1 + np.flatnonzero(given)].tolist(), "kwh": block.wh[given].tolist()}
+    columns = {"end": moments[block.first + 1 + np.flatnonzero(given)].tolist(), "kwh": wh[given].tolist()}
     yield Insert(schema.READINGS, channel | {"minutes": block.minutes}, columns)
 
 

@@ -1,6 +1,5 @@
 """The readings that are well formed but unlikely, as far as the meters alone can show (RC 14.2.1.2)."""
 
-from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -9,7 +8,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from istmo_eventlog.messages import subject_path
 from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING, Array, Mask, portion
 from istmo_exact.calendar import add_months, first_day, hour_count
@@ -18,11 +16,11 @@ from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import PARTICIPANTS, UNITS
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.metering import meters as metering
-from istmo_market.metering.metered import ACCEPTED_HOURS
-from istmo_market.metering.meters import METERS, SOURCES, ReadingsRecorded
+from istmo_market.metering.book import FOR_SETTLING
+from istmo_market.metering.meters import METERS, SOURCES
+from istmo_market.metering.readings import accepted, books
 from istmo_metering.rules.fallback import accepted_hours
 from istmo_metering.rules.plausibility import at_its_limit, far_apart, stuck, usual_wh
-from istmo_metering.state import CHANNELS
 
 Check = Literal[
     "above_capacity", "far_above_usual", "far_below_usual", "stuck", "far_from_backup", "far_from_scada", "losses"
@@ -83,36 +81,36 @@ def meter_doubts(
         for unit, limit_w in zip(steady_units, limits_w(steady_units), strict=True):
             flat[plants[unit]] &= ~at_its_limit(np.maximum(wh[plants[unit]], 0).sum(axis=0), limit_w)
     yield from found("stuck", flat, "metering.stuck")
-    yield from _against_other_sources(state, month, dict(zip(ids, zip(wh, usual.tolist(), strict=True), strict=True)))
+    yield from _against_other_sources(state, month, ids, wh, usual)
 
 
 def _accepted(state: State, month: str, only: Collection[str] | None) -> tuple[list[str], Array, Array]:
     """The meters that have readings, with each hour's Wh and source."""
-    subjects = [()] if only is None else [(meter,) for meter in only]
-    hours = {id_: one for subject in subjects for id_, one in state.fold(ACCEPTED_HOURS, month, *subject).items()}
+    hours = accepted(state, month, only)
     ids, shape = sorted(hours), (len(hours), hour_count(month))
     wh, sources = np.array([hours[id_].wh for id_ in ids], np.int64), np.array([hours[id_].sources for id_ in ids])
     return ids, wh.reshape(shape), sources.reshape(shape)
 
 
-def _against_other_sources(state: State, month: str, accepted: dict[str, tuple[Array, int]]) -> Iterator[Doubt]:
-    """A meter with one block of readings has one source, so the index alone rules it out."""
-    scope = list(accepted) if len(accepted) == 1 else []
-    blocks = Counter(place.subject for place in state.places(ReadingsRecorded, month, *scope))
-    for meter, (wh, usual) in accepted.items():
-        if blocks[subject_path((month, meter))] < 2:
-            continue
-        channels = state.fold(CHANNELS, month, meter)
-        checks: tuple[tuple[Check, str, Parameter], ...] = (
-            ("far_from_backup", "backup", metering.BACKUP_GAP),
-            ("far_from_scada", "scada", metering.SCADA_GAP),
-        )
+def _against_other_sources(state: State, month: str, ids: list[str], wh: Array, usual: Array) -> Iterator[Doubt]:
+    checks: tuple[tuple[Check, str, Parameter], ...] = (
+        ("far_from_backup", "backup", metering.BACKUP_GAP),
+        ("far_from_scada", "scada", metering.SCADA_GAP),
+    )
+    found = []
+    for book in books(state, FOR_SETTLING, month, ids):
         for check, source, tolerance in checks:
-            if own := {key: values for key, values in channels.items() if key[0] == source}:
-                other, _ = accepted_hours(own, len(wh))
-                if (apart := far_apart(wh, other, share(tolerance.on(state, first_day(month))), usual)).any():
-                    words = partial(detail, "metering.far_from_source", {"mwh": wh, "other_mwh": other}, source=source)
-                    yield Doubt(check, meter, apart, words)
+            having = {meter for channel, grid in book.channels.items() if channel[0] == source for meter in grid.row}
+            if rows := [at for at, meter in enumerate(ids) if meter in having]:
+                channels = book.channels.of([ids[at] for at in rows], book.channels.hours)
+                own = {channel: values for channel, values in channels.items() if channel[0] == source}
+                other, _ = accepted_hours(own, (len(rows), wh.shape[1]))
+                apart = far_apart(wh[rows], other, share(tolerance.on(state, first_day(month))), usual[rows, None])
+                for n in np.flatnonzero(apart.any(axis=1)).tolist():
+                    figures = {"mwh": wh[rows[n]], "other_mwh": other[n]}
+                    words = partial(detail, "metering.far_from_source", figures, source=source)
+                    found.append(Doubt(check, ids[rows[n]], apart[n], words))
+    yield from sorted(found, key=lambda doubt: doubt.meter or "")
 
 
 def detail(code: str, millionths: Mapping[str, Array | np.int64], hour: int, **names: str) -> Phrase:

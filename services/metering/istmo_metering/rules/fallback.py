@@ -8,19 +8,18 @@ from istmo_exact.arrays import MISSING, Array
 from istmo_market.metering.meters import SOURCES, Source
 
 
-def accepted_hours(channels: Mapping[tuple[Source, int], Array], hours: int) -> tuple[Array, Array]:
-    """Each hour's Wh and source: the first that covers all 60 minutes. Sources are never mixed in an hour."""
-    energy_wh, sources = np.full(hours, MISSING, np.int64), np.full(hours, MISSING, np.int64)
+def accepted_hours(channels: Mapping[tuple[Source, int], Array], shape: tuple[int, int]) -> tuple[Array, Array]:
+    """Each meter-hour's Wh and source: the first that covers all 60 minutes. Sources are never mixed in an hour."""
+    energy_wh, sources = np.full((2, *shape), MISSING, np.int64)
     for source in sorted({source for source, _ in channels}, key=SOURCES.index, reverse=True):
-        total_wh, covered = np.zeros(hours, np.int64), np.zeros(hours, np.int64)
+        total_wh, covered = np.zeros((2, *shape), np.int64)
         for (channel_source, minutes), intervals in channels.items():
             if channel_source == source:
-                for part in intervals.reshape(hours, -1).T:
-                    total_wh += np.maximum(part, 0)
-                    covered += (part != MISSING) * minutes
+                parts = intervals.reshape(*shape, -1)
+                ones = np.ones(parts.shape[2], np.int64)
+                total_wh += np.maximum(parts, 0) @ ones
+                covered += (parts != MISSING) @ (ones * minutes)
         whole = covered == 60
-        energy_wh, sources = (
-            np.where(whole, total_wh, energy_wh),
-            np.where(whole, SOURCES.index(source), sources),
-        )
+        np.copyto(energy_wh, total_wh, where=whole)
+        np.copyto(sources, SOURCES.index(source), where=whole)
     return energy_wh, sources

@@ -32,7 +32,7 @@ def at_its_limit(output_wh: Array, limit_w: Array) -> Mask:
     return (limit_w > 0) & (10 * output_wh >= 9 * limit_w)
 
 
-def far_apart(wh: Array, other_wh: Array, tolerance: Fraction, usual: int) -> Mask:
+def far_apart(wh: Array, other_wh: Array, tolerance: Fraction, usual: Array) -> Mask:
     """By more than that share of the hour's energy, or of the usual energy where that is more."""
     apart: Mask = abs(wh - other_wh) > portion(np.maximum(wh, usual), tolerance)
     apart[(wh == MISSING) | (other_wh == MISSING)] = False

@@ -11,7 +11,7 @@ import numpy as np
 from istmo_eventlog.envelope import Entry
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
-from istmo_eventlog.store import Head, Place, Store
+from istmo_eventlog.store import Head, Place, Span, Store
 from istmo_exact.calendar import first_day, hour_spans, month_of
 from istmo_exact.quantities import fixed
 from istmo_language.phrases import Phrase, Wording
@@ -21,8 +21,9 @@ from istmo_market.declaring.results import Report
 from istmo_market.declaring.rows import Row
 from istmo_market.declaring.tables import TABLES, Table
 from istmo_market.dispatch_price.prices import GenerationForced, MonthPriced
-from istmo_market.metering.metered import ACCEPTED_HOURS
-from istmo_market.metering.meters import SOURCES, HoursAccepted
+from istmo_market.metering.intervals import IntervalsRecorded, IntervalsRestated
+from istmo_market.metering.meters import SOURCES, HoursAccepted, ReadingsRecorded
+from istmo_market.metering.readings import accepted
 from istmo_market.settlement.claims import ClaimResolved
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.statements import MonthSettled, settled
@@ -31,6 +32,7 @@ from istmo_settlement.reports.explain import SettledMonth
 
 _BLANK = Phrase("settlement.blank")
 _NOT_INPUTS = (MonthSettled, VersionIssued, LinesStated, MonthPriced, GenerationForced, ClockAdvanced, CALENDAR.event)
+_SAID_ELSEWHERE = (ReadingsRecorded, IntervalsRestated)
 
 
 class LineChange(Model):
@@ -72,9 +74,9 @@ class _Watched:
     def __init__(self, store: Store) -> None:
         self._store, self.asked = store, set[tuple[str, str]]()
 
-    def find(self, names: Sequence[str], subject: str) -> list[Place]:
+    def find(self, names: Sequence[str], subject: str, within: Span | None = None) -> list[Place]:
         self.asked.update((name, subject) for name in names)
-        return self._store.find(names, subject)
+        return self._store.find(names, subject, within)
 
     def heads(self) -> dict[str, Head]:
         return self._store.heads()
@@ -92,7 +94,10 @@ def causes(state: State, month: str, one: int, other: int) -> Iterator[Cause]:
     old, new = (state.behind(state.places(MonthSettled, month, v)[-1]) for v in (earlier, later))
     watched = _Watched(state.store)
     SettledMonth(replace(state, store=watched), month, later)
-    ignored, tables = {kind.__name__ for kind in _NOT_INPUTS}, {table.fact: table for table in TABLES.values()}
+    ignored, tables = (
+        {kind.__name__ for kind in (*_NOT_INPUTS, *_SAID_ELSEWHERE)},
+        {table.fact: table for table in TABLES.values()},
+    )
     between = {
         (name, place)
         for name, subject in watched.asked
@@ -104,6 +109,9 @@ def causes(state: State, month: str, one: int, other: int) -> Iterator[Cause]:
         event, scope = state.entry(place).message(), [unquote(part) for part in place.subject.split("/")[1:-1]]
         if isinstance(event, HoursAccepted):
             found = _readings(old, new, month, event.meter)
+        elif isinstance(event, IntervalsRecorded):
+            meters = dict.fromkeys(meter for hours in event.hours for meter in hours.meters)
+            found = [change for meter in meters for change in _readings(old, new, month, meter)]
         elif isinstance(event, ClaimResolved):
             found = [(Phrase("settlement.claim", participant=event.participant, claim=event.claim), _outcome(event))]
         elif name in tables:
@@ -125,7 +133,7 @@ def _outcome(claim: ClaimResolved) -> Phrase:
 
 
 def _readings(old: State, new: State, month: str, meter: str) -> list[tuple[Phrase, Phrase]]:
-    was, now = (state.fold(ACCEPTED_HOURS, month, meter).get(meter) for state in (old, new))
+    was, now = (accepted(state, month, [meter]).get(meter) for state in (old, new))
     assert now is not None
     was_wh = np.maximum(was.wh, 0) if was else np.zeros_like(now.wh)
     hours = np.flatnonzero((now.sources >= 0) & ((was_wh != now.wh) | (was.sources != now.sources if was else True)))

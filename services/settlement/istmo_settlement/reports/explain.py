@@ -15,7 +15,7 @@ from istmo_market.declaring.series import SeriesTable
 from istmo_market.declaring.tables import Table
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.dispatch_price.prices import MonthPriced
-from istmo_market.metering.meters import ReadingsRecorded
+from istmo_market.metering.readings import carriers
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.explanation import Evidence, Explanation, Part, Step
 from istmo_market.settlement.statements import MonthSettled, StatementIssued, settled, statements
@@ -109,7 +109,8 @@ class SettledMonth:
         if any(term.units is not MONEY for term in terms):
             own = {name for name, meter in energy.meters.items() if meter.participant == who}
             netted = own | {name for name, meter in energy.meters.items() if meter.behind in own}
-            found += [(ReadingsRecorded, at) for m in sorted(netted) for at in state.places(ReadingsRecorded, month, m)]
+            for entry in carriers(state, month, netted):
+                yield Evidence(ref=entry.ref, name=entry.name, subject=entry.subject.strip("/"))
             found.append((MonthPriced, state.places(MonthPriced, month)[-1]))
         for table in dict.fromkeys(table for term in terms for table in term.tables):
             found += [(table.event, at) for at in self._concerning(table, who)]

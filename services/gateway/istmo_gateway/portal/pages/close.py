@@ -23,7 +23,8 @@ from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_market.collections.payments import CALENDAR
 from istmo_market.declaring.results import checked_period
 from istmo_market.dispatch_price.energy import MonthEnergy
-from istmo_market.metering.meters import SOURCES, HoursAccepted
+from istmo_market.metering.meters import SOURCES
+from istmo_market.metering.readings import months_with_readings
 
 pages = Pages()
 
@@ -60,7 +61,7 @@ def act(visit: TheVisit, month: Month) -> Response:
 
 def _checklist(visit: Visit, month: str | None, receipt: Receipt | None = None) -> Response:
     state, day = visit.state, running_day(visit)
-    settled, metered = versions(state), sorted({place.subject[1:8] for place in state.places(HoursAccepted)})
+    settled, metered = versions(state), months_with_readings(state)
     waiting = [name for name in metered if name > max(settled, default="") and name < month_of(day)]
     month = month or (waiting[0] if waiting else max(settled or metered, default=add_months(month_of(day), -1)))
     energy = MonthEnergy(state, month)

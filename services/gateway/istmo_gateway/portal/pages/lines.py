@@ -1,12 +1,11 @@
 """From a line of a statement down to its formula, its hours, and the event that carried each reading."""
 
-from typing import Annotated, Literal, cast
+from typing import Annotated, Literal
 
 from fastapi import Query
 from starlette.responses import Response
 
 from istmo_eventlog.messages import Refusal
-from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING
 from istmo_exact.calendar import Date, hour_count, hour_label, hours_of, month_of
 from istmo_exact.quantities import USD_PER_WH_E4, fixed, rounded
@@ -17,8 +16,8 @@ from istmo_gateway.portal.months import as_issued
 from istmo_gateway.portal.pages.statements import TheStatement
 from istmo_gateway.portal.sheet import Sheet
 from istmo_gateway.portal.visit import TheVisit
-from istmo_market.metering.metered import ACCEPTED_HOURS
-from istmo_market.metering.meters import METERS, SOURCES, ReadingsRecorded
+from istmo_market.metering.meters import METERS, SOURCES
+from istmo_market.metering.readings import accepted, carrier
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.explanation import Part, Step
 
@@ -128,24 +127,14 @@ def _readings(sheet: Sheet, at: int) -> Grid:
     some, paging = paged(visit, [*((meter, False) for meter in own), *((meter, True) for meter in behind)])
     rows = []
     for meter, netted in some:
-        accepted = state.fold(ACCEPTED_HOURS, month, meter.meter).get(meter.meter)
-        if accepted and accepted.sources[at] != MISSING:
-            source = SOURCES[accepted.sources[at]]
-            ref = _carrier(state, month, meter.meter, source, at)
+        hours = accepted(state, month, [meter.meter]).get(meter.meter)
+        if hours and hours.sources[at] != MISSING:
+            source = SOURCES[hours.sources[at]]
+            ref = carrier(state, month, meter.meter, source, at).ref
             role = _.declared(meter.direction) + (
                 ", " + _("netted out of {meter}", meter=meter.behind) if netted else ""
             )
             event = Link(ref, visit.url("/event", ref=ref))
-            rows.append([meter.meter, fixed(int(accepted.wh[at]), 6), event, word(_, source), role])
+            rows.append([meter.meter, fixed(int(hours.wh[at]), 6), event, word(_, source), role])
     header = [_("Meter"), "MWh", _("Source event"), _("Source"), _("Counts as")]
     return Grid(_("Readings"), header, rows, paging=paging)
-
-
-def _carrier(state: State, month: str, meter: str, source: str, hour: int) -> str:
-    """The last event that gave the meter a reading from that source within that hour."""
-    for place in reversed(state.places(ReadingsRecorded, month, meter)):
-        block = cast(ReadingsRecorded, state.entry(place).message()).readings
-        start, stop = (max(edge * 60 // block.minutes - block.first, 0) for edge in (hour, hour + 1))
-        if block.source == source and (block.wh[start:stop] != MISSING).any():
-            return f"{place.stream}#{place.seq}"
-    raise LookupError(f"no event carries hour {hour} of {meter} in {month}")

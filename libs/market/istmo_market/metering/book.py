@@ -1,0 +1,152 @@
+"""The readings and accepted hours of one partition's meters in one month, folded from its events."""
+
+from collections.abc import Collection, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from istmo_eventlog.envelope import stream_name
+from istmo_eventlog.state import Fold, State
+from istmo_exact.arrays import MISSING, Array, Mask
+from istmo_exact.calendar import hour_count
+from istmo_market.metering.intervals import Hours, IntervalsRecorded, IntervalsRestated
+from istmo_market.metering.meters import PARTITIONS, SOURCES, HoursAccepted, Intervals, ReadingsRecorded, Source
+
+_TICK = 5
+"""Minutes. Every interval is a whole number of them."""
+
+
+class Grid:
+    """A row for each meter that has been written to. Row 0 stays `MISSING`, and stands for all the others."""
+
+    def __init__(self, width: int, kind: type[np.signedinteger[Any]] = np.int64) -> None:
+        self.row: dict[str, int] = {}
+        self.values: Array = np.full((1, width), MISSING, kind)
+
+    def read(self, meters: Sequence[str], span: slice) -> Array:
+        return self.values[[self.row.get(meter, 0) for meter in meters], span]
+
+    def clear(self, meters: Sequence[str], span: slice) -> None:
+        self.values[[self.row.get(meter, 0) for meter in meters], span] = MISSING
+
+    def write(self, meters: Sequence[str], span: slice, values: Array) -> None:
+        row, had = self.row, len(self.row) + 1
+        rows = [row.get(meter) or row.setdefault(meter, len(row) + 1) for meter in meters]
+        if len(row) >= len(self.values):
+            grown = np.empty((2 * len(row) + 1, self.values.shape[1]), self.values.dtype)
+            grown[:had], self.values = self.values[:had], grown
+        if len(row) >= had:
+            self.values[had : len(row) + 1] = MISSING
+        self.values[rows, span] = values
+
+
+class Channels(dict[tuple[Source, int], Grid]):
+    """By source and interval length, the Wh of each interval in some consecutive hours of a month."""
+
+    def __init__(self, hours: slice) -> None:
+        self.hours = hours
+
+    def columns(self, hours: slice, minutes: int) -> slice:
+        return slice((hours.start - self.hours.start) * 60 // minutes, (hours.stop - self.hours.start) * 60 // minutes)
+
+    def of(self, meters: Sequence[str], hours: slice) -> dict[tuple[Source, int], Array]:
+        """A copy, with a row for each meter, of the channels that any of them has."""
+        return {
+            channel: grid.read(meters, self.columns(hours, channel[1]))
+            for channel, grid in self.items()
+            if not grid.row.keys().isdisjoint(meters)
+        }
+
+    def part(self, meters: Sequence[str], hours: slice) -> "Channels":
+        part = Channels(hours)
+        for channel, wh in self.of(meters, hours).items():
+            part[channel] = Grid(wh.shape[1])
+            part[channel].write(meters, slice(None), wh)
+        return part
+
+    def put(self, block: Intervals) -> None:
+        """An interval replaces, or withdraws, whatever it overlaps from the same source, at any interval length."""
+        wh, meters, own = block.rows, block.meters, (block.source, block.minutes)
+        if own not in self:
+            self[own] = Grid((self.hours.stop - self.hours.start) * 60 // block.minutes)
+        for (source, minutes), grid in self.items():
+            if (source, minutes) == own:
+                first = block.first - self.hours.start * 60 // minutes
+                span = slice(first, first + wh.shape[1])
+                if block.wh.min() >= 0:
+                    grid.write(meters, span, wh)
+                else:
+                    grid.write(meters, span, np.where(wh == MISSING, grid.read(meters, span), np.maximum(wh, MISSING)))
+            elif source == block.source and not grid.row.keys().isdisjoint(meters):
+                span, overlapped = (
+                    self.columns(block.hours, minutes),
+                    regrouped(padded(block) != MISSING, own[1], minutes),
+                )
+                grid.write(meters, span, np.where(overlapped, MISSING, grid.read(meters, span)))
+
+
+def padded(block: Intervals) -> Array:
+    """A block's rows, filled out to whole hours."""
+    hours, each, wh = block.hours, 60 // block.minutes, block.rows
+    whole = np.full((len(wh), (hours.stop - hours.start) * each), MISSING, np.int64)
+    whole[:, block.first % each : block.first % each + wh.shape[1]] = wh
+    return whole
+
+
+def regrouped(where: Mask, minutes: int, others: int) -> Mask:
+    """In whole hours, the intervals of another length that overlap these."""
+    return np.asarray(where.repeat(minutes // _TICK, axis=1).reshape(len(where), -1, others // _TICK).any(axis=2))
+
+
+class Book:
+    """It keeps the readings of `kept` sources only. Read it at once, and do not change it."""
+
+    def __init__(self, kept: Collection[Source]) -> None:
+        self._kept, self.month = kept, ""
+        self.channels, self.wh, self.sources = Channels(slice(0, 0)), Grid(0), Grid(0)
+        self.was_restated = False
+        self.unrestated: list[tuple[Sequence[str], slice]] = []
+        """The meters and hours of each block that was recorded since."""
+
+    def evolve(self, event: ReadingsRecorded | HoursAccepted | IntervalsRecorded | IntervalsRestated) -> "Book":
+        if not self.month:
+            self.month = event.readings.month if isinstance(event, ReadingsRecorded) else event.month
+            count = hour_count(self.month)
+            self.channels, self.wh, self.sources = Channels(slice(0, count)), Grid(count), Grid(count, np.int8)
+        if isinstance(event, IntervalsRecorded):
+            self._take(event.blocks, event.hours)
+        elif isinstance(event, ReadingsRecorded):
+            self._take([Intervals.of([event.readings])], ())
+        elif isinstance(event, HoursAccepted):
+            self._take((), [Hours(meters=(event.meter,), first=event.first, wh=event.wh, sources=event.sources)])
+        else:
+            for (_, minutes), grid in self.channels.items():
+                grid.clear(event.hours.meters, self.channels.columns(event.hours.span, minutes))
+            self._take(event.blocks, [event.hours])
+            self.was_restated, self.unrestated = True, []
+        return self
+
+    def _take(self, blocks: Sequence[Intervals], accepted: Sequence[Hours]) -> None:
+        for block in blocks:
+            self.unrestated.append((block.meters, block.hours))
+            if block.source in self._kept:
+                self.channels.put(block)
+        for hours in accepted:
+            meters, span = hours.meters, hours.span
+            self.wh.write(meters, span, hours.wh.reshape(len(meters), -1))
+            self.sources.write(meters, span, hours.sources.reshape(len(meters), -1))
+
+
+def _fold(kept: Collection[Source], months: int) -> Fold[Book]:
+    events = (ReadingsRecorded, HoursAccepted, IntervalsRecorded)
+    return Fold(events, partial(Book, kept), Book.evolve, kept=months * PARTITIONS, summary=IntervalsRestated)
+
+
+WHOLE = _fold(SOURCES, months=2)
+FOR_SETTLING = _fold(("backup", "scada"), months=3)
+"""The accepted hours, and the readings that they are checked against."""
+
+
+def book(state: State, fold: Fold[Book], month: str, partition: int) -> Book:
+    return state.fold(fold, month, stream=stream_name("metering", partition))

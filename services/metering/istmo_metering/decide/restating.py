@@ -1,0 +1,48 @@
+"""Restates a month that comes in many small parts, so that reading it costs what one imported whole does."""
+
+from collections.abc import Iterator
+
+from istmo_exact.arrays import MISSING
+from istmo_market.declaring.tables import in_blocks
+from istmo_market.metering.book import Book
+from istmo_market.metering.intervals import Hours, IntervalsRestated
+from istmo_market.metering.meters import Intervals
+
+AFTER_BLOCKS = 500
+"""Recorded decisions depend on this figure: another one is a change of result."""
+
+
+def restate(book: Book) -> Iterator[IntervalsRestated]:
+    """Each meter from the first through the last hour in which anything was recorded since the last time."""
+    if len(book.unrestated) < AFTER_BLOCKS:
+        return
+    spans: dict[str, tuple[int, int]] = {}
+    for meters, hours in book.unrestated:
+        for meter in meters:
+            start, stop = spans.get(meter) or (hours.start, hours.stop)
+            spans[meter] = (hours.start if hours.start < start else start, hours.stop if hours.stop > stop else stop)
+    alike: dict[tuple[int, int], list[str]] = {}
+    for meter, span in sorted(spans.items()):
+        alike.setdefault(span, []).append(meter)
+    for (start, stop), meters in sorted(alike.items()):
+        yield from _restated(book, meters, slice(start, stop))
+
+
+def _restated(book: Book, meters: list[str], span: slice) -> Iterator[IntervalsRestated]:
+    count: int = span.stop - span.start
+
+    def size(meter: str) -> int:
+        each_hour = [60 // minutes for (_, minutes), grid in book.channels.items() if meter in grid.row]
+        return (len(each_hour) + 1) * 400 + 11 * count * (2 + sum(each_hour))
+
+    for some in in_blocks(meters, size):
+        blocks = []
+        for (source, minutes), wh in sorted(book.channels.of(some, span).items()):
+            if rows := (wh != MISSING).any(axis=1).nonzero()[0].tolist():
+                own = {"source": source, "minutes": minutes, "first": span.start * 60 // minutes}
+                blocks.append(
+                    Intervals.model_validate(own | {"meters": [some[n] for n in rows], "wh": wh[rows].ravel()})
+                )
+        wh, sources = (grid.read(some, span).ravel() for grid in (book.wh, book.sources))
+        hours = Hours(meters=tuple(some), first=span.start, wh=wh, sources=sources)
+        yield IntervalsRestated(month=book.month, hours=hours, blocks=tuple(blocks))
