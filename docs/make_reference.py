@@ -11,6 +11,7 @@ from istmo.main import app
 from istmo_desk.wiring import REPORTS
 from istmo_gateway.access.disclosure import is_open
 from istmo_gateway.access.permissions import submitters
+from istmo_language.wording import worded
 from istmo_market.catalogue import CALCULATIONS, CHANGES, PARAMETERS, TABLES
 from istmo_market.declaring.rows import Column
 from istmo_market.declaring.tables import Table
@@ -131,7 +132,7 @@ def page() -> Iterator[str]:
     yield "## Concepts\n\nAll but `fees` are in the pool. Each sums to zero; `spot` and `losses` do so together.\n"
     yield grid(
         ["concept", "line", "in Spanish", "article"],
-        ([f"`{name}`", c.english, c.spanish, c.article] for name, c in CONCEPTS.items()),
+        ([f"`{name}`", worded(c.title, "en"), worded(c.title, "es"), str(c.article)] for name, c in CONCEPTS.items()),
     )
     yield "## Rule changes\n\nEach applies to decisions from its rules version on. See [Upgrades](upgrades.md).\n"
     yield grid(

@@ -11,7 +11,7 @@ from starlette.responses import Response
 from istmo_desk.market import Market
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import Model
-from istmo_gateway.access.guard import API, PUBLIC, Guard
+from istmo_gateway.access.guard import API, PUBLIC, Guard, api_language
 from istmo_gateway.api import actions, events, history, public, results, tables
 from istmo_gateway.api.description import describe
 from istmo_gateway.api.requests import Anyone
@@ -21,6 +21,7 @@ from istmo_gateway.problems import EXPECTED, problem_of
 from istmo_gateway.running.gateway import Gateway, TheGateway
 from istmo_gateway.running.logs import logger
 from istmo_gateway.settings import Settings
+from istmo_language.phrases import speaking
 from istmo_market.contracts.access import Caller
 
 own = APIRouter(tags=["gateway"])
@@ -78,7 +79,10 @@ async def me(caller: Anyone) -> Caller:
     return caller
 
 
-async def _answer(_: Request, error: Exception) -> Response:
+async def _answer(request: Request, error: Exception) -> Response:
+    """An unforeseen error is answered outside the guard, so the language is chosen again."""
     if isinstance(error, Unavailable):
-        logger.warning("a request was answered with 503", cause=str(error))
-    return problem_of(error).response(getattr(error, "headers", None))
+        with speaking("en"):
+            logger.warning("a request was answered with 503", cause=str(error))
+    with speaking(api_language(request)):
+        return problem_of(error).response(getattr(error, "headers", None))

@@ -2,32 +2,44 @@
 
 from collections.abc import Mapping
 from http import HTTPStatus
+from typing import Any
 
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
+from istmo_eventlog.envelope import MAX_MESSAGE_BYTES
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.runtime import TooLarge
+from istmo_language.phrases import CODE, Invalid, Phrase
 from istmo_tables.faults import FAULTS_KEPT, BadInput
 
 MEDIA_TYPE = "application/problem+json"
 EXPECTED = (HTTPException, RequestValidationError, BadInput, Refusal, TooLarge, Unavailable)
 """The errors that are not the gateway's fault."""
+_OF_ROUTING = {404: Phrase("gateway.no_route"), 405: Phrase("gateway.no_method")}
 
 
-class Denied(HTTPException):
+class Declined(HTTPException):
+    """The gateway's own refusal. Its reason has a code, since one that answers a message from Kafka is recorded."""
+
+    def __init__(self, status: int, reason: Phrase, headers: Mapping[str, str] | None = None) -> None:
+        super().__init__(status, reason.code, headers)
+        self.reason = reason
+
+
+class Denied(Declined):
     """The caller is known, and may not."""
 
-    def __init__(self, reason: str) -> None:
+    def __init__(self, reason: Phrase) -> None:
         super().__init__(403, reason)
 
 
-class Slower(HTTPException):
+class Slower(Declined):
     def __init__(self, limit: int, wait_s: int) -> None:
-        super().__init__(429, f"the limit is {limit:,} a minute; try again in {wait_s} s", {"Retry-After": str(wait_s)})
+        super().__init__(429, Phrase("gateway.too_often", limit=limit, seconds=wait_s), {"Retry-After": str(wait_s)})
 
 
 class Mistake(BaseModel):
@@ -40,7 +52,8 @@ class Problem(BaseModel):
     type: str = "about:blank"
     title: str
     status: int
-    detail: str
+    detail: str = Field(description="in English, or in Spanish if `Accept-Language` prefers it")
+    code: str | None = Field(default=None, description="of the reason; unlike its words, it never changes")
     article: str | None = Field(default=None, description="of the rule that refused")
     faults: list[Mistake] | None = Field(default=None, description="what is malformed; nothing was recorded")
 
@@ -48,31 +61,62 @@ class Problem(BaseModel):
         return Response(self.model_dump_json(exclude_none=True), self.status, headers, MEDIA_TYPE)
 
 
-def problem(status: int, detail: str, article: str = "", faults: list[Mistake] | None = None) -> Problem:
-    title = HTTPStatus(status).phrase
-    return Problem(title=title, status=status, detail=_text(detail), article=article or None, faults=faults)
-
-
 def problem_of(error: Exception) -> Problem:
-    """A bare `Refusal` comes from reading: it says that there is no such result yet."""
+    """In the language being spoken."""
+    status, reason = reason_of(error)
+    return Problem(
+        title=HTTPStatus(status).phrase,
+        status=status,
+        detail=encodable(reason),
+        code=reason.code if isinstance(reason, Phrase) and CODE.fullmatch(reason.code) else None,
+        article=(error.article or None) if isinstance(error, Refusal) else None,
+        faults=[
+            Mistake(row=row, column=column and encodable(column), cause=encodable(cause))
+            for row, column, cause in _faults(error)
+        ]
+        or None,
+    )
+
+
+def reason_of(error: Exception) -> tuple[int, Phrase | str]:
+    """With its status. A bare `Refusal` comes from reading: it says that there is no such result yet."""
+    if isinstance(error, Declined):
+        return error.status_code, error.reason
     if isinstance(error, HTTPException):
-        return problem(error.status_code, error.detail)
+        return error.status_code, _OF_ROUTING.get(error.status_code) or Phrase(
+            "gateway.unreadable_request", why=error.detail
+        )
     if isinstance(error, RequestValidationError):
-        faults = [Mistake(column=_text(str(e["loc"][-1])), cause=_text(e["msg"])) for e in error.errors()]
-        return problem(422, "; ".join(f"{fault.column}: {fault.cause}" for fault in faults), faults=faults)
+        causes = (Phrase("gateway.about", name=name, cause=cause) for _, name, cause in _faults(error))
+        return 422, Phrase("gateway.bad_parameters", causes=causes)
     if isinstance(error, BadInput):
-        kept = error.faults[:FAULTS_KEPT]
-        faults = [Mistake(row=f.row, column=f.column and _text(f.column), cause=_text(f.cause)) for f in kept]
-        return problem(422, f"nothing was recorded: {kept[0]}", faults=faults)
+        return 422, Phrase("gateway.malformed", fault=str(error.faults[0]))
     if isinstance(error, Refusal):
-        return problem(404, str(error.reason), error.article)
+        return 404, error.reason
     if isinstance(error, TooLarge):
-        return problem(413, str(error))
+        return 413, Phrase("gateway.message_too_large", bytes=MAX_MESSAGE_BYTES)
     if isinstance(error, Unavailable):
-        return problem(503, "the log or a store is busy or out of reach; send the same request again")
-    return problem(500, "the gateway failed; its log has the cause")
+        return 503, Phrase("gateway.unavailable")
+    return 500, Phrase("gateway.failed")
 
 
-def _text(text: str) -> str:
+def cause_of(error: Mapping[str, Any]) -> Phrase:
+    """Of one of pydantic's errors, whose own words are English."""
+    if isinstance(own := error.get("ctx", {}).get("error"), Invalid):
+        return own.phrase
+    if error["type"] == "missing":
+        return Phrase("gateway.missing")
+    return Phrase("gateway.invalid", why=error["msg"])
+
+
+def _faults(error: Exception) -> list[tuple[int | None, str | None, Phrase | str]]:
+    if isinstance(error, RequestValidationError):
+        return [(None, str(fault["loc"][-1]), cause_of(fault)) for fault in error.errors()]
+    if isinstance(error, BadInput):
+        return [(fault.row, fault.column, fault.cause) for fault in error.faults[:FAULTS_KEPT]]
+    return []
+
+
+def encodable(text: Phrase | str) -> str:
     """JSON can spell half a surrogate pair, which UTF-8 cannot."""
-    return text.encode(errors="backslashreplace").decode()
+    return str(text).encode(errors="backslashreplace").decode()

@@ -11,7 +11,7 @@ import typer
 
 from istmo.main import app
 from istmo_language import catalogue
-from tests.support import Desk, istmo, paper_market
+from tests.support import ROOT, Desk, istmo, paper_market
 
 MONTH = "2025-06"
 ANOTHERS_UNIT = "meter,participant,node,direction,unit\nstray,AGUA,EAST,injection,GAS"
@@ -43,6 +43,12 @@ def test_a_refusal_is_read_in_either_language_whichever_recorded_it(desk, spanis
     assert en["reason"] == "the unit GAS does not belong to AGUA"
     assert es.keys() == en.keys() and es["code"] == en["code"] == "metering.anothers_unit"
     assert "Audit passed" in desk.run("audit").out
+
+
+def test_the_english_that_format_1_recorded_is_listed_in_spanish(desk, spanish):
+    desk.run("restore", ROOT / "tests/formats/1/cases/refusals-settlement.jsonl.gz")
+    listed = desk.run("flags", "--refusals").out
+    assert "se cerró por acuerdo el 2025-07-04" in listed and "closed by agreement" not in listed
 
 
 def test_what_programs_read_is_the_same_in_both(tmp_path, monkeypatch):

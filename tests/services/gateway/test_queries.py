@@ -34,7 +34,7 @@ def test_a_debtor_s_debts_add_up_to_its_result(site):
 def test_a_result_that_does_not_exist_is_a_problem_that_says_so(site, path):
     answer = site.get("LUZ", path, status=404)
     assert answer.headers["Content-Type"] == "application/problem+json"
-    assert answer.json().keys() == {"type", "title", "status", "detail"}
+    assert answer.json().keys() == {"type", "title", "status", "detail", "code"}
 
 
 def test_open_data_needs_no_token(site):

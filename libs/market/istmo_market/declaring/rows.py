@@ -1,6 +1,7 @@
 """Rows and their columns: the declarations from which files, messages, routes and the manual all come."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from types import NoneType, UnionType
@@ -31,6 +32,18 @@ ParticipantId = Annotated[Id, Ref("participants")]
 UnitId = Annotated[Id, Ref("units")]
 MeterId = Annotated[Id, Ref("meters")]
 ContractId = Annotated[Id, Ref("contracts")]
+
+
+@dataclass(frozen=True)
+class ShownAs:
+    """Marks a column whose values programs read as they are, and a page shows in other words."""
+
+    words: Callable[[str], Phrase | str]
+
+
+_KEYWORD = object()
+Keyword = Annotated[str, _KEYWORD]
+"""One of the market's own words, which a page translates as it does a declared choice."""
 
 
 class Row(Model):
@@ -67,6 +80,8 @@ class Column:
     measure: Measure | None
     refers_to: str | None
     description: str
+    is_keyword: bool
+    shown_as: Callable[[str], Phrase | str] | None
 
 
 @cache
@@ -97,4 +112,6 @@ def _column(name: str, info: FieldInfo) -> Column:
         measure=next((mark for mark in marks if isinstance(mark, Measure)), None),
         refers_to=next((mark.table for mark in marks if isinstance(mark, Ref)), None),
         description=info.description or "",
+        is_keyword=any(mark is _KEYWORD for mark in marks),
+        shown_as=next((mark.words for mark in marks if isinstance(mark, ShownAs)), None),
     )

@@ -15,6 +15,7 @@ from istmo_exact.quantities import Mw
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import Id, Row
 from istmo_market.declaring.series import SeriesTable
+from istmo_market.dispatch_price.setters import Setter
 
 
 class DemandForecast(Row):
@@ -101,7 +102,7 @@ class PredispatchHour(Model):
     date: Date
     hour: Hour
     price: Decimal
-    set_by: str
+    set_by: Setter
     demand_mw: Decimal
     interrupted_mw: Decimal
     unserved_mw: Decimal

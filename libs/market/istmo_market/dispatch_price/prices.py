@@ -17,6 +17,7 @@ from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import ParticipantId, Row, UnitId
 from istmo_market.declaring.series import SeriesTable
 from istmo_market.declaring.tables import Table
+from istmo_market.dispatch_price.setters import Setter
 
 FAILURE_COSTS = [
     Parameter(f"failure_{n}_cost", "USD/MWh", "RC 9.3.1.4", f"cost of failure unit {n}") for n in (1, 2, 3, 4)
@@ -165,7 +166,7 @@ class HourPrice(Model):
     date: Date
     hour: Hour
     price: Decimal
-    set_by: str
+    set_by: Setter
 
 
 DAY_PRICES = Calculation("prices", HourPrice, "date", "dispatch-price", "DayPriced")

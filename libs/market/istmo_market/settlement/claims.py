@@ -11,9 +11,10 @@ from istmo_exact.calendar import Date, Moment, Month
 from istmo_exact.quantities import SignedUsd, Usd
 from istmo_language.phrases import Invalid, Phrase, Wording
 from istmo_market.declaring.results import Calculation
-from istmo_market.declaring.rows import Id, ParticipantId, Row, Text
+from istmo_market.declaring.rows import Id, ParticipantId, Row, ShownAs, Text
 from istmo_market.declaring.tables import Table
 from istmo_market.dispatch_price.prices import DAY_PRICES
+from istmo_market.settlement.concepts import concept_title
 
 CLAIM_DAYS = 15
 """Calendar days to file a claim (RC 14.8.1.1), and as many to answer it (RC 14.8.1.3)."""
@@ -90,7 +91,7 @@ class OnClaim(Row):
 class Claim(OnClaim):
     """A claim against a line of a statement, within 15 days of its issue (RC 14.8.1.1)."""
 
-    concept: ConceptName
+    concept: Annotated[ConceptName, ShownAs(concept_title)]
     reason: Text
     amount: Annotated[Usd | None, Field(description="what the participant asks for")] = None
 

@@ -1,9 +1,10 @@
 """The lines that a statement can have."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
+from istmo_language.common import named
 from istmo_language.phrases import Phrase
-from istmo_language.wording import worded
+from istmo_market.declaring.rows import ShownAs
 
 
 class Concept(NamedTuple):
@@ -11,14 +12,6 @@ class Concept(NamedTuple):
     article: Phrase | str
     closes_with: str | None
     """The concepts that share this name sum to zero together. None is outside the pool."""
-
-    @property
-    def english(self) -> str:
-        return worded(self.title, "en")
-
-    @property
-    def spanish(self) -> str:
-        return worded(self.title, "es")
 
 
 CONCEPTS = {
@@ -37,3 +30,11 @@ CONCEPTS = {
     "interest": Concept(Phrase("concepts.interest"), "MGP.12", "interest"),
     "fees": Concept(Phrase("concepts.fees"), "RC 14.6.1.2", None),
 }
+
+
+def concept_title(name: str) -> Phrase:
+    """A report may list, beside the concepts, their `net`."""
+    return CONCEPTS[name].title if name in CONCEPTS else named(name)
+
+
+ConceptKey = Annotated[str, ShownAs(concept_title)]

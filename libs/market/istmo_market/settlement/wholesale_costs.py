@@ -10,7 +10,7 @@ from istmo_exact.calendar import Month
 from istmo_exact.quantities import CapacityPrice, EnergyPrice, Percent, Usd
 from istmo_market.contracts.yearly_results import Approval
 from istmo_market.declaring.results import Calculation
-from istmo_market.declaring.rows import ParticipantId, Row
+from istmo_market.declaring.rows import Keyword, ParticipantId, Row
 from istmo_market.declaring.tables import Table
 
 Group = Literal["energy", "capacity", "transmission"]
@@ -42,7 +42,7 @@ class ForecastCost(Model):
     month: Month
     participant: str
     group: Group
-    item: str
+    item: Keyword
     contract: str | None
     quantity: Decimal | None
     unit: Literal["MWh", "MW"] | None

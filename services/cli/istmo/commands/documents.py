@@ -41,17 +41,18 @@ def documents(
     ] = None,
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write them.")] = Path("documents"),
     version: VersionOption = None,
+    english: Annotated[bool, typer.Option("--english", help="A translation. They are issued in Spanish.")] = False,
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Write a month's signed statements (DTE), as PDF and workbook, and its debit and credit notes."""
     from istmo.terminal import show, tracked
     from istmo_desk.market import Market
-    from istmo_gateway.documents.files import note_file, statement_file
+    from istmo_gateway.documents.files import OFFICIAL, note_file, statement_file
     from istmo_gateway.documents.keys import signing_key
     from istmo_gateway.documents.statement import IssuedMonth
     from istmo_language.phrases import Phrase
 
-    count = 0
+    count, language = 0, "en" if english else OFFICIAL
     with Market.open(log) as market:
         state = market.state()
         issued, signer = IssuedMonth(state, month, version), signing_key(log)
@@ -59,8 +60,8 @@ def documents(
         out.mkdir(parents=True, exist_ok=True)
         for who in tracked(Phrase("Writing"), wanted):
             lines = market.explain(month, who, version=issued.version)
-            files = [statement_file(state, issued, who, lines, signer, form) for form in ("pdf", "xlsx")]
-            for file in filter(None, [*files, note_file(state, issued, who, signer)]):
+            files = [statement_file(state, issued, who, lines, signer, form, language) for form in ("pdf", "xlsx")]
+            for file in filter(None, [*files, note_file(state, issued, who, signer, language)]):
                 file.save(out)
                 count += 1
     show(

@@ -121,12 +121,16 @@ def flags(
 ) -> None:
     """List, as CSV, what was accepted but needs a look."""
     from istmo_desk.market import Market
-    from istmo_eventlog.messages import Flagged, Refused
+    from istmo_eventlog.messages import Flagged, Notice, Refused
+    from istmo_language.format_1 import what_and_reason
     from istmo_tables.writing import write_csv
+
+    def row(notice: Notice) -> list[object]:
+        texts = what_and_reason(notice.what, notice.reason, isinstance(notice, Flagged))
+        topic = [notice.topic] if isinstance(notice, Flagged) else []
+        return [*topic, *texts, notice.article, notice.party, notice.code]
 
     kind = Refused if refusals else Flagged
     header = [*([] if refusals else ["topic"]), "what", "reason", "article", "party", "code"]
     with Market.open(log) as market:
-        write_csv(
-            sys.stdout, header, ([getattr(event, name) for name in header] for event in market.state().events(kind))
-        )
+        write_csv(sys.stdout, header, map(row, market.state().events(kind)))

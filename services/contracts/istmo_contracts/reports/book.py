@@ -11,19 +11,20 @@ from istmo_eventlog.state import State
 from istmo_exact.quantities import fixed
 from istmo_market.contracts.contract_terms import contracts_on
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 
 
 class BookLine(Model):
     """Each buyer's part of the contracts in force on a day, as amended (RC 4.2.1.6). Periods may vary it by hour."""
 
     contract: str
-    kind: str
+    kind: Keyword
     seller: str
     buyer: str
-    status: str
+    status: Keyword
     capacity_mw: Decimal
     capacity_price: Decimal | None
-    energy_rule: str | None
+    energy_rule: Keyword | None
     energy_value: Decimal | None
     energy_price: Decimal | None
     buyer_percent: Decimal

@@ -9,6 +9,7 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import Date
 from istmo_market.contracts.contract_notices import CONTRACT_ANSWERS, ContractNoticed
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 
 
 class NoticeLine(Model):
@@ -16,7 +17,7 @@ class NoticeLine(Model):
 
     contract: str
     notice: int
-    table: str
+    table: Keyword
     party: str
     sent_by: str
     received: Date | None

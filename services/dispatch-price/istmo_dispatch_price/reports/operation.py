@@ -13,6 +13,7 @@ from istmo_market.declaring.results import Report
 from istmo_market.dispatch_price.prices import (
     responsible_hours,
 )
+from istmo_market.dispatch_price.setters import Setter
 
 
 class SubHourPrice(Model):
@@ -23,7 +24,7 @@ class SubHourPrice(Model):
     minute: int
     mwh: Decimal
     price: Decimal
-    set_by: str
+    set_by: Setter
 
 
 def sub_hour_prices(state: State, period: str) -> Iterator[SubHourPrice]:

@@ -10,6 +10,7 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, Hour
 from istmo_exact.quantities import fixed
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 from istmo_market.dispatch_price.predispatch import (
     predispatch,
 )
@@ -20,7 +21,7 @@ class ProgrammeHour(Model):
 
     date: Date
     hour: Hour
-    kind: str
+    kind: Keyword
     participant: str
     unit: str
     mw: Decimal

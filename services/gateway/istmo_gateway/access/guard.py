@@ -1,4 +1,4 @@
-"""What every request passes before any route sees it or its body is read: a token, a rate and a size."""
+"""What every request passes before any route sees it or its body: a language, a token, a rate and a size."""
 
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
@@ -6,9 +6,11 @@ from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from istmo_eventlog.log import Unavailable
-from istmo_gateway.problems import problem_of
+from istmo_gateway.access.accepted import accepted_language
+from istmo_gateway.problems import Declined, problem_of
 from istmo_gateway.running.gateway import Gateway
 from istmo_gateway.running.metrics import RESPONSES
+from istmo_language.phrases import Phrase, speaking
 
 API = "/api/v1"
 PUBLIC = f"{API}/public"
@@ -16,6 +18,10 @@ PUBLIC = f"{API}/public"
 
 def address_of(request: HTTPConnection) -> str:
     return request.client.host if request.client else ""
+
+
+def api_language(request: HTTPConnection) -> str:
+    return accepted_language(request, "en")
 
 
 class Guard:
@@ -43,17 +49,19 @@ class Guard:
                 RESPONSES.labels(message["status"]).inc()
                 headers = MutableHeaders(scope=message)
                 headers.setdefault("X-Content-Type-Options", "nosniff")
+                headers.add_vary_header("Accept-Language")
                 if is_closed:
                     headers.setdefault("Cache-Control", "no-store")
             await send(message)
 
-        try:
-            await self._admit(request, is_closed)
-            self._check_size(int(request.headers.get("content-length", 0)))
-        except (HTTPException, Unavailable) as error:
-            await problem_of(error).response(getattr(error, "headers", None))(scope, receive, labelled)
-        else:
-            await self._app(scope, counted, labelled)
+        with speaking(api_language(request)):
+            try:
+                await self._admit(request, is_closed)
+                self._check_size(int(request.headers.get("content-length", 0)))
+            except (HTTPException, Unavailable) as error:
+                await problem_of(error).response(getattr(error, "headers", None))(scope, receive, labelled)
+            else:
+                await self._app(scope, counted, labelled)
 
     async def _admit(self, request: HTTPConnection, is_closed: bool) -> None:
         """Wrong tokens count against their address, and so cannot use up the allowance of a right one."""
@@ -65,9 +73,9 @@ class Guard:
             return
         await self._door.limit(f"address:{address_of(request)}", self._settings.anonymous_per_minute)
         if is_closed:
-            detail = "the token is unknown or revoked" if token else "send a token as `Authorization: Bearer TOKEN`"
-            raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
+            reason = Phrase("gateway.token_unknown") if token else Phrase("gateway.token_missing")
+            raise Declined(401, reason, {"WWW-Authenticate": "Bearer"})
 
     def _check_size(self, size: int) -> None:
         if size > (limit := self._settings.max_body_bytes):
-            raise HTTPException(413, f"a request carries at most {limit:,} bytes; send it in parts")
+            raise Declined(413, Phrase("gateway.request_too_large", bytes=limit))

@@ -1,16 +1,16 @@
 """What a caller may submit and see. Every route and page asks here."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeVar
-
-from starlette.exceptions import HTTPException
 
 from istmo_eventlog.envelope import Entry
 from istmo_eventlog.messages import CATALOGUE, Command, Event, Flagged, Message, Model, Refused
 from istmo_eventlog.state import State
 from istmo_gateway.access import disclosure
-from istmo_gateway.problems import Denied
+from istmo_gateway.problems import Declined, Denied
+from istmo_language.common import named
+from istmo_language.phrases import Phrase
 from istmo_market.catalogue import CALCULATIONS, TABLES
 from istmo_market.contracts.access import Caller
 from istmo_market.contracts.registry import PARTICIPANTS
@@ -50,7 +50,7 @@ def may_submit(caller: Caller, table: str) -> bool:
 
 def check_submitter(caller: Caller, table: str) -> None:
     if table != READINGS and table not in TABLES:
-        raise HTTPException(404, f"{table!r} is not a table that takes submissions")
+        raise Declined(404, Phrase("gateway.no_input_table", name=table))
     require(caller, *submitters(table))
 
 
@@ -63,12 +63,17 @@ def sees_all_of(caller: Caller, table: Table[Any]) -> bool:
 def check_explanation(caller: Caller, participant: str) -> None:
     """A statement's amounts are open. Its workings are not, since they show claims and other private inputs."""
     if caller.role not in OVERSEERS and caller.participant != participant:
-        raise Denied(f"the workings of {participant}'s statement are for it and for the market's overseers")
+        raise Denied(Phrase("gateway.workings_private", participant=participant))
+
+
+def _either(one: Phrase, other: Phrase) -> Phrase:
+    return Phrase("gateway.either", one=one, other=other)
 
 
 def require(caller: Caller, *roles: Role) -> None:
     if caller.role not in roles:
-        raise Denied(f"this is for the role {' or '.join(roles)}, and {caller.name} has the role {caller.role}")
+        allowed = reduce(_either, map(named, roles))
+        raise Denied(Phrase("gateway.wrong_role", allowed=allowed, caller=caller.name, role=caller.role))
 
 
 class Permissions:
@@ -89,19 +94,19 @@ class Permissions:
         taken: dict[tuple[str, ...], set[Key]] = {}
         for row in rows:
             if not self.owns(table, row):
-                raise Denied(f"{table.label(row)} is not {self.caller.participant}'s to submit")
+                raise Denied(Phrase("gateway.not_own_row", row=table.label(row), participant=self.caller.participant))
             if isinstance(table, SeriesTable) and disclosure.is_settled(self.state, row):
-                raise Denied(f"{table.label(row)} is in a settled month: file a claim (RC 14.8)")
+                raise Denied(Phrase("gateway.month_settled", row=table.label(row)))
             if not set(table.owners) <= set(table.key):
                 scope = table.scope_of(row)
                 if scope not in taken:
                     taken[scope] = self._taken(table, scope)
                 if _identity(table, row) in taken[scope] or table.key_of(row) in taken[scope]:
-                    raise Denied(f"{table.label(row)} belongs to another participant; choose another id")
+                    raise Denied(Phrase("gateway.id_taken", row=table.label(row)))
 
     def check_meters(self, meters: Iterable[str]) -> None:
         if self.caller.role == "feed" and (others := sorted(set(meters) - self._meters)):
-            raise Denied(f"meter {others[0]} is not one of {self.caller.name}'s")
+            raise Denied(Phrase("gateway.not_own_meter", meter=others[0], caller=self.caller.name))
 
     def rows(self, table: Table[Any], rows: Iterable[M]) -> list[M]:
         """Those of a table's rows that the caller may see."""

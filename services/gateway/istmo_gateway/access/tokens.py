@@ -23,12 +23,12 @@ def raw_public_key(pem: bytes) -> bytes:
     with suppress(ValueError, UnsupportedAlgorithm):
         if isinstance(key := load_pem_public_key(pem), Ed25519PublicKey):
             return key.public_bytes_raw()
-    raise Refusal("the file is not an Ed25519 public key in PEM, as `openssl pkey -pubout` writes it")
+    raise Refusal("gateway.bad_public_key")
 
 
 def issue(market: Market, caller: Caller, public_key: bytes | None = None, actor: str = "operator") -> str:
     if unknown := sorted(set(caller.meters) - known_ids(market.state(), "meters")):
-        raise Refusal(f"meter {unknown[0]} is not registered")
+        raise Refusal("gateway.no_meter", meter=unknown[0])
     token = "istmo_" + secrets.token_urlsafe(32)
     grant = Grant(caller=caller, token_sha256=digest(token), public_key=public_key.hex() if public_key else None)
     _send(market, GrantAccess(grant=grant), actor)

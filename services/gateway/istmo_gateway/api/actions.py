@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from fastapi import APIRouter
-from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from istmo_desk.market import Market
@@ -12,7 +11,9 @@ from istmo_exact.calendar import Date
 from istmo_gateway.api.answers import answer
 from istmo_gateway.api.requests import InMonth, Operator, period_of
 from istmo_gateway.intake.submissions import Receipt
+from istmo_gateway.problems import Declined
 from istmo_gateway.running.gateway import Gateway, TheGateway
+from istmo_language.phrases import Phrase
 from istmo_market.catalogue import CALCULATIONS
 
 router = APIRouter(tags=["actions"])
@@ -27,7 +28,7 @@ async def settle(month: InMonth, caller: Operator, gateway: TheGateway) -> Respo
 @router.post("/calculations/{name}/{period:path}", response_model=Receipt)
 async def calculate(name: str, period: str, caller: Operator, gateway: TheGateway) -> Response:
     if name not in CALCULATIONS:
-        raise HTTPException(404, f"{name!r} is not a calculation")
+        raise Declined(404, Phrase("gateway.no_calculation", name=name))
     when = period_of(CALCULATIONS[name].period, period)
     return await _done(gateway, lambda market: market.calculate(name, when, caller.actor))
 

@@ -35,13 +35,13 @@ def csv_stream(name: str, header: Sequence[str], pages: AsyncIterator[list[dict[
 
 def answer(receipt: Receipt) -> Response:
     """A refusal is a problem whose other members are the receipt's, since other rows may have been recorded."""
-    body = receipt.model_dump(mode="json")
+    body = receipt.model_dump(mode="json", exclude={"flags": {"__all__": {"key"}}})
     if receipt.accepted:
         return JSONResponse(body)
     first = receipt.refusals[0]
     problem = {"type": "about:blank", "title": "Conflict", "status": 409, "detail": str(first)}
-    article = {"article": first.article} if first.article else {}
-    return JSONResponse(problem | article | body, 409, media_type="application/problem+json")
+    known = {name: value for name, value in {"code": first.code, "article": first.article}.items() if value}
+    return JSONResponse(problem | known | body, 409, media_type="application/problem+json")
 
 
 def _written(value: Any) -> Any:

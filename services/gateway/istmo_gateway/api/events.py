@@ -7,7 +7,6 @@ from typing import Annotated, NamedTuple
 
 from fastapi import APIRouter, Header, Path, Query, Request
 from pydantic_core import to_json
-from starlette.exceptions import HTTPException
 from starlette.responses import Response, StreamingResponse
 
 from istmo_desk.market import Market
@@ -16,8 +15,10 @@ from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import EVERY_SERVICE, Event, Worded, subject_path
 from istmo_gateway.access.permissions import Permissions
 from istmo_gateway.api.requests import PAGE, Anyone, Limit
+from istmo_gateway.problems import Declined
 from istmo_gateway.running.gateway import TheGateway
 from istmo_gateway.running.news import within
+from istmo_language.phrases import Phrase
 from istmo_market.catalogue import MESSAGES
 from istmo_market.contracts.access import Caller
 
@@ -66,7 +67,7 @@ async def live(
     """Server-sent events from now, or from a position. Resumed by its last id, on any gateway, it misses none."""
     news, wanted = gateway.news, _known(types)
     if news.listeners[caller.name] >= FEEDS_FOR_EACH_TOKEN:
-        raise HTTPException(429, f"a token has at most {FEEDS_FOR_EACH_TOKEN} live feeds", {"Retry-After": "5"})
+        raise Declined(429, Phrase("gateway.too_many_feeds", most=FEEDS_FOR_EACH_TOKEN), {"Retry-After": "5"})
     start = _places(resume or after) if resume or after else await gateway.read(_now)
 
     async def feed() -> AsyncIterator[bytes]:
@@ -112,7 +113,7 @@ async def event(
         return _shown(permissions, entries[0]) if entries else None
 
     if (body := await gateway.read(read)) is None:
-        raise HTTPException(404, f"there is no event {stream}#{seq} that {caller.name} may see")
+        raise Declined(404, Phrase("gateway.no_event", ref=f"{stream}#{seq}", caller=caller.name))
     return Response(body, media_type="application/json")
 
 
@@ -154,13 +155,20 @@ def _shown(permissions: Permissions, entry: Entry) -> bytes | None:
         return wrap(entry.attributes | {"redacted": True}, message.to_json())
     if isinstance(message, Worded) and entry.attributes["type"] != message.wire_type(1):
         marks = {"type": message.wire_type(1), "redacted": True, "storedhash": entry.hash}
-        return wrap(entry.attributes | marks, message.model_dump_json(exclude_defaults=True).encode())
+        return wrap(entry.attributes | marks, _in_words(message))
     return entry.body
+
+
+def _in_words(event: Worded) -> bytes:
+    fields = event.model_dump(mode="json", exclude_defaults=True, exclude={"key"})
+    if isinstance(reason := getattr(event, "reason", None), Phrase):
+        fields["code"] = reason.code
+    return to_json(fields)
 
 
 def _known(types: list[str]) -> list[str]:
     if unknown := [name for name in types if name not in MESSAGES]:
-        raise HTTPException(422, f"{unknown[0]!r} is not a type of event")
+        raise Declined(422, Phrase("gateway.no_event_type", name=unknown[0]))
     return types
 
 

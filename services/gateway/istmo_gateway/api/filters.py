@@ -9,11 +9,12 @@ from functools import cache
 from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter, ValidationError
-from starlette.exceptions import HTTPException
 
 from istmo_exact.calendar import DAY, Date, Moment, Month, first_day, last_day
 from istmo_gateway.database.relations import Relation
 from istmo_gateway.database.sql import Test
+from istmo_gateway.problems import Declined, cause_of
+from istmo_language.phrases import Phrase
 
 _TYPES: dict[type, Any] = {
     str: Annotated[str, Field(pattern=r"^[^\x00]*$")],
@@ -34,11 +35,11 @@ def tests_of(relation: Relation, given: Iterable[tuple[str, str]]) -> list[Test]
     known, tests = filters_of(relation), list[Test]()
     for name, text in given:
         if name not in known:
-            raise HTTPException(422, f"{name!r} is not a filter of {relation.name}; they are {', '.join(known)}")
+            raise Declined(422, Phrase("gateway.no_filter", name=name, table=relation.name, filters=list(known)))
         try:
             value = adapter(known[name]).validate_python(text)
         except ValidationError as error:
-            raise HTTPException(422, f"{name}: {error.errors()[0]['msg']}") from None
+            raise Declined(422, Phrase("gateway.bad_filter", name=name, cause=cause_of(error.errors()[0]))) from None
         if name in relation.field:
             tests.append(Test(name, "=", value))
             continue
@@ -65,7 +66,7 @@ def key_after(relation: Relation, cursor: str) -> list[Any]:
             for field, value in typed
         ]
     except (ValueError, TypeError, ArithmeticError, RecursionError):
-        raise HTTPException(422, f"`after` is not the `next` of a page of {relation.name}") from None
+        raise Declined(422, Phrase("gateway.bad_cursor", table=relation.name)) from None
 
 
 @cache

@@ -9,7 +9,6 @@ from typing import BinaryIO
 
 from fastapi import APIRouter
 from pydantic import Field
-from starlette.exceptions import HTTPException
 from starlette.responses import Response, StreamingResponse
 
 from istmo_desk.market import Market
@@ -19,7 +18,9 @@ from istmo_eventlog.sqlite import SqliteStore
 from istmo_eventlog.store import Overlay
 from istmo_gateway.access.permissions import Permissions
 from istmo_gateway.api.requests import Overseer
+from istmo_gateway.problems import Declined
 from istmo_gateway.running.gateway import TheGateway
+from istmo_language.phrases import Phrase
 
 router = APIRouter(tags=["history"])
 
@@ -55,7 +56,7 @@ async def whole_log(caller: Overseer, gateway: TheGateway) -> Response:
         with closing(SqliteStore()) as nothing, tempfile.TemporaryDirectory() as folder:
             pinned = Overlay(market.state().store, nothing)
             if Permissions(market.state(), caller).anything_sealed():
-                raise HTTPException(409, "the log holds sealed offers; ask again once their auction is opened")
+                raise Declined(409, Phrase("gateway.archive_sealed"))
             path = Path(folder, "istmo.jsonl.gz")
             archive.write(pinned, path)
             return path.open("rb")  # it outlives its name

@@ -3,10 +3,11 @@
 from typing import Annotated, Literal
 
 from fastapi import Depends, Path, Query, Request
-from starlette.exceptions import HTTPException
 
 from istmo_exact.calendar import Month
 from istmo_gateway.access.permissions import OVERSEERS, READERS, require
+from istmo_gateway.problems import Declined
+from istmo_language.phrases import Invalid
 from istmo_market.contracts.access import Caller
 from istmo_market.declaring.results import Period, checked_period
 from istmo_market.declaring.tables import Role
@@ -41,5 +42,5 @@ Format = Annotated[Literal["json", "csv"], Query(description="CSV is every row, 
 def period_of(kind: Period, text: str) -> str:
     try:
         return checked_period(kind, text)
-    except ValueError as error:
-        raise HTTPException(422, str(error)) from None
+    except Invalid as error:
+        raise Declined(422, error.phrase) from None

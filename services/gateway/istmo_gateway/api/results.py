@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 from pydantic import Field
-from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from istmo_desk.market import Market
@@ -15,7 +14,9 @@ from istmo_exact.quantities import fixed
 from istmo_gateway.access.permissions import Permissions, check_explanation
 from istmo_gateway.api import answers
 from istmo_gateway.api.requests import PAGE, Format, InMonth, Limit, Reader, Version, period_of
+from istmo_gateway.problems import Declined
 from istmo_gateway.running.gateway import TheGateway
+from istmo_language.phrases import Phrase
 from istmo_market.declaring.results import Period
 from istmo_market.settlement.explanation import Explanation
 from istmo_market.settlement.statements import StatementIssued, settled, statements
@@ -59,7 +60,7 @@ async def statement(
         state = market.state()
         closing = settled(state, month, version)
         if not (places := state.places(StatementIssued, month, closing.version, participant)):
-            raise Refusal(f"{participant} has no statement for {month}")
+            raise Refusal("settlement.no_statement", participant=participant, month=month)
         entry = state.entry(places[-1])
         issued = entry.message()
         assert isinstance(issued, StatementIssued)
@@ -97,7 +98,7 @@ async def owed(month: InMonth, participant: str, _: Reader, gateway: TheGateway,
     def read(market: Market) -> list[Debt]:
         nets = {issued.participant: issued.net_cents for issued in statements(market.state(), month, version)}
         if participant not in nets:
-            raise Refusal(f"{participant} has no statement for {month}")
+            raise Refusal("settlement.no_statement", participant=participant, month=month)
         own = (debt for debt in debts(nets) if participant in debt[:2])
         return [Debt(debtor=debtor, creditor=creditor, amount=fixed(cents, 2)) for debtor, creditor, cents in own]
 
@@ -125,7 +126,7 @@ async def report(
 ) -> Response:
     def read(market: Market) -> Response:
         if (wanted := market.reports.get(name)) is None:
-            raise HTTPException(404, f"{name!r} is not a report")
+            raise Declined(404, Phrase("gateway.no_report", name=name))
         found = Permissions(market.state(), caller).report(wanted, period_of(wanted.period, period))
         columns = {info.alias or field: field for field, info in wanted.row.model_fields.items()}
 

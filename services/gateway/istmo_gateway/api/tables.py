@@ -9,7 +9,6 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Request
 from starlette.datastructures import UploadFile
-from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from istmo_desk.market import Market
@@ -22,7 +21,9 @@ from istmo_gateway.database import schema
 from istmo_gateway.database.relations import Relation
 from istmo_gateway.database.sql import Columns, Test
 from istmo_gateway.intake.submissions import Rows, Upload, rows_of
+from istmo_gateway.problems import Declined
 from istmo_gateway.running.gateway import Gateway, TheGateway
+from istmo_language.phrases import Phrase
 from istmo_market.catalogue import TABLES
 from istmo_market.contracts.access import Caller
 from istmo_tables.options import options_from
@@ -74,7 +75,7 @@ async def read_table(
     format: Format = "json",
 ) -> Response:
     if (relation := schema.SERVED.get(table)) is None:
-        raise HTTPException(404, f"{table!r} is not a table")
+        raise Declined(404, Phrase("gateway.no_table", name=table))
     if relation not in _OF_A_FEED:
         require(caller, *READERS)
     given = [item for item in request.query_params.multi_items() if item[0] not in ("limit", "after", "format")]
@@ -105,15 +106,15 @@ async def _given(request: Request, table: str) -> Rows | Upload:
         try:
             return rows_of(json.loads(await request.body(), parse_float=Decimal))
         except (ValueError, ArithmeticError, RecursionError) as error:
-            raise HTTPException(422, f"the body is not JSON: {error}") from None
+            raise Declined(422, Phrase("gateway.not_json", why=str(error))) from None
     if kind == "text/csv":
         return Upload(f"{table}.csv", await request.body(), options_from(request.query_params))
     if kind != "multipart/form-data":
-        raise HTTPException(415, "send application/json, text/csv, or a file as multipart/form-data")
+        raise Declined(415, Phrase("gateway.bad_media_type"))
     async with request.form(max_files=2, max_fields=30) as form:
         file, mapping = form.get("file"), form.get("mapping", "")
         if not isinstance(file, UploadFile):
-            raise HTTPException(422, "the form has no file named `file`")
+            raise Declined(422, Phrase("gateway.no_file"))
         fields = {name: value for name, value in form.items() if name not in ("file", "mapping")}
         options = options_from(fields, mapping if isinstance(mapping, str) else await mapping.read())
         return Upload(file.filename or table, await file.read(), options)

@@ -14,6 +14,7 @@ from istmo_exact.calendar import days_of, first_day, hour_count, last_day
 from istmo_gateway.database import schema
 from istmo_gateway.database.relations import Relation
 from istmo_gateway.database.sql import Change, Columns, Delete, Insert, Test, equal
+from istmo_language.phrases import speaking
 from istmo_market.catalogue import CALCULATIONS, TABLES
 from istmo_market.declaring.results import Published
 from istmo_market.declaring.rows import columns_of
@@ -28,6 +29,7 @@ _RESULT_OF = {calculation.event: schema.OF_CALCULATION[name] for name, calculati
 _MINUTE = dt.timedelta(minutes=1)
 
 
+@speaking("en")  # whichever process fills the tables, they hold the same
 def changes_of(entries: Sequence[Entry]) -> list[Change]:
     changes: list[Change] = []
     listed = []
@@ -73,7 +75,7 @@ def _changes(entry: Entry, event: Message, cause: dict[str, str]) -> Iterator[Ch
         yield Insert(schema.PRICES, {"month": event.month, "version": event.version}, _hours(event.month) | prices)
     elif isinstance(event, Refused | Flagged):
         relation = schema.REFUSALS if isinstance(event, Refused) else schema.FLAGS
-        yield _insert(relation, [vars(event) | cause | {"stream": entry.stream, "seq": entry.seq}])
+        yield _insert(relation, [vars(event) | cause | {"stream": entry.stream, "seq": entry.seq, "code": event.code}])
 
 
 def _table_rows(table: Table[Any], event: Message, ref: str) -> Iterator[Change]:

@@ -39,6 +39,12 @@ _CAUSE = (
     Field("actor", str, "who caused it"),
     Field("cause", str, "the id of the command that it answers, or the stream#sequence of the event"),
 )
+_NOTICE = (
+    Field("what", str),
+    Field("reason", str, "in English"),
+    *_texts("article", "party"),
+    Field("code", str, "the reason's, which never changes; blank in format 1 and in a sender's own words"),
+)
 
 READINGS = Relation(
     "readings",
@@ -127,14 +133,14 @@ REFUSALS = Relation(
     "What was turned down, and by which article.",
     EVERY_SERVICE,
     ("stream", "seq"),
-    (*_PLACE, *_CAUSE, *_texts("what", "reason", "article", "party")),
+    (*_PLACE, *_CAUSE, *_NOTICE),
 )
 FLAGS = Relation(
     "flags",
     "What was accepted, and needs a look.",
     EVERY_SERVICE,
     ("stream", "seq"),
-    (*_PLACE, *_CAUSE, *_texts("topic", "what", "reason", "article", "party")),
+    (*_PLACE, *_CAUSE, Field("topic", str), *_NOTICE),
 )
 EVENTS = Relation(
     "events",

@@ -6,13 +6,20 @@ from fractions import Fraction
 from istmo_exact.arrays import zeros
 from istmo_exact.calendar import days_of, hour_count, hour_spans, hours_of
 from istmo_exact.quantities import USD_PER_WH_E4, fixed, rounded
-from istmo_gateway.documents.paper import Cell, Section
-from istmo_gateway.language import SPANISH
-from istmo_market.settlement.explanation import Explanation, Part
+from istmo_gateway.documents.paper import Cell, Section, Text
+from istmo_language.common import named
+from istmo_language.phrases import Phrase
+from istmo_market.dispatch_price.setters import setter_name
+from istmo_market.settlement.concepts import CONCEPTS
+from istmo_market.settlement.explanation import THE_AMOUNT, Explanation, Part
 from istmo_market.settlement.statements import ContractLine, MonthSettled, StatementIssued
 
-_say = SPANISH.recorded
-_ENERGIES = ["Inyección, MWh", "Retiro, MWh", "Contratos, MWh", "Posición, MWh"]
+_ENERGIES = [
+    Phrase("documents.injection"),
+    Phrase("documents.withdrawal"),
+    Phrase("documents.contracted"),
+    Phrase("documents.position"),
+]
 
 
 def energies_wh(statement: StatementIssued) -> list[list[int]]:
@@ -31,13 +38,25 @@ def hours(statement: StatementIssued, closing: MonthSettled) -> Section:
             *(fixed(wh[at], 6) for wh in series),
             fixed(price, 4),
             rounded(series[-1][at] * price * USD_PER_WH_E4, 4),
-            _say(closing.set_by[at]),
+            setter_name(closing.set_by[at]),
         )
         for at, price in enumerate(prices)
     ]
     usd = sum(wh * price for wh, price in zip(series[-1], prices, strict=True)) * USD_PER_WH_E4
-    total = ("Total", None, *(fixed(sum(wh), 6) for wh in series), None, rounded(usd, 4), None)
-    return Section("Horas", ["Fecha", "Hora", *_ENERGIES, "Precio, USD/MWh", "USD", "Fijado por"], rows, total)
+    total = (Phrase("documents.total"), None, *(fixed(sum(wh), 6) for wh in series), None, rounded(usd, 4), None)
+    return Section(
+        Phrase("documents.hours"),
+        [
+            Phrase("documents.date"),
+            Phrase("documents.hour"),
+            *_ENERGIES,
+            Phrase("documents.price"),
+            "USD",
+            Phrase("documents.set_by"),
+        ],
+        rows,
+        total,
+    )
 
 
 def days(statement: StatementIssued, closing: MonthSettled) -> Section:
@@ -48,66 +67,100 @@ def days(statement: StatementIssued, closing: MonthSettled) -> Section:
         return (label, *(rounded(Fraction(sum(wh[span]), 10**6), 3) for wh in series), rounded(usd, 2))
 
     return Section(
-        "Energía por día",
-        ["Fecha", *_ENERGIES, "USD"],
+        Phrase("documents.days"),
+        [Phrase("documents.date"), *_ENERGIES, "USD"],
         [row(day, hours_of(day)) for day in days_of(statement.month)] if statement.hourly_wh else [],
-        row("Total", slice(None)),
-        "Contratos es lo comprado menos lo vendido. La posición se valora al precio de cada hora (RC 8.3.2); el libro "
-        "de cálculo que acompaña a este documento trae todas las horas.",
+        row(Phrase("documents.total"), slice(None)),
+        Phrase("documents.days_note"),
     )
 
 
 def _values(part: Part) -> str:
-    return "; ".join(f"{_say(name)}: {_say(value)}" for name, value in part.values.items())
+    return "; ".join(f"{name}: {value}" for name, value in part.values.items())
 
 
 def workings(lines: Sequence[Explanation]) -> Section:
     def described(part: Part) -> str:
-        once = len(part.steps) == 1 and len(str(part.steps[0].label)) > len("2026-01")
-        when = f", {_say(part.steps[0].label)}" if once else ""
-        formula = "" if part.formula == "the amount" else _say(part.formula)
-        return "\n".join(filter(None, (_say(part.title) + when, formula, _values(part))))
+        once = len(part.steps) == 1 and isinstance(part.steps[0].label, Phrase)  # a month goes without saying
+        title = f"{part.title}, {part.steps[0].label}" if once else str(part.title)
+        formula = "" if part.formula == THE_AMOUNT else str(part.formula)
+        return "\n".join(filter(None, (title, formula, _values(part))))
 
     return Section(
-        "Memoria de cálculo",
-        ["Término y fórmula", "Artículo", "Cantidad", "", "USD"],
-        [(described(p), _say(p.article), p.quantity, p.quantity_unit, p.amount) for line in lines for p in line.parts],
-        note="Cada concepto es la suma de sus términos, redondeada una sola vez al centavo.",
+        Phrase("documents.workings"),
+        [Phrase("documents.term_and_formula"), Phrase("documents.article"), Phrase("documents.quantity"), "", "USD"],
+        [(described(p), p.article, p.quantity, p.quantity_unit, p.amount) for line in lines for p in line.parts],
+        note=Phrase("documents.workings_note"),
     )
 
 
 def terms(lines: Sequence[Explanation]) -> Section:
-    header = ["Concepto", "Término", "Artículo", "Cantidad", "Unidad", "USD", "Fórmula", "Valores"]
+    header: list[Text] = [
+        Phrase("documents.concept"),
+        Phrase("documents.term"),
+        Phrase("documents.article"),
+        Phrase("documents.quantity"),
+        Phrase("documents.unit"),
+        "USD",
+        Phrase("documents.formula"),
+        Phrase("documents.values"),
+    ]
     rows = [
-        (concept, _say(p.title), _say(p.article), p.quantity, p.quantity_unit, p.amount, _say(p.formula), _values(p))
+        (concept, p.title, p.article, p.quantity, p.quantity_unit, p.amount, p.formula, _values(p))
         for concept, p in _parts(lines)
     ]
-    return Section("Cálculo", header, rows)
+    return Section(Phrase("documents.terms"), header, rows)
 
 
 def steps(lines: Sequence[Explanation]) -> Section:
-    header = ["Concepto", "Término", "Período", "Cantidad", "Unidad", "Tasa", "Unidad de la tasa", "USD"]
+    header: list[Text] = [
+        Phrase("documents.concept"),
+        Phrase("documents.term"),
+        Phrase("documents.period"),
+        Phrase("documents.quantity"),
+        Phrase("documents.unit"),
+        Phrase("documents.rate"),
+        Phrase("documents.rate_unit"),
+        "USD",
+    ]
     rows = [
-        (concept, _say(p.title), _say(s.label), s.quantity, p.quantity_unit, s.rate, _say(p.rate_unit), s.amount)
+        (concept, p.title, s.label, s.quantity, p.quantity_unit, s.rate, p.rate_unit, s.amount)
         for concept, p in _parts(lines)
         for s in p.steps
     ]
-    return Section("Detalle", header, rows)
+    return Section(Phrase("documents.steps"), header, rows)
 
 
-def _parts(lines: Sequence[Explanation]) -> list[tuple[str, Part]]:
-    return [(SPANISH.concept(line.concept), part) for line in lines for part in line.parts]
+def _parts(lines: Sequence[Explanation]) -> list[tuple[Phrase, Part]]:
+    return [(CONCEPTS[line.concept].title, part) for line in lines for part in line.parts]
 
 
 def events(lines: Sequence[Explanation]) -> Section:
-    rows = [(SPANISH.concept(line.concept), e.ref, e.name, e.subject) for line in lines for e in line.events]
-    return Section("Eventos", ["Concepto", "Posición en el registro", "Evento", "Asunto"], rows)
+    rows = [(CONCEPTS[line.concept].title, e.ref, e.name, e.subject) for line in lines for e in line.events]
+    return Section(
+        Phrase("documents.events"),
+        [
+            Phrase("documents.concept"),
+            Phrase("documents.log_position"),
+            Phrase("documents.event"),
+            Phrase("documents.subject"),
+        ],
+        rows,
+    )
 
 
 def contracts(lines: Sequence[tuple[str, ContractLine]]) -> Section:
     return Section(
-        "Contratos",
-        ["Contrato", "Vendedor", "Comprador", "MWh", "Energía, USD", "Potencia, USD", "Opción, USD"],
+        Phrase("documents.contracts"),
+        [
+            Phrase("documents.contract"),
+            Phrase("documents.seller"),
+            Phrase("documents.buyer"),
+            "MWh",
+            Phrase("documents.energy_amount"),
+            Phrase("documents.capacity_amount"),
+            Phrase("documents.option_amount"),
+        ],
         [
             (
                 line.contract,
@@ -118,20 +171,19 @@ def contracts(lines: Sequence[tuple[str, ContractLine]]) -> Section:
             )
             for buyer, line in lines
         ],
-        note="Se pagan entre las partes y no entran en el saldo (RC 14.6.1.2). El comprador paga la energía y la "
-        "potencia; el vendedor, la opción.",
+        note=Phrase("documents.contracts_note"),
     )
 
 
 def substitutes(statement: StatementIssued) -> Section:
-    def spans(indexes: list[int]) -> str:
-        return _say(hour_spans(statement.month, indexes, most=len(indexes)))
+    def spans(indexes: list[int]) -> Phrase:
+        return hour_spans(statement.month, indexes, most=len(indexes))
 
     return Section(
-        "Mediciones sustituidas",
-        ["Medidor", "Fuente", "Horas", "Cuáles"],
-        [(s.meter, SPANISH.declared(s.source), len(s.hours), spans(s.hours.tolist())) for s in statement.substitutions],
-        note="Las horas que no provienen del SMEC (RC 14.4.1.2).",
+        Phrase("documents.substitutes"),
+        [Phrase("documents.meter"), Phrase("documents.source"), Phrase("documents.hours"), Phrase("documents.which")],
+        [(s.meter, named(s.source), len(s.hours), spans(s.hours.tolist())) for s in statement.substitutions],
+        note=Phrase("documents.substitutes_note"),
         wide=3,
     )
 
@@ -139,8 +191,12 @@ def substitutes(statement: StatementIssued) -> Section:
 def substituted_hours(statement: StatementIssued) -> Section:
     dates = days_of(statement.month)
     rows = [
-        (found.meter, dates[at // 24], at % 24 + 1, SPANISH.declared(found.source))
+        (found.meter, dates[at // 24], at % 24 + 1, named(found.source))
         for found in statement.substitutions
         for at in found.hours.tolist()
     ]
-    return Section("Sustituciones", ["Medidor", "Fecha", "Hora", "Fuente"], rows)
+    return Section(
+        Phrase("documents.substitutions"),
+        [Phrase("documents.meter"), Phrase("documents.date"), Phrase("documents.hour"), Phrase("documents.source")],
+        rows,
+    )

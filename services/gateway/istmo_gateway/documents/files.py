@@ -12,9 +12,13 @@ from istmo_gateway.documents.note import note_of, note_paper
 from istmo_gateway.documents.pdf import pdf
 from istmo_gateway.documents.statement import IssuedMonth
 from istmo_gateway.documents.workbook import workbook
+from istmo_language.phrases import language as spoken
+from istmo_language.phrases import speaking
 from istmo_market.settlement.explanation import Explanation
 
 _LONGEST_ID = 160
+OFFICIAL = "es"
+"""The documents' language unless another is asked for, whatever language their reader is being spoken to in."""
 
 
 class File(NamedTuple):
@@ -29,20 +33,30 @@ class File(NamedTuple):
 
 
 def statement_file(
-    state: State, issued: IssuedMonth, who: str, lines: Sequence[Explanation], key: Ed25519PrivateKey, form: str
+    state: State,
+    issued: IssuedMonth,
+    who: str,
+    lines: Sequence[Explanation],
+    key: Ed25519PrivateKey,
+    form: str,
+    language: str = OFFICIAL,
 ) -> File:
     """`form` is `pdf` or `xlsx`."""
-    paper = issued.paper(state, who, lines, key, hours=form == "xlsx")
-    return File(_name("DTE", issued, who, form), workbook(paper) if form == "xlsx" else pdf(paper))
+    with speaking(language):
+        paper = issued.paper(state, who, lines, key, hours=form == "xlsx")
+        return File(_name("DTE", issued, who, form), workbook(paper) if form == "xlsx" else pdf(paper))
 
 
-def note_file(state: State, issued: IssuedMonth, who: str, key: Ed25519PrivateKey) -> File | None:
+def note_file(
+    state: State, issued: IssuedMonth, who: str, key: Ed25519PrivateKey, language: str = OFFICIAL
+) -> File | None:
     """None where that version gave the participant no note."""
     found = note_of(state, issued.month, issued.version, who)
     if found is None:
         return None
     kind = "ND" if found[1].kind == "debit" else "NC"
-    return File(_name(kind, issued, who, "pdf"), pdf(note_paper(state, issued, *found, key)))
+    with speaking(language):
+        return File(_name(kind, issued, who, "pdf"), pdf(note_paper(state, issued, *found, key)))
 
 
 def _name(kind: str, issued: IssuedMonth, who: str, form: str) -> str:
@@ -50,4 +64,5 @@ def _name(kind: str, issued: IssuedMonth, who: str, form: str) -> str:
     safe = "".join(c if c.isascii() and (c.isalnum() or c == "-") else f"_{ord(c):x}_" for c in who)
     if len(safe) > _LONGEST_ID:
         safe = safe[: _LONGEST_ID - 16] + sha256(who.encode()).hexdigest()[:16]
-    return f"{kind}-{issued.month}-v{issued.version}-{safe}.{form}"
+    translated = "" if spoken() == OFFICIAL else f".{spoken()}"
+    return f"{kind}-{issued.month}-v{issued.version}-{safe}{translated}.{form}"

@@ -10,6 +10,7 @@ from cryptography.hazmat.primitives import serialization as pem
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from istmo_eventlog.log import Unavailable
+from istmo_language.phrases import Phrase
 
 VARIABLE = "ISTMO_SIGNING_KEY"
 
@@ -18,7 +19,7 @@ def key_path(log: str) -> Path:
     if named := os.environ.get(VARIABLE):
         return Path(named)
     if "://" in log:
-        raise Unavailable(f"documents are signed: name the key's file in {VARIABLE}, and make it with `istmo key`")
+        raise Unavailable(Phrase("documents.key_unnamed", variable=VARIABLE))
     return Path(log) / "signing-key.pem"
 
 
@@ -27,14 +28,14 @@ def signing_key(log: str, create: bool = False) -> Ed25519PrivateKey:
     path = key_path(log)
     if not path.exists():
         if os.environ.get(VARIABLE) and not create:
-            raise Unavailable(f"there is no key at {path}, which {VARIABLE} names; `istmo key` makes one")
+            raise Unavailable(Phrase("documents.no_key", path=str(path), variable=VARIABLE))
         _make(path)
     try:
         key = pem.load_pem_private_key(path.read_bytes(), password=None)
     except (ValueError, TypeError, UnsupportedAlgorithm):
         key = None
     if not isinstance(key, Ed25519PrivateKey):
-        raise Unavailable(f"{path} is not an unencrypted Ed25519 private key in PEM form")
+        raise Unavailable(Phrase("documents.bad_private_key", path=str(path)))
     return key
 
 
@@ -58,7 +59,7 @@ def read_public_key(path: Path) -> Ed25519PublicKey:
     except (ValueError, UnsupportedAlgorithm):
         key = None
     if not isinstance(key, Ed25519PublicKey):
-        raise Unavailable(f"{path} is not an Ed25519 public key in PEM form, as `istmo key` prints it")
+        raise Unavailable(Phrase("documents.bad_public_key", path=str(path)))
     return key
 
 

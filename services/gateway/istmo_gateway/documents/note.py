@@ -10,17 +10,12 @@ from istmo_exact.quantities import fixed
 from istmo_gateway.documents.paper import Paper, recorded_at
 from istmo_gateway.documents.seal import Signer, heads_behind
 from istmo_gateway.documents.statement import IssuedMonth
-from istmo_gateway.language import SPANISH
+from istmo_language.common import in_full
+from istmo_language.phrases import Phrase
 from istmo_market.collections.payments import CALENDAR, Note, NotesIssued
 
-_DEBIT = (
-    "Se emite por el total del saldo deudor, por cuenta y orden de los acreedores: el operador no adquiere la deuda, "
-    "solo la gestiona (RC 14.9.1.1, 14.9.1.2). Un reclamo no suspende el pago (RC 14.8.1.2)."
-)
-_CREDIT = (
-    "Se emite por el total de la acreencia (RC 14.9.1.3). Cada acreedor recibe su proporción de lo que depositen los "
-    "deudores: el operador no toma a su cargo lo que estos no paguen (RC 14.9.1.4)."
-)
+_DEBIT = Phrase("documents.debit_notice")
+_CREDIT = Phrase("documents.credit_notice")
 
 
 def note_of(state: State, month: str, version: int, who: str) -> tuple[Place, Note] | None:
@@ -35,21 +30,26 @@ def note_paper(state: State, issued: IssuedMonth, place: Place, note: Note, key:
     """It gives the calendar of the day of issue, since all that a document says is under its seal."""
     entry, who, debit = state.entry(place), note.participant, note.kind == "debit"
     dates = CALENDAR.index(state.at(state.decision(place).cut)).get(issued.month)
-    when = SPANISH.date(dates.due if debit else dates.payout) if dates else "según el calendario de liquidación"
+    when = in_full(dates.due if debit else dates.payout) if dates else Phrase("documents.by_calendar")
     return Paper(
-        title=f"Nota de {'débito' if debit else 'crédito'} {note.number}",
-        reference=f"{who} · {issued.month} · versión {issued.version}",
+        title=Phrase("documents.debit_note", number=note.number)
+        if debit
+        else Phrase("documents.credit_note", number=note.number),
+        reference=issued.reference(who),
         facts=[
-            ("Participante", issued.participants[who].name),
-            ("Código", who),
-            ("Emisión", SPANISH.date(cast(NotesIssued, entry.message()).date)),
-            ("Vencimiento" if debit else "Fecha de pago", when),
-            ("Memoria de cálculo", f"DTE de {SPANISH.month(issued.month)}, versión {issued.version}"),
+            (Phrase("documents.participant"), issued.participants[who].name),
+            (Phrase("documents.id"), who),
+            (Phrase("documents.issued"), in_full(cast(NotesIssued, entry.message()).date)),
+            (Phrase("documents.due") if debit else Phrase("documents.payout"), when),
+            (
+                Phrase("documents.workings"),
+                Phrase("documents.statement_of", month=issued.month, version=issued.version),
+            ),
         ],
-        result=("Total a pagar" if debit else "Total a cobrar", fixed(abs(note.cents), 2)),
+        result=(Phrase("documents.to_pay") if debit else Phrase("documents.to_receive"), fixed(abs(note.cents), 2)),
         sections=[issued.debts_section(who)],
         notices=[_DEBIT if debit else _CREDIT],
-        warning="Anula las notas de versiones anteriores de este mes." if issued.version > 1 else "",
+        warning=Phrase("documents.cancels") if issued.version > 1 else "",
         recorded=recorded_at(entry),
         signer=Signer.of(entry, heads_behind(state, place), key),
     )

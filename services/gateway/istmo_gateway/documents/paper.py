@@ -1,4 +1,4 @@
-"""What a document says, apart from its format: plain text and numbers, never markup."""
+"""What a document says, apart from its format: phrases, plain text and numbers, never markup."""
 
 import base64
 import datetime as dt
@@ -8,46 +8,48 @@ from typing import NamedTuple
 
 from istmo_eventlog.envelope import Entry
 from istmo_gateway.documents.seal import Signer
+from istmo_language.phrases import Phrase
 
-Cell = str | int | Decimal | dt.date | None
+Text = Phrase | str
+Cell = Text | int | Decimal | dt.date | None
 
 
 class Section(NamedTuple):
-    title: str
-    header: Sequence[str]
+    title: Text
+    header: Sequence[Text]
     rows: Sequence[Sequence[Cell]]
     total: Sequence[Cell] = ()
-    note: str = ""
+    note: Text = ""
     wide: int = 0
     """The column that takes the spare width."""
 
 
 class Paper(NamedTuple):
-    title: str
-    reference: str
+    title: Text
+    reference: Text
     """Which one it is, in a line that heads every page."""
-    facts: Sequence[tuple[str, str]]
-    result: tuple[str, Decimal]
+    facts: Sequence[tuple[Text, Text]]
+    result: tuple[Text, Decimal]
     sections: Sequence[Section]
-    notices: Sequence[str]
+    notices: Sequence[Text]
     recorded: dt.datetime
     signer: Signer
-    warning: str = ""
+    warning: Text = ""
     """What the reader must know before acting on the result."""
 
     @property
-    def seal_lines(self) -> list[tuple[str, str]]:
+    def seal_lines(self) -> list[tuple[Text, str]]:
         seal = self.signer.seal
         return [
-            ("Posición en el registro", seal.position),
-            ("Huella del evento", seal.digest),
-            ("Huella de la historia", seal.history),
-            ("Clave del operador", seal.key),
-            ("Firma Ed25519", base64.b64encode(self.signer.signature).decode()),
+            (Phrase("documents.log_position"), seal.position),
+            (Phrase("documents.event_hash"), seal.digest),
+            (Phrase("documents.history_hash"), seal.history),
+            (Phrase("documents.key"), seal.key),
+            (Phrase("documents.signature"), base64.b64encode(self.signer.signature).decode()),
         ]
 
 
-HOW_TO_VERIFY = "Para comprobarlo: istmo verify DOCUMENTO --archive ARCHIVO --public-key CLAVE"
+HOW_TO_VERIFY = Phrase("documents.how_to_verify")
 
 
 def recorded_at(entry: Entry) -> dt.datetime:

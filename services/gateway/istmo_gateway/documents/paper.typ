@@ -4,20 +4,20 @@
 #let mono = text.with(font: "DejaVu Sans Mono", size: 6.6pt)
 
 #set document(title: paper.title + " · " + paper.reference)
-#set text(font: "Libertinus Serif", size: 10pt, lang: "es", region: "pa", number-width: "tabular", hyphenate: false)
+#set text(font: "Libertinus Serif", size: 10pt, lang: paper.language, region: "pa", number-width: "tabular", hyphenate: false)
 #set page(
   paper: "us-letter",
   margin: (x: 20mm, top: 22mm, bottom: 22mm),
   header: context if counter(page).get().first() > 1 { text(8.5pt, soft)[#paper.title #h(1fr) #paper.reference] },
   footer: context text(8.5pt, soft)[
     #mono(paper.seal.at(0).at(1) + " · " + paper.seal.at(1).at(1).slice(0, 16))
-    #h(1fr) Página #counter(page).display("1 de 1", both: true)
+    #h(1fr) #paper.page #counter(page).display((number, last) => [#number #paper.of_pages #last], both: true)
   ],
 )
 #show heading: set text(11.5pt, ink)
 #show heading: set block(above: 1.6em, below: 0.7em)
 
-#text(9pt, soft, tracking: 0.06em, upper[Mercado Mayorista de Electricidad de Panamá])
+#text(9pt, soft, tracking: 0.06em, upper(paper.market))
 #block(above: 0.9em, below: 0.8em, text(20pt, ink, weight: "bold", paper.title))
 #line(length: 100%, stroke: 1pt + ink)
 
@@ -70,7 +70,7 @@
 
 #block(breakable: false, above: 1.4em, width: 100%, stroke: 0.5pt + rule, inset: 3.5mm, radius: 1.5mm)[
   #set text(8.5pt)
-  #text(ink, weight: "bold")[Sello del operador]
+  #text(ink, weight: "bold")[#paper.sealed]
   #grid(
     columns: (auto, 1fr),
     column-gutter: 3mm,

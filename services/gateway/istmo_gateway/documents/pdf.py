@@ -9,6 +9,7 @@ from typing import Any
 import typst
 
 from istmo_gateway.documents.paper import HOW_TO_VERIFY, Cell, Paper, Section
+from istmo_language.phrases import Phrase, language
 
 _LONG_WORD = re.compile(r"\S{24}(?=\S)")
 
@@ -40,9 +41,14 @@ def pdf(paper: Paper) -> bytes:
         "notices": paper.notices,
         "seal": paper.seal_lines,
         "check": HOW_TO_VERIFY,
+        "language": language(),
+        "market": Phrase("documents.market"),
+        "sealed": Phrase("documents.seal"),
+        "page": Phrase("documents.page"),
+        "of_pages": Phrase("documents.of_pages"),
     }
     template = files(__package__).joinpath("paper.typ").read_bytes()
-    compiler = typst.Compiler(template, ignore_system_fonts=True, sys_inputs={"paper": json.dumps(data)})
+    compiler = typst.Compiler(template, ignore_system_fonts=True, sys_inputs={"paper": json.dumps(data, default=str)})
     content = compiler.compile(format="pdf", timestamp=paper.recorded)
     assert isinstance(content, bytes)
     return paper.signer.sign_file(content)

@@ -17,6 +17,7 @@ from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
 from istmo_eventlog.store import Head, Place
 from istmo_gateway.documents.keys import fingerprint
+from istmo_language.phrases import Phrase
 
 _MARK = b"\n%istmo-seal-1 "
 _TRAILER = re.compile(rb"([\w=-]+) ([\w=-]+) ([\w=-]+)\n")
@@ -93,18 +94,18 @@ def open_seal(file: bytes, key: Ed25519PublicKey) -> Seal:
     content, mark, rest = file.rpartition(_MARK)
     fields = _TRAILER.match(rest)
     if not mark or not fields:
-        raise NotGenuine("it has no seal: it is not one of Istmo's documents, or a program has saved it again")
+        raise NotGenuine(Phrase("documents.no_seal"))
     if not content.startswith(b"%PDF"):
         content = content[:-2] + b"\0\0"
     try:
         sealed, signature, file_signature = map(base64.urlsafe_b64decode, fields.groups())
         seal = Seal.model_validate_json(sealed)
         if seal.key != fingerprint(key):
-            raise NotGenuine(f"it names the key {seal.key}, not the one given, {fingerprint(key)}")
+            raise NotGenuine(Phrase("documents.other_key", named=seal.key, given=fingerprint(key)))
         key.verify(signature, seal.words)
         key.verify(file_signature, _file_words(content, seal))
         if _with_trailer(content, mark + fields[0]) != file:
             raise InvalidSignature
     except (ValueError, OverflowError, InvalidSignature):
-        raise NotGenuine("it was changed after it was signed") from None
+        raise NotGenuine(Phrase("documents.changed")) from None
     return seal

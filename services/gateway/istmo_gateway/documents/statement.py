@@ -13,7 +13,8 @@ from istmo_exact.quantities import fixed
 from istmo_gateway.documents import annexes
 from istmo_gateway.documents.paper import Cell, Paper, Section, recorded_at
 from istmo_gateway.documents.seal import Signer, heads_behind
-from istmo_gateway.language import SPANISH
+from istmo_language.common import in_full
+from istmo_language.phrases import Phrase
 from istmo_market.collections.payments import CALENDAR
 from istmo_market.contracts.registry import PARTICIPANTS
 from istmo_market.settlement.claims import CLAIM_DAYS
@@ -23,16 +24,11 @@ from istmo_market.settlement.statements import ContractLine, MonthSettled, State
 from istmo_market.settlement.versions import VERSIONS
 
 _NOTICES = (
-    "Los reclamos se presentan, con su justificación, dentro de 15 días; pasado ese plazo, los datos no observados se "
-    "tienen por aceptados (RC 14.8.1.1). Un reclamo no suspende el pago (RC 14.8.1.2).",
-    "RC: Reglas Comerciales, Resolución JD-605 de 1998. MGP y MHI: metodologías de garantías de pago y de habilitación "
-    "de importación. BE: Bolsa de Energía. Las horas son las de Panamá, y cada una se nombra por su fin.",
+    Phrase("documents.claims_notice"),
+    Phrase("documents.sources_notice"),
 )
-_REPLACES = "Esta versión reemplaza a la anterior para el cobro. Solo se pueden reclamar los conceptos que cambian."
-_ADJUSTS = (
-    "Esta versión no se cobra: su diferencia con la anterior pasa como ajuste al siguiente DTE (RC 14.8.1.4). Solo se "
-    "pueden reclamar los conceptos que cambian."
-)
+_REPLACES = Phrase("documents.replaces")
+_ADJUSTS = Phrase("documents.adjusts")
 
 
 class IssuedMonth:
@@ -54,7 +50,7 @@ class IssuedMonth:
 
     def statement(self, who: str) -> StatementIssued:
         if who not in self.statements:
-            raise Refusal(f"{who} has no statement for {self.month}")
+            raise Refusal("settlement.no_statement", participant=who, month=self.month)
         return self.statements[who]
 
     @cached_property
@@ -76,12 +72,21 @@ class IssuedMonth:
                     found.setdefault(party, []).append((buyer, line))
         return found
 
+    def reference(self, who: str) -> Phrase:
+        return Phrase("documents.reference", participant=who, month=self.month, version=self.version)
+
     def paper(self, state: State, who: str, lines: Sequence[Explanation], key: Ed25519PrivateKey, hours: bool) -> Paper:
         """With `hours`, for the workbook, it has every hour, step and source event."""
         statement, party = self.statement(who), self.participants[who]
         entry = state.entry(state.places(StatementIssued, self.month, self.version, who)[-1])
         net = statement.net_cents
-        standing = "Saldo acreedor" if net > 0 else "Saldo deudor" if net else "Sin saldo"
+        standing = (
+            Phrase("documents.credit_balance")
+            if net > 0
+            else Phrase("documents.debit_balance")
+            if net
+            else Phrase("documents.no_balance")
+        )
         sections = [_lines(statement), self.debts_section(who), annexes.contracts(self.contracts.get(who, []))]
         if hours:
             sections[1:1] = [annexes.hours(statement, self.closing), annexes.terms(lines), annexes.steps(lines)]
@@ -89,14 +94,17 @@ class IssuedMonth:
         else:
             sections += [annexes.workings(lines), annexes.days(statement, self.closing), annexes.substitutes(statement)]
         return Paper(
-            title="Documento de Transacciones Económicas",
-            reference=f"{who} · {self.month} · versión {self.version}",
+            title=Phrase("documents.statement"),
+            reference=self.reference(who),
             facts=[
-                ("Participante", party.name),
-                ("Código", f"{who} ({SPANISH.declared(party.kind)})"),
-                ("Mes", SPANISH.month(self.month)),
-                ("Versión", f"{self.version}, emitida el {SPANISH.date(self.issue.date)}"),
-                ("Reclamos hasta", SPANISH.date(self.claims_until)),
+                (Phrase("documents.participant"), party.name),
+                (Phrase("documents.id"), Phrase("documents.id_and_kind", participant=who, kind=party.kind)),
+                (Phrase("documents.month"), in_full(self.month)),
+                (
+                    Phrase("documents.version"),
+                    Phrase("documents.version_issued", version=self.version, day=self.issue.date),
+                ),
+                (Phrase("documents.claims_until"), in_full(self.claims_until)),
                 *self._payment(net),
             ],
             result=(standing, fixed(abs(net), 2)),
@@ -107,21 +115,23 @@ class IssuedMonth:
             signer=Signer.of(entry, self._heads, key),
         )
 
-    def _payment(self, net_cents: int) -> list[tuple[str, str]]:
+    def _payment(self, net_cents: int) -> list[tuple[Phrase, Phrase]]:
         dates = self._calendar
         if not (dates and net_cents and self.issue.payable):
             return []
-        name, day = ("Vencimiento", dates.due) if net_cents < 0 else ("Fecha de pago", dates.payout)
-        return [(name, SPANISH.date(day))]
+        name, day = (
+            (Phrase("documents.due"), dates.due) if net_cents < 0 else (Phrase("documents.payout"), dates.payout)
+        )
+        return [(name, in_full(day))]
 
     def debts_section(self, who: str) -> Section:
         debtor, owed = self.statements[who].net_cents < 0, self.debts[who]
         return Section(
-            "Deudas con los acreedores" if debtor else "Créditos con los deudores",
-            ["Acreedor" if debtor else "Deudor", "Nombre", "USD"],
+            Phrase("documents.debts") if debtor else Phrase("documents.credits"),
+            [Phrase("documents.creditor") if debtor else Phrase("documents.debtor"), Phrase("documents.name"), "USD"],
             [(other, self.participants[other].name, fixed(cents, 2)) for other, cents in owed],
-            ("Total", None, fixed(sum(cents for _, cents in owed), 2)),
-            "Cada deudor debe a cada acreedor en proporción a su saldo (RC 14.6.1.4).",
+            (Phrase("documents.total"), None, fixed(sum(cents for _, cents in owed), 2)),
+            Phrase("documents.debts_note"),
             wide=1,
         )
 
@@ -131,13 +141,17 @@ def _lines(statement: StatementIssued) -> Section:
     for name, cents in statement.lines_cents.items():
         concept, amount = CONCEPTS[name], fixed(cents, 2)
         amounts = (amount, None) if concept.closes_with else (None, amount)
-        rows.append((concept.spanish, SPANISH.recorded(concept.article), *amounts))
+        rows.append((concept.title, concept.article, *amounts))
     outside = sum(statement.lines_cents.values()) - statement.net_cents
     return Section(
-        "Resultado del mes",
-        ["Concepto", "Artículo", "En el mercado, USD", "Pago directo, USD"],
-        rows or [("Sin cargos ni abonos", None, fixed(0, 2), fixed(0, 2))],
-        ("Resultado neto", None, fixed(statement.net_cents, 2), fixed(outside, 2)),
-        "El participante cobra los montos positivos y paga los negativos. El pago directo se hace a la empresa de "
-        "transmisión, y no entra en el saldo (RC 14.7.1.2).",
+        Phrase("documents.result"),
+        [
+            Phrase("documents.concept"),
+            Phrase("documents.article"),
+            Phrase("documents.in_pool"),
+            Phrase("documents.paid_directly"),
+        ],
+        rows or [(Phrase("documents.no_lines"), None, fixed(0, 2), fixed(0, 2))],
+        (Phrase("documents.net"), None, fixed(statement.net_cents, 2), fixed(outside, 2)),
+        Phrase("documents.result_note"),
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from istmo_eventlog.envelope import Entry
 from istmo_exact.quantities import fixed
 from istmo_gateway.documents.seal import NotGenuine, Seal
+from istmo_language.phrases import Phrase
 from istmo_market.collections.payments import NotesIssued
 from istmo_market.settlement.statements import StatementIssued
 
@@ -22,19 +23,29 @@ class Witness:
         signed = {f"{stream}#{head.seq}": head.hash for stream, head in seal.heads.items()}
         signed[seal.position] = seal.digest
         if rewritten := [ref for ref in signed if ref in self._entries and self._entries[ref].hash != signed[ref]]:
-            raise NotGenuine(f"the archive's history is not the one that was signed, at or before {rewritten[0]}")
+            raise NotGenuine(Phrase("documents.history_rewritten", ref=rewritten[0]))
         if absent := [ref for ref in signed if ref not in self._entries]:
-            raise NotGenuine(f"the archive lacks {absent[0]}: it is older than the document, or was cut back")
+            raise NotGenuine(Phrase("documents.history_short", ref=absent[0]))
         return self._entries[seal.position]
 
 
-def described(entry: Entry) -> str:
+def described(entry: Entry) -> Phrase:
     """The archive's own figures, to hold beside the document's."""
     event = entry.message()
     if isinstance(event, StatementIssued):
-        lines = ", ".join(f"{concept} {fixed(cents, 2):,}" for concept, cents in event.lines_cents.items())
-        what = f"the statement of {event.participant} for {event.month}, version {event.version}"
-        return f"{what}, at {entry.ref}: net {fixed(event.net_cents, 2):,} USD ({lines})"
+        lines = [
+            Phrase("documents.line", concept=concept, usd=fixed(cents, 2))
+            for concept, cents in event.lines_cents.items()
+        ]
+        return Phrase(
+            "documents.statement_found",
+            participant=event.participant,
+            month=event.month,
+            version=event.version,
+            ref=entry.ref,
+            usd=fixed(event.net_cents, 2),
+            lines=lines,
+        )
     if isinstance(event, NotesIssued):
-        return f"a note issued on {event.date} for {event.month}, version {event.version}, at {entry.ref}"
-    return f"{entry.name} at {entry.ref}"
+        return Phrase("documents.note_found", day=event.date, month=event.month, version=event.version, ref=entry.ref)
+    return Phrase("documents.event_found", name=entry.name, ref=entry.ref)

@@ -9,6 +9,7 @@ from typing import Any
 from xlsxwriter import Workbook
 
 from istmo_gateway.documents.paper import HOW_TO_VERIFY, Cell, Paper, Section
+from istmo_language.phrases import Phrase
 
 _INK, _WASH = "#0B4F5C", "#EEF5F5"
 _WIDEST = 70
@@ -36,7 +37,7 @@ class _Book:
             elif isinstance(cell, dt.date):
                 sheet.write_datetime(at, column, cell, self.style(num_format="yyyy-mm-dd", align="left", **style))
             elif cell:
-                sheet.write_string(at, column, _never_rich(cell).replace("\n", "; "), self.style(**style))
+                sheet.write_string(at, column, _never_rich(str(cell)).replace("\n", "; "), self.style(**style))
             elif style:
                 sheet.write_blank(at, column, None, self.style(**style))
 
@@ -45,7 +46,9 @@ class _Book:
         for column, name in enumerate(section.header):
             cells = [row[column] for row in section.rows]
             side = "right" if any(isinstance(cell, int | Decimal) for cell in cells) else "left"
-            sheet.write_string(top, column, name, self.style(bold=True, font_color="white", bg_color=_INK, align=side))
+            sheet.write_string(
+                top, column, str(name), self.style(bold=True, font_color="white", bg_color=_INK, align=side)
+            )
             sheet.set_column(column, column, min(max(len(str(cell)) for cell in [name, *cells]) + 6, _WIDEST))
         for at, row in enumerate(section.rows, top + 1):
             self.row(sheet, at, row)
@@ -61,9 +64,9 @@ def _never_rich(text: str) -> str:
 def workbook(paper: Paper) -> bytes:
     file = io.BytesIO()
     book = _Book(file)
-    book.book.set_properties({"title": paper.title, "created": paper.recorded.replace(tzinfo=None)})
+    book.book.set_properties({"title": str(paper.title), "created": paper.recorded.replace(tzinfo=None)})
     first, *others = paper.sections
-    cover = book.book.add_worksheet("Resumen")
+    cover = book.book.add_worksheet(str(Phrase("documents.summary")))
     cover.hide_gridlines(2)
     book.row(cover, 0, [paper.title], bold=True, font_size=16, font_color=_INK)
     facts: list[Sequence[Cell]] = [*paper.facts, paper.result]
@@ -78,7 +81,7 @@ def workbook(paper: Paper) -> bytes:
     cover.set_column(1, 4, 20)
     for section in others:
         if section.rows:
-            sheet = book.book.add_worksheet(section.title)
+            sheet = book.book.add_worksheet(str(section.title))
             book.table(sheet, 0, section)
             sheet.freeze_panes(1, 0)
             sheet.autofilter(0, 0, len(section.rows), len(section.header) - 1)

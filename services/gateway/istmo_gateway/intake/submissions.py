@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, Self
 from zipfile import BadZipFile, ZipFile
 
 from pydantic import Field
-from starlette.exceptions import HTTPException
 
 from istmo_desk.market import Market
 from istmo_eventlog.messages import Command, Decided, Flagged, Model, Refused
@@ -19,6 +18,8 @@ from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, PANAMA
 from istmo_gateway.access.permissions import Permissions, check_submitter
+from istmo_gateway.problems import Declined
+from istmo_language.phrases import Phrase, Wording
 from istmo_market.catalogue import TABLES
 from istmo_market.contracts.access import Caller
 from istmo_market.contracts.registry import today
@@ -46,7 +47,7 @@ class Receipt(Model):
     events: int = Field(description="how many were recorded; none if it said nothing new")
     refusals: list[Refused]
     flags: list[Flagged]
-    notices: list[str] = Field(default=[], description="what was inferred from a file, or left out")
+    notices: list[Wording] = Field(default=[], description="what was inferred from a file, or left out")
     repeated: bool = Field(default=False, description="whether this is the first answer to its idempotency key, again")
 
     @classmethod
@@ -61,7 +62,7 @@ def rows_of(body: object) -> Rows:
     """The rows of a JSON body: a list of objects, or an object with that list as `rows`."""
     rows = body.get("rows") if isinstance(body, dict) else body
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
-        raise HTTPException(422, 'send {"rows": [...]}, with an object for each row')
+        raise Declined(422, Phrase("gateway.no_rows"))
     return rows
 
 
@@ -96,7 +97,7 @@ def submit(
     commands = list(batch.commands())
     earlier = _sent_before(state, caller, key, commands) if key and commands else []
     if earlier and list(map(_unstamped, earlier)) != list(map(_unstamped, commands[: len(earlier)])):
-        raise HTTPException(422, "this idempotency key was used for another submission; nothing was recorded")
+        raise Declined(422, Phrase("gateway.key_reused"))
     receipt = Receipt.of(market.send(commands, caller.actor, key))
     flags = [flag for flag in receipt.flags if permissions.notice(flag.party, caller.actor, "", is_refusal=False)]
     return receipt.model_copy(update={"flags": flags, "notices": batch.notices, "repeated": bool(earlier)})
@@ -136,6 +137,6 @@ def _read(state: State, table: str, given: Rows | Upload) -> Batch:
         return read_records(table, given, state)
     with suppress(BadZipFile), ZipFile(BytesIO(given.content)) as workbook:
         if sum(part.file_size for part in workbook.infolist()) > UNPACKED_BYTES:
-            raise HTTPException(413, f"a workbook unpacks to at most {UNPACKED_BYTES:,} bytes; send it in parts")
+            raise Declined(413, Phrase("gateway.workbook_too_large", bytes=UNPACKED_BYTES))
     options = (given.options or Options()).model_copy(update={"table": table})
     return read_upload(given.name, given.content, state, options)

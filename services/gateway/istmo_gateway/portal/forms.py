@@ -9,9 +9,11 @@ from pydantic import Field
 
 from istmo_exact.calendar import Moment
 from istmo_exact.quantities import Number
-from istmo_gateway.language import Language
-from istmo_gateway.portal.grid import label, shown
+from istmo_gateway.portal.grid import shown
 from istmo_gateway.portal.visit import Visit
+from istmo_gateway.portal.words import _, label
+from istmo_language.catalogue import declared
+from istmo_language.phrases import language
 from istmo_market.catalogue import PARAMETERS, TABLES
 from istmo_market.declaring.intake import known_ids
 from istmo_market.declaring.rows import Column, MeterId, Row, columns_of
@@ -39,14 +41,13 @@ def row_of(table: str) -> type[Row]:
     return Reading if table == READINGS else TABLES[table].row
 
 
-def title_of(language: Language, table: str) -> str:
-    spanish = language("Readings") if table == READINGS else TABLES[table].spanish
-    return label(language, spanish if language.code == "es" else table)
+def title_of(table: str) -> str:
+    return _("Readings") if table == READINGS else label(table)
 
 
-def about(language: Language, model: type) -> str:
+def about(model: type) -> str:
     """The first paragraph of its docstring."""
-    return language.declared((model.__doc__ or "").strip().split("\n\n")[0])
+    return declared((model.__doc__ or "").strip().split("\n\n")[0], language())
 
 
 class Input(NamedTuple):
@@ -101,21 +102,21 @@ class Form:
         return value.strip().replace("\r\n", "\n") if isinstance(value, str) else ""
 
     def _input(self, column: Column, name: str, required: bool) -> Input:
-        _, own = self._visit.language, self._visit.caller.participant
+        own = self._visit.caller.participant
         fixed = bool(
             own and self._table and self._table.owners == (column.field,) and column.refers_to == "participants"
         )
-        options = [(str(choice), shown(_, column, choice)) for choice in column.choices]
+        options = [(str(choice), shown(column, choice)) for choice in column.choices]
         if column.type is bool:
             options = [("yes", _("Yes")), ("no", _("No"))]
-        text, unit = label(_, column.name), _.recorded(column.measure.unit) if column.measure else ""
+        text, unit = label(column.name), declared(column.measure.unit, language()) if column.measure else ""
         return Input(
             name=name,
             label=text if unit in text else f"{text} ({unit})",
             kind="select" if options else _kind(column),
             value=own if own and fixed else self._value(name),
             required=required,
-            hint=_.declared(column.description).replace("`", ""),
+            hint=declared(column.description, language()).replace("`", ""),
             options=options or ([] if fixed else [(id_, id_) for id_ in self._ids(column)]),
             fixed=fixed,
         )

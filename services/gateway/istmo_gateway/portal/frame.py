@@ -12,10 +12,11 @@ from fastapi import APIRouter, Request
 from fastapi.routing import APIRoute
 from starlette.responses import Response
 
+from istmo_gateway.access.accepted import accepted_language
 from istmo_gateway.access.permissions import READERS, require
-from istmo_gateway.language import LANGUAGES, Language
 from istmo_gateway.portal.visit import Visit
 from istmo_gateway.problems import EXPECTED, Denied, problem_of
+from istmo_language.phrases import LANGUAGES, Phrase, language, speaking
 from istmo_market.declaring.tables import Role
 
 SESSION, VISITOR, LANGUAGE = "istmo_session", "istmo_visitor", "istmo_language"
@@ -37,10 +38,14 @@ class PageRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handler = super().get_route_handler()
 
+        async def spoken(request: Request) -> Response:
+            with speaking(_language_of(request)):
+                return await framed(request)
+
         async def framed(request: Request) -> Response:
             visitor = request.cookies.get(VISITOR) or secrets.token_urlsafe(24)
             token = hashlib.sha256(f"form {visitor} {request.cookies.get(SESSION)}".encode()).hexdigest()
-            visit = request.state.visit = Visit(request, request.app.state.gateway, _language_of(request), token)
+            visit = request.state.visit = Visit(request, request.app.state.gateway, token)
             try:
                 response = await _answer(visit, handler)
             except EXPECTED as error:
@@ -52,11 +57,11 @@ class PageRoute(APIRoute):
             if VISITOR not in request.cookies:
                 set_cookie(request, response, VISITOR, visitor)
             if "lang" in request.query_params:
-                set_cookie(request, response, LANGUAGE, visit.language.code, _YEAR_S)
+                set_cookie(request, response, LANGUAGE, language(), _YEAR_S)
             response.headers.update(_HEADERS)
             return response
 
-        return framed
+        return spoken
 
 
 async def _answer(visit: Visit, handler: Callable[[Request], Awaitable[Response]]) -> Response:
@@ -69,7 +74,7 @@ async def _answer(visit: Visit, handler: Callable[[Request], Awaitable[Response]
         visit.form = dict(await request.form(max_files=1))
         token = str(visit.form.get("form_token", "")).encode(errors="replace")
         if _is_cross_site(request) or not hmac.compare_digest(token, visit.form_token.encode()):
-            raise Denied(visit.language("This form has expired, or came from another site. Open its page again."))
+            raise Denied(Phrase("This form has expired, or came from another site. Open its page again."))
     return await handler(request)
 
 
@@ -93,10 +98,9 @@ def is_local(url: str) -> bool:
     return plain and url.startswith("/") and not url.startswith("//") and not urlsplit(url).netloc
 
 
-def _language_of(request: Request) -> Language:
-    accepted = [choice.strip()[:2] for choice in request.headers.get("accept-language", "").split(",")]
-    wishes = (request.query_params.get("lang"), request.cookies.get(LANGUAGE), *accepted, "es")
-    return next(LANGUAGES[code] for code in wishes if code in LANGUAGES)
+def _language_of(request: Request) -> str:
+    wishes = (request.query_params.get("lang"), request.cookies.get(LANGUAGE))
+    return next((wish for wish in wishes if wish and wish in LANGUAGES), accepted_language(request, "es"))
 
 
 def set_cookie(request: Request, response: Response, name: str, value: str, seconds: int | None = None) -> None:

@@ -1,6 +1,5 @@
 """A table on a page: its cells, its search and its pages."""
 
-import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -8,22 +7,13 @@ from decimal import Decimal
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from istmo_eventlog.messages import Model
-from istmo_gateway.language import Language, catalogue
 from istmo_gateway.portal.visit import Visit
-from istmo_market.declaring.rows import Column, Row, columns_of
-from istmo_market.settlement.concepts import CONCEPTS
+from istmo_gateway.portal.words import _, label, word
+from istmo_market.declaring.rows import Column, columns_of
 
 T = TypeVar("T")
 
 PAGE = 50
-_SPELLINGS = {name.lower(): name for name in ("MW", "MWh", "kW", "kWh", "Wh", "MER", "SMEC", "SCADA", "PPA", "USD")}
-_SERVICES_WORDS = {
-    *("action", "article", "cause", "check", "commitment", "concept", "credit", "deadline", "debit", "decided_by"),
-    *("detail", "direction", "fault", "figure", "ground", "group", "item", "kind", "market", "measure", "note"),
-    *("notice", "objection", "review", "section", "status", "step", "subject", "technology", "what", "who"),
-    *("energy_rule", "table"),
-}
-"""The columns of reports that the services write. What a user wrote is never translated."""
 
 
 class Link(NamedTuple):
@@ -88,48 +78,33 @@ def directory(visit: Visit, entries: Iterable[tuple[str, str, str]]) -> list[tup
     return sorted(searched(visit, entries, " ".join), key=lambda entry: _folded(entry[0]))
 
 
-def label(language: Language, name: str, model: str = "") -> str:
-    """The heading of a column, table or report."""
-    text = word(language, name, model)
-    return text if text.startswith("kW") else text[:1].upper() + text[1:]
-
-
-def word(language: Language, name: str, model: str = "") -> str:
-    """A declared name or choice, as prose writes it."""
-    return " ".join(_SPELLINGS.get(part, part) for part in re.split("[ _-]", language.declared(name, model)))
-
-
-def shown(language: Language, column: Column, value: Any, reported: bool = False) -> object:
+def shown(column: Column, value: Any, model: str = "") -> object:
+    """Only what its declaration marks as the market's own word is translated: never an id, nor what a user wrote."""
     if isinstance(value, bool):
-        return language("Yes") if value else language("No")
-    if column.name == "concept" and value in CONCEPTS:
-        return language.concept(value)
-    if isinstance(value, str) and column.choices:
-        return word(language, value)
+        return _("Yes") if value else _("No")
     if column.name == "year":
         return value and str(value)
-    if value and (column.name == "set_by" or (column.name == "unit" and value.startswith("failure_"))):
-        return language.recorded(value)
-    if isinstance(value, str) and reported and column.name in _SERVICES_WORDS:
-        return word(language, value) if value in catalogue("declared") else language.recorded(value)
-    return value
+    if not value or not isinstance(value, str):
+        return value
+    if column.shown_as:
+        return column.shown_as(value)
+    return word(value, model) if column.choices or column.is_keyword else value
 
 
-def models(visit: Visit, title: str, rows: Sequence[Model], without: Sequence[str] = ()) -> Grid:
+def models(title: str, rows: Sequence[Model], without: Sequence[str] = ()) -> Grid:
     """Rows of a table or report, under the columns that they declare. A column that is all blank is left out."""
     columns = [
         column
         for column in (columns_of(type(rows[0])).values() if rows else ())
         if column.name not in without and any(getattr(row, column.field) not in (None, "") for row in rows)
     ]
-    cells = [
-        [shown(visit.language, c, getattr(row, c.field), not isinstance(row, Row)) for c in columns] for row in rows
-    ]
-    return Grid(title, [label(visit.language, column.name, type(rows[0]).__name__) for column in columns], cells)
+    model = type(rows[0]).__name__ if rows else ""
+    cells = [[shown(column, getattr(row, column.field), model) for column in columns] for row in rows]
+    return Grid(title, [label(column.name, model) for column in columns], cells)
 
 
 def paged_models(visit: Visit, title: str, rows: Iterable[Model]) -> Grid:
     some, paging = paged(visit, searched(visit, rows, lambda row: " ".join(map(str, vars(row).values()))))
-    grid = models(visit, title, some)
+    grid = models(title, some)
     grid.paging = paging
     return grid

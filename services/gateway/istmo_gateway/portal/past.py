@@ -14,7 +14,7 @@ from istmo_market.contracts.registry import ClockAdvanced
 def entry_at(state: State, ref: str) -> Entry:
     stream, _, seq = ref.strip().partition("#")
     if not (seq.isdecimal() and len(seq) < 18 and 1 <= int(seq) <= state.cut.get(stream, 0)):
-        raise Refusal(f"the log has no event {ref}")
+        raise Refusal("the log has no event {ref}", ref=ref)
     return state.entry(Place(stream, int(seq), ""))
 
 

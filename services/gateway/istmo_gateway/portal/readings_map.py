@@ -10,6 +10,7 @@ from istmo_exact.calendar import days_of
 from istmo_gateway.access.permissions import may_submit
 from istmo_gateway.portal.grid import Paging, paged, searched
 from istmo_gateway.portal.visit import Visit
+from istmo_gateway.portal.words import _
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_tables.batch import READINGS
 
@@ -25,7 +26,7 @@ class Cell(NamedTuple):
 
 def meter_days(visit: Visit, energy: MonthEnergy) -> tuple[list[tuple[str, list[Cell]]], Paging]:
     """The meters that lack most come first, then those with most substitutions. A gap leads to its form."""
-    _, meters, days = visit.language, list(energy.meters.values()), days_of(energy.month)
+    meters, days = list(energy.meters.values()), days_of(energy.month)
     missing, substituted, read = (
         mask.reshape(len(meters), len(days), 24).sum(axis=2)
         for mask in (energy.metered.uncovered, energy.metered.sources > 0, energy.metered.sources != MISSING)

@@ -6,6 +6,12 @@ from decimal import Decimal
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from istmo_exact.quantities import fixed
+from istmo_gateway.portal.words import _, word
+from istmo_language.common import in_full
+from istmo_language.format_1 import what_and_reason
+from istmo_language.phrases import language
+from istmo_market.dispatch_price.setters import setter_name
+from istmo_market.settlement.concepts import concept_title
 
 
 def figure(value: object) -> str:
@@ -25,3 +31,5 @@ TEMPLATES = Environment(
     auto_reload=False,
 )
 TEMPLATES.filters |= {"figure": figure, "usd": lambda cents: figure(fixed(cents, 2))}
+TEMPLATES.filters |= {"in_full": in_full, "word": word, "setter": setter_name, "concept": concept_title}
+TEMPLATES.globals |= {"_": _, "language": language, "what_and_reason": what_and_reason}

@@ -12,6 +12,7 @@ from istmo_gateway.portal.grid import Link
 from istmo_gateway.portal.months import issued_month
 from istmo_gateway.portal.reporting import running_day
 from istmo_gateway.portal.visit import Visit
+from istmo_gateway.portal.words import _
 from istmo_market.collections.payments import CALENDAR
 from istmo_market.settlement.claims import CLAIMS
 from istmo_market.settlement.explanation import Explanation
@@ -61,7 +62,7 @@ class Sheet:
 
     @property
     def dates(self) -> list[tuple[str, dt.date]]:
-        _, issued, net = self.visit.language, self.issued, self.statement.net_cents
+        issued, net = self.issued, self.statement.net_cents
         dates = [(_("Issued"), issued.issue.date), (_("Claims until"), issued.claims_until)]
         if net and issued.issue.payable and (calendar := CALENDAR.index(self.visit.state).get(issued.month)):
             dates.append((_("Due"), calendar.due) if net < 0 else (_("Paid out"), calendar.payout))

@@ -1,4 +1,4 @@
-"""One request for a page: who asks, in what language, and about which moment of the market."""
+"""One request for a page: who asks, and about which moment of the market."""
 
 import datetime as dt
 from collections.abc import Callable
@@ -13,7 +13,6 @@ from starlette.responses import HTMLResponse, Response
 from istmo_desk.market import Market
 from istmo_eventlog.state import State
 from istmo_gateway.access.permissions import OVERSEERS, Permissions
-from istmo_gateway.language import Language
 from istmo_gateway.portal.past import cut_at
 from istmo_gateway.portal.rendering import TEMPLATES
 from istmo_gateway.running.gateway import Gateway
@@ -26,7 +25,6 @@ from istmo_market.contracts.registry import today
 class Visit:
     request: Request
     gateway: Gateway
-    language: Language
     form_token: str
     holder: Caller | None = None
     form: dict[str, Any] = field(default_factory=dict)
@@ -74,7 +72,7 @@ class Visit:
         return self.url(self.request.url.path, **{**self.request.query_params, "lang": None, **changes})
 
     def show(self, template: str, status: int = 200, /, **values: object) -> Response:
-        shared = {"visit": self, "url": self.url, "here": self.here, "_": self.language, "clock": self._clock}
+        shared = {"visit": self, "url": self.url, "here": self.here, "clock": self._clock}
         return HTMLResponse(TEMPLATES.get_template(f"{template}.html").render(shared | values), status)
 
 

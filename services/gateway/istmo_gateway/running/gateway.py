@@ -17,6 +17,7 @@ from istmo_gateway.running.metrics import SUBMISSIONS
 from istmo_gateway.running.news import News
 from istmo_gateway.running.shared import InProcess, InRedis, Shared
 from istmo_gateway.settings import Settings
+from istmo_language.phrases import speaking
 from istmo_market.contracts.access import Caller
 
 
@@ -63,7 +64,8 @@ class Gateway:
             stack.push_async_callback(self.shared.close)
             stack.push_async_callback(self.database.aclose)
             own = (self.news.follow(), self.database.follow(), self.shared.listen(self.news.hurry))
-            tasks = [asyncio.create_task(job) for job in (*own, *jobs)]
+            with speaking("en"):  # they write to the process's log
+                tasks = [asyncio.create_task(job) for job in (*own, *jobs)]
             try:
                 yield
             finally:

@@ -4,6 +4,7 @@ import asyncio
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 from istmo_desk.market import Market
@@ -14,7 +15,8 @@ T = TypeVar("T")
 class Lane:
     """Threads that each have a market of their own: `await lane(lambda market: ...)`.
 
-    A `State` belongs to its thread, so return plain values, never a state or a lazy iterator.
+    A `State` belongs to its thread, so return plain values, never a state or a lazy iterator. The work runs in
+    its caller's context, and so speaks its caller's language.
     """
 
     def __init__(self, name: str, open_market: Callable[[], Market], threads: int = 1) -> None:
@@ -23,7 +25,7 @@ class Lane:
         self._pool = ThreadPoolExecutor(threads, name)
 
     async def __call__(self, work: Callable[[Market], T]) -> T:
-        return await asyncio.get_running_loop().run_in_executor(self._pool, self._run, work)
+        return await asyncio.get_running_loop().run_in_executor(self._pool, copy_context().run, self._run, work)
 
     def _run(self, work: Callable[[Market], T]) -> T:
         if not hasattr(self._own, "market"):

@@ -19,6 +19,7 @@ from istmo_market.contracts.cover import covers
 from istmo_market.contracts.registry import PRODUCERS
 from istmo_market.contracts.yearly_results import month_rows
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.dispatch_price.prices import FAILURE_COSTS
 from istmo_market.offers.daily import breached_hours
@@ -45,7 +46,7 @@ class Unavailability(Model):
 
     participant: str
     unit: str | None
-    technology: str | None
+    technology: Keyword | None
     effective_mwh: Decimal
     unavailable_mwh: Decimal
     unavailable_percent: Decimal
@@ -99,7 +100,7 @@ class Shortfall(Model):
 
     date: Date
     participant: str
-    commitment: str
+    commitment: Keyword
     short_mw: Decimal
     recorded_mw: Decimal
 

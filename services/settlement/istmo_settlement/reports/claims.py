@@ -8,8 +8,10 @@ from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date
 from istmo_exact.quantities import cents, fixed
+from istmo_language.format_1 import recorded
 from istmo_language.phrases import Wording
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 from istmo_market.settlement.claims import (
     CLAIM_ANSWERS,
     CLAIM_DECISIONS,
@@ -18,6 +20,7 @@ from istmo_market.settlement.claims import (
     ClaimResolved,
     Verdict,
 )
+from istmo_market.settlement.concepts import ConceptKey
 from istmo_settlement.decide.claims import about, claim_key, claim_of
 
 
@@ -27,12 +30,12 @@ class ClaimStatus(Model):
     month: str
     participant: str
     claim: str
-    concept: str
+    concept: ConceptKey
     version: int
     filed: Date
     answer_by: Date
     status: Literal["filed", "referred", "upheld", "rejected"]
-    decided_by: str | None
+    decided_by: Keyword | None
     amount: Decimal | None
     award: Decimal | None
     reason: str
@@ -55,7 +58,7 @@ def claims(state: State, month: str) -> Iterator[ClaimStatus]:
             amount=None if claim.amount is None else fixed(cents(claim.amount), 2),
             award=fixed(resolved.award_cents, 2) if resolved else None,
             reason=claim.reason,
-            answer=verdicts[key].reason if key in verdicts else referred.answer if referred else None,
+            answer=verdicts[key].reason if key in verdicts else recorded(referred.answer) if referred else None,
         )
 
 

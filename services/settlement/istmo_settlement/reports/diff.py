@@ -25,7 +25,7 @@ from istmo_market.metering.intervals import IntervalsRecorded, IntervalsRestated
 from istmo_market.metering.meters import SOURCES, HoursAccepted, ReadingsRecorded
 from istmo_market.metering.readings import accepted
 from istmo_market.settlement.claims import ClaimResolved
-from istmo_market.settlement.concepts import CONCEPTS
+from istmo_market.settlement.concepts import CONCEPTS, ConceptKey
 from istmo_market.settlement.statements import MonthSettled, settled
 from istmo_market.settlement.versions import VERSIONS, LinesStated, VersionIssued, stated_lines
 from istmo_settlement.reports.explain import SettledMonth
@@ -39,7 +39,7 @@ class LineChange(Model):
     """The lines that a month's latest version changed (RC 14.8.1.4)."""
 
     participant: str
-    concept: str
+    concept: ConceptKey
     before: Decimal
     after: Decimal
     difference: Decimal

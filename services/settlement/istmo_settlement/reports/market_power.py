@@ -14,6 +14,7 @@ from istmo_eventlog.state import State
 from istmo_exact.arrays import dot
 from istmo_exact.quantities import USD_PER_WH_E4, fixed, rounded
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 from istmo_market.settlement.statements import settled, statements
 from istmo_settlement.reports.availability import effective_w
 from istmo_settlement.reports.market_reports import as_settled
@@ -26,7 +27,7 @@ class Share(Model):
     `hhi` is its share in percent, squared. The row with no participant adds them up: the Herfindahl-Hirschman index.
     """
 
-    measure: str
+    measure: Keyword
     participant: str | None
     mwh: Decimal
     share_percent: Decimal

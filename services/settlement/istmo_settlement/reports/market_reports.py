@@ -12,8 +12,10 @@ from istmo_exact.arrays import dot, zeros
 from istmo_exact.quantities import fixed, micro, rounded
 from istmo_market.contracts.yearly_results import month_rows
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.dispatch_price.interruptions import INTERRUPTIONS
+from istmo_market.dispatch_price.setters import Setter
 from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE, disqualified
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.statements import MonthSettled, StatementIssued, settled, statements
@@ -38,12 +40,12 @@ class MarketFigure(Model):
     It follows the month's latest statements, and the breaches recorded so far (RC 5.3.1.7, 15.1.1.2).
     """
 
-    section: str
-    figure: str
+    section: Keyword
+    figure: Keyword
     participant: str | None
-    unit: str | None
+    unit: Setter | None
     value: Decimal
-    measure: str
+    measure: Keyword
 
 
 class _Figure(NamedTuple):

@@ -11,6 +11,7 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, Hour, add_months, days_of, first_day, hours_of
 from istmo_exact.quantities import fixed, rounded, share
 from istmo_market.declaring.results import Report
+from istmo_market.dispatch_price.setters import Setter
 from istmo_market.offers.daily import DECLARATIONS
 from istmo_market.settlement.oversight import UNUSUAL_COST, UNUSUAL_PRICE
 from istmo_market.settlement.statements import settled
@@ -34,7 +35,7 @@ class UnusualPrice(Model):
     price: Decimal
     usual_price: Decimal
     gap_percent: Decimal | None
-    set_by: str
+    set_by: Setter
     injection_mw: Decimal
     rationing_mw: Decimal
     available_mw: Decimal

@@ -19,6 +19,7 @@ from istmo_market.contracts.registry import PARTICIPANTS, UNITS, today
 from istmo_market.contracts.yearly_results import Approval, approved_version, issued_on, listed
 from istmo_market.declaring.parameters import PARAMETER_VALUES, PARAMETERS
 from istmo_market.declaring.results import Calculation, Report
+from istmo_market.declaring.rows import Keyword
 from istmo_market.declaring.tables import Table
 from istmo_market.offers.firm_capacity import PROPOSED_FIRM_CAPACITY
 from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE
@@ -99,7 +100,7 @@ class RegulationEntry(Model):
     Beside the operator's notes it lists the parameters that changed, and the exceptions that held, in that quarter.
     """
 
-    kind: str
+    kind: Keyword
     date: Date
     article: str | None
     participant: str | None

@@ -14,7 +14,7 @@ from istmo_exact.calendar import DAY, first_day
 from istmo_exact.quantities import USD_PER_WH_E4, fixed, rounded
 from istmo_language.phrases import Phrase, Wording
 from istmo_market.declaring.results import Report
-from istmo_market.settlement.concepts import CONCEPTS
+from istmo_market.settlement.concepts import CONCEPTS, ConceptKey
 from istmo_market.settlement.statements import StatementIssued
 from istmo_settlement.reports.explain import SettledMonth
 
@@ -25,7 +25,7 @@ class BalanceItem(Model):
     """A settled month's balance with the regional operator, which receives what is positive (RC 13.3.1.5)."""
 
     participant: str
-    concept: str
+    concept: ConceptKey
     item: Wording
     amount: Decimal
 

@@ -12,6 +12,7 @@ from istmo_exact.quantities import cents, fixed
 from istmo_market.contracts.registry import PARTICIPANTS
 from istmo_market.contracts.yearly_results import approved_version, month_rows
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 from istmo_market.settlement.statements import MonthSettled, StatementIssued, settled
 from istmo_market.settlement.wholesale_costs import (
     COST_APPROVALS,
@@ -31,8 +32,8 @@ class Cost(Model):
     """
 
     participant: str
-    group: str
-    item: str
+    group: Keyword
+    item: Keyword
     contract: str | None
     forecast_cost: Decimal | None
     real_cost: Decimal | None

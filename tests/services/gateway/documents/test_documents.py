@@ -44,6 +44,22 @@ def sheets_of(path):
     return {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(path)}
 
 
+def test_a_translation_has_the_same_figures_and_seal_under_its_own_name(desk):
+    desk.run("documents", "2025-06", "LUZ", "--english", "--out", desk.folder / "english")
+    text = text_of(desk.folder / "english/DTE-2025-06-v1-LUZ.en.pdf")
+    for words in (
+        "Statement of Economic Transactions",
+        "June 2025",
+        "Spot energy RC 8.3.2 −10,584,000.00",
+        "Page 1 of",
+    ):
+        assert words in text
+    english = sheets_of(desk.folder / "english/DTE-2025-06-v1-LUZ.en.xlsx")
+    spanish = sheets_of(desk.folder / "sent/DTE-2025-06-v1-LUZ.xlsx")
+    assert english["Hours"][1:] == spanish["Horas"][1:]
+    assert [row[1] for row in english["Summary"][-6:]] == [row[1] for row in spanish["Resumen"][-6:]]
+
+
 def test_the_pdf_gives_the_result_in_spanish_with_its_articles(desk):
     text = text_of(desk.folder / "sent/DTE-2025-06-v1-LUZ.pdf")
     for words in (
@@ -51,7 +67,7 @@ def test_the_pdf_gives_the_result_in_spanish_with_its_articles(desk):
         "Luz del Istmo",
         "junio de 2025",
         "Saldo deudor",
-        "Energía en el mercado ocasional RC 8.3.2 −10,584,000.00",
+        "Energía en el Mercado Ocasional RC 8.3.2 −10,584,000.00",
         "Pérdidas RC 11 −216,000.00",
         "Cargos de despacho y transmisión RC 14.6.1.2 −1,234.56",
         "2025-06-30 0.000 3,528.000 0.000 −3,528.000 −352,800.00",

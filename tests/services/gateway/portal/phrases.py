@@ -1,7 +1,6 @@
 """The English that the portal can show, found in its source and in the declarations."""
 
 import ast
-import re
 from importlib.resources import files
 
 from jinja2 import nodes
@@ -13,7 +12,6 @@ from istmo_gateway.portal.rendering import TEMPLATES
 from istmo_market.catalogue import TABLES
 from istmo_market.declaring.rows import columns_of
 from istmo_market.declaring.tables import Role
-from tests.support import ROOT
 
 
 def of_pages():
@@ -24,8 +22,8 @@ def of_pages():
                 found.append(call.args[0].value)
     for path in sorted(files("istmo_gateway.portal").rglob("*.py")):
         for call in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(call, ast.Call) and ast.unparse(call.func).rpartition(".")[2] in ("_", "language"):
-                found.append(call.args[0].value)
+            if isinstance(call, ast.Call) and ast.unparse(call.func) in ("_", "Phrase", "Refusal"):
+                found += [first.value for first in call.args[:1] if isinstance(first, ast.Constant)]
     return list(dict.fromkeys(found))
 
 
@@ -40,21 +38,3 @@ def of_declarations():
     found += [column.description for column in entered]
     found += [(model.__doc__ or "").strip().split("\n\n")[0] for model in models]
     return list(dict.fromkeys(" ".join(text.split()) for text in found if text))
-
-
-def of_services():
-    """Every refusal, flag and term of a statement that is written out in one piece, with 7 for what varies."""
-    found = []
-    for path in sorted([*ROOT.glob("services/*/*/decide*/*.py"), *ROOT.glob("services/*/*/rules/*.py")]):
-        for call in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(call, ast.Call):
-                said = [word.value for word in call.keywords if word.arg in ("what", "reason", "title", "formula")]
-                said += call.args[:3] if re.fullmatch("Refusal|Term", ast.unparse(call.func)) else []
-                found += map(_filled, said)
-    return list(dict.fromkeys(filter(None, found)))
-
-
-def _filled(node):
-    if isinstance(node, ast.JoinedStr):
-        return "".join(_filled(part) or "7" for part in node.values)
-    return node.value if isinstance(node, ast.Constant) and isinstance(node.value, str) else None

@@ -1,62 +1,55 @@
-"""Whatever can reach a page or a document has its Spanish. A failure lists what to add to the gateway's `language/`."""
+"""Whatever can reach a page has its Spanish. A failure lists what to add to the catalogue."""
 
 import re
 from string import Formatter
 
 import pytest
 
-from istmo_eventlog.messages import Flagged
-from istmo_gateway.language import SPANISH, catalogue
+from istmo_gateway.portal.grid import models
+from istmo_language.catalogue import entries
+from istmo_language.phrases import speaking
+from istmo_settlement.reports.claims import ClaimStatus
+from istmo_settlement.reports.market_reports import MarketFigure
 from tests.services.gateway.portal import phrases
-
-ENGLISH_WORDS = re.compile(r"(?i)\b(the|is|are|was|has|have|not|of|in|on|and|for|it|its|by|with|from|hours?|price)\b")
 
 
 def fields(text):
-    return sorted(name for _, name, _, _ in Formatter().parse(text.replace("{*}", "{}")) if name is not None)
+    return sorted(name for _, name, _, _ in Formatter().parse(text) if name is not None)
 
 
 def test_the_pages_say_all_that_their_catalogue_has_and_nothing_else():
-    assert set(phrases.of_pages()) == catalogue("pages").keys()
+    assert set(phrases.of_pages()) == entries("pages").keys()
 
 
 def test_every_declared_name_choice_and_description_has_its_spanish():
-    assert [text for text in phrases.of_declarations() if text not in catalogue("declared")] == []
+    assert [text for text in phrases.of_declarations() if text not in entries("declared")] == []
 
 
-def test_every_refusal_flag_and_term_has_its_spanish():
-    said = phrases.of_services()
-    assert len(said) > 200
-    assert [text for text in said if ENGLISH_WORDS.search(re.sub("`.*?`", "", SPANISH.recorded(text)))] == []
-
-
-@pytest.mark.parametrize("part", ["pages", "declared", "recorded"])
-def test_a_translation_keeps_the_values_and_articles_of_its_english(part):
-    for english, spanish in catalogue(part).items():
-        assert fields(english) == fields(spanish), english
+@pytest.mark.parametrize("subject", ["pages", "declared", "documents", "gateway"])
+def test_a_translation_keeps_the_values_and_articles_of_its_english(subject):
+    for (english, *_), (spanish, *_) in entries(subject).values():
         assert re.findall(r"\d+\.\d[\d.]*\d", english) == re.findall(r"\d+\.\d[\d.]*\d", spanish), english
+        assert fields(english) == fields(spanish), english
 
 
-@pytest.mark.parametrize(
-    ("english", "spanish"),
-    [
-        (
-            "it is left out: LUZ is not authorised in the regional market on 2025-06-01",
-            "queda fuera: LUZ no está autorizado en el mercado regional el 2025-06-01",
-        ),
-        (
-            "no source covers meter mina in 2025-06-12 hour 3 to 2025-06-12 hour 5; and 2 more meters",
-            "ninguna fuente cubre el medidor mina en 2025-06-12 hora 3 a 2025-06-12 hora 5; y 2 medidores más",
-        ),
-        ("notice 4 is rejected: the price from 5 to 6", "la notificación 4 se rechaza: the price from 5 to 6"),
-        ("readings of wind", "lecturas de wind"),
-        ("wind", "wind"),
-    ],
-)
-def test_a_services_words_are_translated_and_the_ids_and_notes_within_them_are_not(english, spanish):
-    assert SPANISH.recorded(english) == spanish
-
-
-def test_an_observation_keeps_its_senders_words():
-    flag = Flagged(topic="observations", what="observations 2025-06-01 LUZ", reason="price of gas")
-    assert SPANISH.reason(flag) == "price of gas"
+def test_a_reports_keywords_are_translated_and_ids_and_users_words_that_look_like_them_are_not():
+    claim = ClaimStatus(
+        **dict.fromkeys(("participant", "claim", "reason", "answer"), "operator"),
+        **dict.fromkeys(("filed", "answer_by"), "2025-07-05"),
+        month="2025-06",
+        concept="losses",
+        version=1,
+        status="rejected",
+        decided_by="operator",
+        amount=None,
+        award=None,
+    )
+    figure = MarketFigure(
+        section="prices", figure="set by", participant="wind", unit="failure_2", value=3, measure="hours"
+    )
+    with speaking("es"):
+        rows = [models("", [row], ("month", "version", "filed", "answer_by")).rows[0] for row in (claim, figure)]
+        assert [list(map(str, row)) for row in rows] == [
+            ["operator", "operator", "Pérdidas", "rechazado", "operador", "operator", "operator"],
+            ["precios", "fijado por", "wind", "falla 2", "3", "horas"],
+        ]

@@ -12,7 +12,10 @@ from istmo_gateway.portal.months import versions
 from istmo_gateway.portal.pages.statements import standing
 from istmo_gateway.portal.reporting import reported, running_day
 from istmo_gateway.portal.visit import TheVisit, Visit
+from istmo_gateway.portal.words import _
 from istmo_gateway.problems import Denied
+from istmo_language.common import in_full
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import PARTICIPANTS
 from istmo_market.settlement.statements import StatementIssued
 
@@ -24,22 +27,22 @@ _NOTHING = Decimal("0.00")
 
 @pages.page("/account")
 def account(visit: TheVisit, participant: str | None = None) -> Response:
-    _, own = visit.language, visit.caller.participant
+    own = visit.caller.participant
     if own and participant not in (None, own):
-        raise Denied(_("An account is private to its participant."))
+        raise Denied(Phrase("An account is private to its participant."))
     who = participant or own
     if who is None:
-        raise Refusal(_("Choose a participant from its statement."))
+        raise Refusal(Phrase("Choose a participant from its statement."))
     parties = PARTICIPANTS.keyed(visit.state)
     if (who,) not in parties:
-        raise Refusal(_("{who} is not a participant.", who=who))
+        raise Refusal(Phrase("{who} is not a participant.", who=who))
     day, months = running_day(visit), list(versions(visit.state).items())[: -MONTHS_SHOWN - 1 : -1]
     balances, arrears, cover = (reported(visit, name, day, who) for name in ("balances", "arrears", "cover"))
     claims = [claim for month, _version in months for claim in reported(visit, "claims", month, who)]
     deadlines = [row for row in reported(visit, "deadlines", day, who) if row.actor == "participant"]
     lacking = {row.market: row.short for row in sorted(cover, key=lambda row: row.short)}
     moves, paging = paged(visit, reported(visit, "account", who)[::-1], 12)
-    movements = models(visit, _("Payments and movements"), moves, ["participant"])
+    movements = models(_("Payments and movements"), moves, ["participant"])
     movements.paging = paging
     return visit.show(
         "account",
@@ -51,23 +54,23 @@ def account(visit: TheVisit, participant: str | None = None) -> Response:
             (_("Guarantee cover"), sum((row.cover for row in cover if row.year == str(day.year)), _NOTHING), "USD"),
             (_("Cover lacking"), sum(lacking.values(), _NOTHING), "USD"),
         ],
-        arrears=models(visit, _("In arrears"), arrears, ["participant"]),
+        arrears=models(_("In arrears"), arrears, ["participant"]),
         statements=_statements(visit, who, months),
-        deadlines=models(visit, _("Coming deadlines"), deadlines[:DEADLINES_SHOWN], ["participant", "actor"]),
+        deadlines=models(_("Coming deadlines"), deadlines[:DEADLINES_SHOWN], ["participant", "actor"]),
         tables=[
-            models(visit, _("Open balances"), balances, ["participant"]),
-            models(visit, _("Guarantees"), cover, ["participant"]),
-            models(visit, _("Exposure"), reported(visit, "exposure", day, who), ["participant"]),
-            models(visit, _("Claims"), claims, ["participant", "version", "decided_by"]),
+            models(_("Open balances"), balances, ["participant"]),
+            models(_("Guarantees"), cover, ["participant"]),
+            models(_("Exposure"), reported(visit, "exposure", day, who), ["participant"]),
+            models(_("Claims"), claims, ["participant", "version", "decided_by"]),
             movements,
         ],
     )
 
 
 def _statements(visit: Visit, who: str, months: list[tuple[str, int]]) -> Grid:
-    _, rows = visit.language, []
+    rows = []
     for month, version in months:
         if statement := visit.state.latest(StatementIssued, month, version, who):
-            link = Link(_.month(month), visit.url("/statement", participant=who, month=month))
-            rows.append([link, fixed(statement.net_cents, 2), standing(visit, statement.net_cents), version])
+            link = Link(in_full(month), visit.url("/statement", participant=who, month=month))
+            rows.append([link, fixed(statement.net_cents, 2), standing(statement.net_cents), version])
     return Grid(_("Statements"), [_("Month"), _("Net result, USD"), _("Standing"), _("Version")], rows)

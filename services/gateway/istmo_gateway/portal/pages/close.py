@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
-from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from istmo_desk.pending import is_current
@@ -14,17 +13,22 @@ from istmo_exact.calendar import Month, add_months, first_day, hour_spans, month
 from istmo_gateway.access.permissions import OVERSEERS, may_submit
 from istmo_gateway.intake.submissions import Receipt, now
 from istmo_gateway.portal.frame import Pages
-from istmo_gateway.portal.grid import Grid, Link, models, word
+from istmo_gateway.portal.grid import Grid, Link, models
 from istmo_gateway.portal.months import versions
 from istmo_gateway.portal.pages.history import notices_grid, notices_since
 from istmo_gateway.portal.readings_map import meter_days
 from istmo_gateway.portal.reporting import reported, running_day
 from istmo_gateway.portal.visit import TheVisit, Visit
+from istmo_gateway.portal.words import _, word
+from istmo_gateway.problems import Declined
+from istmo_language.common import in_full
+from istmo_language.phrases import Invalid, Phrase
 from istmo_market.collections.payments import CALENDAR
 from istmo_market.declaring.results import checked_period
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.metering.meters import SOURCES
 from istmo_market.metering.readings import months_with_readings
+from istmo_market.settlement.concepts import CONCEPTS
 
 pages = Pages()
 
@@ -52,10 +56,10 @@ def act(visit: TheVisit, month: Month) -> Response:
         return _checklist(visit, month, Receipt.of(visit.market.settle(month, visit.caller.actor)))
     try:
         day = dt.date.fromisoformat(checked_period("date", str(visit.form["day"])))
-    except ValueError as error:
-        raise HTTPException(422, str(error)) from None
+    except Invalid as error:
+        raise Declined(422, error.phrase) from None
     if day > now().date() and not visit.gateway.settings.market_time:
-        raise HTTPException(422, visit.language("The clock never goes back, so a page cannot move it past today."))
+        raise Declined(422, Phrase("The clock never goes back, so a page cannot move it past today."))
     return _checklist(visit, month, Receipt.of(visit.market.advance(day, visit.caller.actor)))
 
 
@@ -74,7 +78,7 @@ def _checklist(visit: Visit, month: str | None, receipt: Receipt | None = None) 
         day=day,
         receipt=receipt,
         checks=[*_inputs(visit, energy), _statements(visit, month, settled.get(month)), *_collection(visit, month)],
-        deadlines=models(visit, visit.language("The operator's deadlines"), duties[:ROWS_SHOWN], ["actor"]),
+        deadlines=models(_("The operator's deadlines"), duties[:ROWS_SHOWN], ["actor"]),
         meter_days=rows,
         paging=paging,
         may_act=visit.caller.role == "operator" and not visit.at,
@@ -88,11 +92,11 @@ def _form(visit: Visit, text: str, table: str, **filled: object) -> Link | None:
 
 def _report(visit: Visit, name: str, period: object, count: int) -> Link | None:
     more = count > ROWS_SHOWN
-    return Link(visit.language("See all"), visit.url("/report", name=name, period=period)) if more else None
+    return Link(_("See all"), visit.url("/report", name=name, period=period)) if more else None
 
 
 def _inputs(visit: Visit, energy: MonthEnergy) -> Iterator[Check]:
-    _, month = visit.language, energy.month
+    month = energy.month
 
     def counted(mask: Mask, some: str, none: str) -> str:
         return some.format(total=f"{mask.sum():,}", count=f"{mask.any(axis=1).sum():,}") if mask.any() else none
@@ -106,7 +110,7 @@ def _inputs(visit: Visit, energy: MonthEnergy) -> Iterator[Check]:
     finding = counted(stand_ins, some, _("None."))
     yield Check(_("Substitutions"), "warn" if stand_ins.any() else "good", finding, table=_stand_ins(visit, energy))
     odd = reported(visit, "implausible", month)
-    table = models(visit, _("Implausible readings"), odd[:ROWS_SHOWN])
+    table = models(_("Implausible readings"), odd[:ROWS_SHOWN])
     yield _listed(visit, table, len(odd), [_report(visit, "implausible", month, len(odd))])
     shape = (len(energy.units), energy.hours // 24, 24)
     silent = (energy.units_in_service & ~energy.declared.given).reshape(shape).all(axis=2)
@@ -122,22 +126,20 @@ def _inputs(visit: Visit, energy: MonthEnergy) -> Iterator[Check]:
 
 def _stand_ins(visit: Visit, energy: MonthEnergy) -> Grid:
     """The meters with most of them."""
-    _, meters, rows = visit.language, list(energy.meters), []
+    meters, rows = list(energy.meters), []
     for at in np.argsort(-(energy.metered.sources > 0).sum(axis=1), kind="stable")[:ROWS_SHOWN].tolist():
         for number, source in enumerate(SOURCES[1:], 1):
             if hours := np.flatnonzero(energy.metered.sources[at] == number).tolist():
-                rows.append([meters[at], word(_, source), len(hours), _.recorded(hour_spans(energy.month, hours, 2))])
+                rows.append([meters[at], word(source), len(hours), str(hour_spans(energy.month, hours, 2))])
     return Grid(_("Substitutions"), [_("Meter"), _("Source"), _("Hours"), _("When")], rows)
 
 
 def _listed(visit: Visit, table: Grid, count: int, actions: Sequence[Link | None]) -> Check:
-    _ = visit.language
     finding = _("To look at: {count}.", count=f"{count:,}") if count else _("None.")
     return Check(table.title, "warn" if count else "good", finding, actions, table)
 
 
 def _statements(visit: Visit, month: str, version: int | None) -> Check:
-    _ = visit.language
     if version is None:
         return Check(_("Statements"), "bad", _("Not issued yet."), widget="settle")
     finding = _("Version {number} is issued.", number=version)
@@ -149,11 +151,11 @@ def _statements(visit: Visit, month: str, version: int | None) -> Check:
 
 
 def _collection(visit: Visit, month: str) -> Iterator[Check]:
-    _, day = visit.language, running_day(visit)
+    day = running_day(visit)
     dates = CALENDAR.index(visit.state).get(month)
     finding = _("The month has no due date yet.")
     if dates:
-        finding = _("Due on {due}; paid out on {payout}.", due=_.date(dates.due), payout=_.date(dates.payout))
+        finding = _("Due on {due}; paid out on {payout}.", due=in_full(dates.due), payout=in_full(dates.payout))
     yield Check(
         _("Calendar"), "good" if dates else "warn", finding, [_form(visit, _("Set the dates"), "calendar", month=month)]
     )
@@ -163,8 +165,8 @@ def _collection(visit: Visit, month: str) -> Iterator[Check]:
         key = {"month": month, "participant": claim.participant, "claim": claim.claim}
         answer = _form(visit, _("Answer"), "claim_answers", **key)
         action = answer if claim.status == "filed" else _form(visit, _("Decide"), "claim_decisions", **key)
-        about = [claim.participant, claim.claim, _.concept(claim.concept), claim.amount, claim.reason]
-        rows.append([*about, _.declared(claim.status), claim.answer_by, action])
+        about = [claim.participant, claim.claim, str(CONCEPTS[claim.concept].title), claim.amount, claim.reason]
+        rows.append([*about, word(claim.status), claim.answer_by, action])
     header = [_("Participant"), _("Claim"), _("Concept"), "USD", _("Reason"), _("Status"), _("Answer by"), _("Action")]
     yield _listed(
         visit, Grid(_("Open claims"), header, rows), len(claims), [_report(visit, "claims", month, len(claims))]
@@ -174,8 +176,8 @@ def _collection(visit: Visit, month: str) -> Iterator[Check]:
         _form(visit, _("Record a payment"), "payments", month=month, date=day),
         _report(visit, "arrears", day, len(arrears)),
     ]
-    yield _listed(visit, models(visit, _("Arrears"), arrears[:ROWS_SHOWN]), len(arrears), actions)
+    yield _listed(visit, models(_("Arrears"), arrears[:ROWS_SHOWN]), len(arrears), actions)
     short = [row for row in reported(visit, "cover", day) if row.short]
     actions = [_form(visit, _("Record a guarantee"), "instruments"), _report(visit, "cover", day, len(short))]
-    table = models(visit, _("Guarantees that fall short"), short[:ROWS_SHOWN], ("posted", "drawn", "expires"))
+    table = models(_("Guarantees that fall short"), short[:ROWS_SHOWN], ("posted", "drawn", "expires"))
     yield _listed(visit, table, len(short), actions)

@@ -12,10 +12,12 @@ from istmo_gateway.access.permissions import OVERSEERS, may_submit
 from istmo_gateway.intake.submissions import Receipt
 from istmo_gateway.portal.forms import about, title_of
 from istmo_gateway.portal.frame import Pages
-from istmo_gateway.portal.grid import directory, label, paged_models
+from istmo_gateway.portal.grid import directory, paged_models
 from istmo_gateway.portal.months import versions
 from istmo_gateway.portal.reporting import read_report, running_day
 from istmo_gateway.portal.visit import TheVisit, Visit
+from istmo_gateway.portal.words import _, label
+from istmo_language.phrases import Phrase
 from istmo_market.catalogue import CALCULATIONS, TABLES
 from istmo_market.declaring.results import Report, checked_period
 from istmo_market.declaring.series import SeriesTable
@@ -26,10 +28,9 @@ pages = Pages()
 
 @pages.page("/data")
 def index(visit: TheVisit) -> Response:
-    _ = visit.language
-    tables = [(title_of(_, n), about(_, table.row), visit.url("/table", name=n)) for n, table in TABLES.items()]
+    tables = [(title_of(n), about(table.row), visit.url("/table", name=n)) for n, table in TABLES.items()]
     reports = [
-        (label(_, name), about(_, report.row), visit.url("/report", name=name))
+        (label(name), about(report.row), visit.url("/report", name=name))
         for name, report in visit.market.reports.items()
         if report.private_to != () or visit.caller.role in OVERSEERS
     ]
@@ -40,7 +41,7 @@ def index(visit: TheVisit) -> Response:
 def table(visit: TheVisit, name: str, month: Month | None = None, of: str = "", csv: bool = False) -> Response:
     """A table that grows with time is shown a month at a time, and an hourly one for one unit or contract."""
     if name not in TABLES:
-        raise Refusal(visit.language("There is no such table."))
+        raise Refusal(Phrase("There is no such table."))
     declared, state, scope = TABLES[name], visit.state, list[str]()
     subjects = state.subjects(declared.event) if declared.by[:1] == ("month",) else []
     months, ids = sorted({subject[0] for subject in subjects}), list[str]()
@@ -51,11 +52,11 @@ def table(visit: TheVisit, name: str, month: Month | None = None, of: str = "", 
     rows = visit.permissions.rows(declared, declared.rows(state, *scope))
     if csv:
         return _csv(name, declared.row, rows)
-    title = title_of(visit.language, name)
+    title = title_of(name)
     return visit.show(
         "table",
         name=name,
-        about=about(visit.language, declared.row),
+        about=about(declared.row),
         months=months,
         ids=ids,
         scope=scope,
@@ -87,15 +88,15 @@ def report(visit: TheVisit, name: str, period: str = "", csv: bool = False) -> R
 @pages.page("/report", ("operator",), "POST")
 def calculate(visit: TheVisit, name: str, period: str) -> Response:
     if name not in CALCULATIONS:
-        raise Refusal(visit.language("There is no such report."))
+        raise Refusal(Phrase("There is no such report."))
     receipt = Receipt.of(visit.market.calculate(name, period, visit.caller.actor))
     return _report(visit, name, period, receipt=receipt)
 
 
 def _report(visit: Visit, name: str, period: str, csv: bool = False, receipt: Receipt | None = None) -> Response:
-    _, wanted = visit.language, visit.market.reports.get(name)
+    wanted = visit.market.reports.get(name)
     if wanted is None:
-        raise Refusal(_("There is no such report."))
+        raise Refusal(Phrase("There is no such report."))
     period, rows, why_not = period or _usual_period(visit, wanted), [], ""
     try:
         period = period and checked_period(wanted.period, period)
@@ -104,18 +105,16 @@ def _report(visit: Visit, name: str, period: str, csv: bool = False, receipt: Re
     try:
         rows = read_report(visit, wanted, period) if period else []
     except Refusal as refusal:
-        why_not = (
-            _("Nothing has been calculated for this period.") if name in CALCULATIONS else _.recorded(refusal.reason)
-        )
+        why_not = _("Nothing has been calculated for this period.") if name in CALCULATIONS else str(refusal.reason)
     if csv:
         return _csv(name, wanted.row, rows)
     return visit.show(
         "report",
         report=wanted,
-        about=about(_, wanted.row),
+        about=about(wanted.row),
         period=period,
         why_not=why_not,
         receipt=receipt,
-        table=paged_models(visit, label(_, name), rows),
+        table=paged_models(visit, label(name), rows),
         may_calculate=period and name in CALCULATIONS and visit.caller.role == "operator" and not visit.at,
     )

@@ -21,7 +21,10 @@ from istmo_gateway.portal.frame import Pages
 from istmo_gateway.portal.grid import PAGE, Grid, Link, Paging, page_asked, paged
 from istmo_gateway.portal.past import cut_at, end_of, entry_at
 from istmo_gateway.portal.visit import TheVisit, Visit
+from istmo_gateway.portal.words import _
 from istmo_gateway.problems import Denied
+from istmo_language.format_1 import what_and_reason
+from istmo_language.phrases import Phrase
 from istmo_market.catalogue import MESSAGES
 
 pages = Pages()
@@ -44,7 +47,7 @@ def _newest_first(state: State, places: Sequence[Place]) -> Iterator[Entry]:
 
 @pages.page("/events", OVERSEERS)
 def events(visit: TheVisit, stream: str = "", name: str = "", subject: str = "", actor: str = "") -> Response:
-    _, state, page = visit.language, visit.state, page_asked(visit)
+    state, page = visit.state, page_asked(visit)
     names = [name] if name in MESSAGES else [known for known in MESSAGES if known != "Decided"]
     places = [
         place
@@ -82,7 +85,7 @@ def event(visit: TheVisit, ref: str) -> Response:
     entry = entry_at(visit.state, ref)
     message = visit.permissions.message(entry)
     if message is None:
-        raise Denied(visit.language("This event is private to another participant, or still sealed."))
+        raise Denied(Phrase("This event is private to another participant, or still sealed."))
     beside = [seq if 1 <= seq <= visit.state.cut[entry.stream] else None for seq in (entry.seq - 1, entry.seq + 1)]
     return visit.show(
         "event",
@@ -120,17 +123,16 @@ def notices_since(visit: Visit, kind: str, day: dt.date | None = None) -> list[E
 
 
 def notices_grid(visit: Visit, title: str, entries: Sequence[Entry]) -> Grid:
-    _, rows = visit.language, []
+    rows = []
     for entry in entries:
         notice = cast(Refused | Flagged, entry.message())
         link = Link(entry.ref, visit.url("/event", ref=entry.ref))
-        rows.append([_.recorded(notice.what), _.reason(notice), _.recorded(notice.article), link])
+        rows.append([*what_and_reason(notice.what, notice.reason, isinstance(notice, Flagged)), notice.article, link])
     return Grid(title, [_("What"), _("Reason"), _("Article"), _("Position")], rows)
 
 
 @pages.page("/notices")
 def notices(visit: TheVisit, kind: Literal["refusals", "flags"] = "refusals") -> Response:
-    _ = visit.language
     some, paging = paged(visit, [entry for entry in notices_since(visit, kind) if visit.permissions.message(entry)])
     table = notices_grid(visit, _("Refusals") if kind == "refusals" else _("Flags"), some)
     table.paging = paging
@@ -158,7 +160,6 @@ async def replay(visit: TheVisit) -> Response:
 
 
 def _replay(visit: Visit, heads: dict[str, Head], verdict: Verdict | None) -> Response:
-    _ = visit.language
     rows = [[Link(name, visit.url("/events", stream=name)), head.seq, head.hash] for name, head in heads.items()]
     table = Grid(_("Streams"), [_("Stream"), _("Events"), _("Hash of the last")], rows)
     return visit.show("replay", verdict=verdict, table=table)

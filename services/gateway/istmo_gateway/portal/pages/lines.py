@@ -11,11 +11,13 @@ from istmo_exact.calendar import Date, hour_count, hour_label, hours_of, month_o
 from istmo_exact.quantities import USD_PER_WH_E4, fixed, rounded
 from istmo_gateway.documents.annexes import energies_wh
 from istmo_gateway.portal.frame import Pages
-from istmo_gateway.portal.grid import Grid, Link, paged, word
+from istmo_gateway.portal.grid import Grid, Link, paged
 from istmo_gateway.portal.months import as_issued
 from istmo_gateway.portal.pages.statements import TheStatement
 from istmo_gateway.portal.sheet import Sheet
 from istmo_gateway.portal.visit import TheVisit
+from istmo_gateway.portal.words import _, word
+from istmo_language.phrases import Phrase
 from istmo_market.metering.meters import METERS, SOURCES
 from istmo_market.metering.readings import accepted, carrier
 from istmo_market.settlement.concepts import CONCEPTS
@@ -36,18 +38,17 @@ def line(
     order: Literal["time", "weight"] = "time",
 ) -> Response:
     """Each term with the steps that weigh most; with `part`, one term with all of its steps."""
-    _, sheet = visit.language, Sheet(visit, which)
+    sheet = Sheet(visit, which)
     (explained,) = sheet.explain(concept)
     month = sheet.issued.month
     hours: dict[object, int] = {hour_label(month, index): index for index in range(hour_count(month))}
 
     def grid(term: Part, steps: list[Step]) -> Grid:
         whens = [
-            Link(_.recorded(s.label), sheet.hour_url(hours[s.label])) if s.label in hours else _.recorded(s.label)
-            for s in steps
+            Link(str(s.label), sheet.hour_url(hours[s.label])) if s.label in hours else str(s.label) for s in steps
         ]
         rows = [[when, s.quantity, s.rate, s.amount] for when, s in zip(whens, steps, strict=True)]
-        return Grid(_.recorded(term.title), [_("When"), term.quantity_unit, _.recorded(term.rate_unit), "USD"], rows)
+        return Grid(str(term.title), [_("When"), term.quantity_unit, term.rate_unit, "USD"], rows)
 
     terms = []
     for number, term in enumerate(explained.parts):
@@ -75,20 +76,20 @@ def line(
 
 @pages.page("/hour")
 def one_hour(visit: TheVisit, which: TheStatement, date: Date, hour: Annotated[int, Query(ge=1, le=24)]) -> Response:
-    _, sheet = visit.language, Sheet(visit, which)
+    sheet = Sheet(visit, which)
     closing, at = sheet.issued.closing, hours_of(date, hour).start
     if month_of(date) != closing.month:
-        raise Refusal(_("That day is not in this month."))
+        raise Refusal(Phrase("That day is not in this month."))
     energies, price_e4 = [series[at] for series in energies_wh(sheet.statement)], int(closing.price_e4[at])
     when = hour_label(closing.month, at)
     amounts = [
         [
-            Link(_.recorded(term.title), sheet.url("/line", concept=line.concept)),
+            Link(str(term.title), sheet.url("/line", concept=line.concept)),
             step.amount,
             step.quantity,
             term.quantity_unit,
             step.rate,
-            _.recorded(term.rate_unit),
+            term.rate_unit,
         ]
         for line in sheet.explain()
         for term in line.parts
@@ -119,7 +120,7 @@ def one_hour(visit: TheVisit, which: TheStatement, date: Date, hour: Annotated[i
 
 def _readings(sheet: Sheet, at: int) -> Grid:
     """The participant's meters and those netted out of them, as they stood when the version was issued."""
-    visit, month, _ = sheet.visit, sheet.issued.month, sheet.visit.language
+    visit, month = sheet.visit, sheet.issued.month
     state = as_issued(visit.state, month, sheet.issued.version)
     meters = METERS.index(state)
     own = [meter for meter in meters.values() if meter.participant == sheet.who]
@@ -131,10 +132,8 @@ def _readings(sheet: Sheet, at: int) -> Grid:
         if hours and hours.sources[at] != MISSING:
             source = SOURCES[hours.sources[at]]
             ref = carrier(state, month, meter.meter, source, at).ref
-            role = _.declared(meter.direction) + (
-                ", " + _("netted out of {meter}", meter=meter.behind) if netted else ""
-            )
+            role = word(meter.direction) + (", " + _("netted out of {meter}", meter=meter.behind) if netted else "")
             event = Link(ref, visit.url("/event", ref=ref))
-            rows.append([meter.meter, fixed(int(hours.wh[at]), 6), event, word(_, source), role])
+            rows.append([meter.meter, fixed(int(hours.wh[at]), 6), event, word(source), role])
     header = [_("Meter"), "MWh", _("Source event"), _("Source"), _("Counts as")]
     return Grid(_("Readings"), header, rows, paging=paging)

@@ -17,11 +17,13 @@ from istmo_gateway.documents.note import note_of
 from istmo_gateway.portal import charts
 from istmo_gateway.portal.charts import Chart, Series
 from istmo_gateway.portal.frame import Pages
-from istmo_gateway.portal.grid import Badge, Grid, Link, models, paged, searched, word
+from istmo_gateway.portal.grid import Badge, Grid, Link, models, paged, searched
 from istmo_gateway.portal.months import issued_month, versions
 from istmo_gateway.portal.reporting import reported
 from istmo_gateway.portal.sheet import Sheet, Which
-from istmo_gateway.portal.visit import TheVisit, Visit
+from istmo_gateway.portal.visit import TheVisit
+from istmo_gateway.portal.words import _, word
+from istmo_language.phrases import Phrase
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.statements import StatementIssued, settled
 
@@ -31,14 +33,13 @@ TheStatement = Annotated[Which, Depends()]
 _MEDIA = {"pdf": "application/pdf", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
 
 
-def standing(visit: Visit, net_cents: int) -> Badge:
-    _ = visit.language
+def standing(net_cents: int) -> Badge:
     return Badge(_("Creditor"), "good") if net_cents > 0 else Badge(_("Debtor") if net_cents else _("Even"), "plain")
 
 
 @pages.page("/statements")
 def statements(visit: TheVisit, month: Month | None = None) -> Response:
-    _, months = visit.language, list(versions(visit.state))
+    months = list(versions(visit.state))
     if not months:
         return visit.show("unsettled", title=_("Statements"))
     issued = issued_month(visit.state, month or months[-1])
@@ -49,7 +50,7 @@ def statements(visit: TheVisit, month: Month | None = None) -> Response:
     for party in some:
         who, net = party.participant, issued.statements[party.participant].net_cents
         link = Link(who, visit.url("/statement", participant=who, month=issued.month))
-        rows.append([link, fixed(net, 2), standing(visit, net), party.name, word(_, party.kind)])
+        rows.append([link, fixed(net, 2), standing(net), party.name, word(party.kind)])
     header = [_("Participant"), _("Net result, USD"), _("Standing"), _("Name"), _("Kind")]
     table = Grid(_("Statements"), header, rows, paging=paging)
     return visit.show("statements", months=months, issued=issued, table=table)
@@ -57,7 +58,7 @@ def statements(visit: TheVisit, month: Month | None = None) -> Response:
 
 @pages.page("/statement")
 def statement(visit: TheVisit, which: TheStatement) -> Response:
-    _, sheet = visit.language, Sheet(visit, which)
+    sheet = Sheet(visit, which)
     issued, who, lines = sheet.issued, sheet.who, sheet.statement.lines_cents
     owed, paging = paged(visit, issued.debts[who], 20)
     debtor = sheet.statement.net_cents < 0
@@ -76,14 +77,13 @@ def statement(visit: TheVisit, which: TheStatement) -> Response:
     return visit.show(
         "statement",
         sheet=sheet,
-        standing=standing(visit, sheet.statement.net_cents),
+        standing=standing(sheet.statement.net_cents),
         pool=[(name, CONCEPTS[name], cents) for name, cents in lines.items() if CONCEPTS[name].closes_with],
         outside=[(name, CONCEPTS[name], cents) for name, cents in lines.items() if not CONCEPTS[name].closes_with],
         note=note_of(visit.state, issued.month, issued.version, who),
         chart=any(position_wh) and charts.over(charts.stacked(chart, [Series("", "demand", position_wh)], 6), days),
         tables=[
             models(
-                visit,
                 _("Claims"),
                 reported(visit, "claims", issued.month, who),
                 ("month", "participant", "version", "decided_by"),
@@ -96,7 +96,6 @@ def statement(visit: TheVisit, which: TheStatement) -> Response:
 
 
 def _contracts(sheet: Sheet) -> Grid:
-    _ = sheet.visit.language
     header = [_("Contract"), _("Seller"), _("Buyer"), "MWh", _("Energy, USD"), _("Capacity, USD"), _("Option, USD")]
     rows = []
     for buyer, line in sheet.issued.contracts.get(sheet.who, []):
@@ -106,18 +105,18 @@ def _contracts(sheet: Sheet) -> Grid:
 
 
 def _substitutions(sheet: Sheet) -> Grid:
-    _, rows = sheet.visit.language, []
+    rows = []
     for found in sheet.statement.substitutions:
         hours = found.hours.tolist()
-        which = sheet.link(_.recorded(hour_spans(sheet.issued.month, hours)), sheet.hour_url(hours[0]))
-        rows.append([found.meter, word(_, found.source), len(hours), which])
+        which = sheet.link(str(hour_spans(sheet.issued.month, hours)), sheet.hour_url(hours[0]))
+        rows.append([found.meter, word(found.source), len(hours), which])
     return Grid(_("Substituted readings"), [_("Meter"), _("Source"), _("Hours"), _("When")], rows)
 
 
 @pages.page("/versions")
 def side_by_side(visit: TheVisit, which: TheStatement) -> Response:
     """Every version's lines; the differences are those of the version asked for, from the one before it."""
-    _, sheet = visit.language, Sheet(visit, which)
+    sheet = Sheet(visit, which)
     month, version, numbers = sheet.issued.month, sheet.issued.version, range(1, sheet.last_version + 1)
     issued = [visit.state.latest(StatementIssued, month, number, sheet.who) for number in numbers]
 
@@ -129,7 +128,11 @@ def side_by_side(visit: TheVisit, which: TheStatement) -> Response:
     lines = Grid(
         _("Lines, USD"),
         [_("Concept"), _("Difference"), *(_("Version {number}", number=number) for number in numbers)],
-        [row(sheet.link(_.concept(n), sheet.url("/line", concept=n)), c) for n, c in by_concept.items() if any(c)],
+        [
+            row(sheet.link(str(CONCEPTS[n].title), sheet.url("/line", concept=n)), c)
+            for n, c in by_concept.items()
+            if any(c)
+        ],
         row(_("Net result"), [one.net_cents if one else 0 for one in issued]),
     )
     before = issued[version - 2] if version > 1 else None
@@ -137,7 +140,7 @@ def side_by_side(visit: TheVisit, which: TheStatement) -> Response:
 
 
 def _changed_hours(sheet: Sheet, before: StatementIssued) -> Grid:
-    _, month = sheet.visit.language, before.month
+    month = before.month
     old, new = (
         [(given - taken, position) for given, taken, _bought, position in zip(*energies_wh(one), strict=True)]
         for one in (before, sheet.statement)
@@ -146,7 +149,7 @@ def _changed_hours(sheet: Sheet, before: StatementIssued) -> Grid:
     some, paging = paged(sheet.visit, [at for at in range(len(old)) if (old[at], was[at]) != (new[at], now[at])])
     rows = [
         [
-            sheet.link(_.recorded(hour_label(month, at)), sheet.hour_url(at)),
+            sheet.link(str(hour_label(month, at)), sheet.hour_url(at)),
             *(fixed(wh[at][figure], 6) for figure in (0, 1) for wh in (old, new)),
             *(fixed(e4[at], 4) for e4 in (was, now)),
         ]
@@ -158,15 +161,20 @@ def _changed_hours(sheet: Sheet, before: StatementIssued) -> Grid:
 
 
 @pages.page("/document")
-def document(visit: TheVisit, which: TheStatement, form: Literal["pdf", "xlsx", "note"] = "pdf") -> Response:
+def document(
+    visit: TheVisit,
+    which: TheStatement,
+    form: Literal["pdf", "xlsx", "note"] = "pdf",
+    written_in: Literal["es", "en"] = "es",
+) -> Response:
     check_explanation(visit.caller, which.participant)
     sheet, key = Sheet(visit, which), signing_key(visit.gateway.settings.log)
     if form == "note":
-        file = note_file(visit.state, sheet.issued, sheet.who, key)
+        file = note_file(visit.state, sheet.issued, sheet.who, key, written_in)
     else:
-        file = statement_file(visit.state, sheet.issued, sheet.who, sheet.explain(), key, form)
+        file = statement_file(visit.state, sheet.issued, sheet.who, sheet.explain(), key, form, written_in)
     if file is None:
-        raise Refusal(visit.language("No note was issued on this version."))
+        raise Refusal(Phrase("No note was issued on this version."))
     headers = {"Content-Disposition": f'attachment; filename="{file.name}"'}
     return Response(file.content, headers=headers, media_type=_MEDIA[file.name.rpartition(".")[2]])
 

@@ -14,6 +14,7 @@ from istmo_gateway.portal.frame import EVERYONE, Pages
 from istmo_gateway.portal.grid import directory
 from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_gateway.problems import EXPECTED, Denied, problem_of
+from istmo_language.phrases import Phrase
 from istmo_market.catalogue import TABLES
 from istmo_tables.batch import READINGS
 
@@ -24,14 +25,13 @@ _FIRST = ("readings", "declarations", "capacity_offers", "contracts", "contract_
 
 def _permit(visit: Visit, table: str) -> None:
     if not may_submit(visit.caller, table):
-        raise Denied(visit.language("Your role cannot submit that table."))
+        raise Denied(Phrase("Your role cannot submit that table."))
 
 
 @pages.page("/submit", EVERYONE)
 def choose(visit: TheVisit) -> Response:
-    _ = visit.language
     offered = [name for name in (READINGS, *TABLES) if may_submit(visit.caller, name)]
-    cards = {name: (title_of(_, name), about(_, row_of(name)), visit.url("/form", table=name)) for name in offered}
+    cards = {name: (title_of(name), about(row_of(name)), visit.url("/form", table=name)) for name in offered}
     first = [cards.pop(name) for name in _FIRST if name in cards and not visit.request.query_params.get("q")]
     return visit.show("submit", first=first, others=directory(visit, cards.values()))
 
@@ -48,8 +48,8 @@ def _form(visit: Visit, table: str, given: Mapping[str, Any], status: int, **ans
         "form",
         status,
         table=table,
-        title=title_of(visit.language, table),
-        about=about(visit.language, row_of(table)),
+        title=title_of(table),
+        about=about(row_of(table)),
         form=Form(visit, table, given),
         key=secrets.token_urlsafe(16),
         **{"receipt": None, "problem": None} | answer,
