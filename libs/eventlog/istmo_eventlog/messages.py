@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from pydantic import BaseModel, ConfigDict, Field, computed_field, create_model
 
-from istmo_language.phrases import CODE, Phrase, Value, Wording
+from istmo_language.phrases import Phrase, Value, Wording
 
 Cut = dict[str, int]
 """A position in each of several streams: the sequence number of the last event seen there."""
@@ -183,9 +183,7 @@ class Refusal(Exception):
 
     def __init__(self, reason: Phrase | str, article: str = "", /, **values: Value) -> None:
         self.article = article
-        self.reason = (
-            Phrase(reason, **values) if isinstance(reason, str) and (values or CODE.fullmatch(reason)) else reason
-        )
+        self.reason = Phrase(reason, **values) if isinstance(reason, str) else reason
 
     def __str__(self) -> str:
         return str(self.reason)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from istmo_eventlog.envelope import stream_name
 from istmo_eventlog.messages import Event, Message, Refusal
 from istmo_eventlog.state import State
-from istmo_language.phrases import Phrase
+from istmo_language.phrases import Phrase, speaking
 
 M = TypeVar("M", bound=Message)
 
@@ -53,7 +53,7 @@ class Service:
         events: list[Event] = []
         for handler in handlers:
             try:
-                with localcontext(_DECIMALS):
+                with localcontext(_DECIMALS), speaking(None):
                     events += list(handler.decide(state, cause))
             except Refusal as refusal:
                 events.append(refusal.event(describe(cause)))

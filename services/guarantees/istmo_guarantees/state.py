@@ -63,7 +63,7 @@ def mean_price(state: State, year: str) -> Fraction:
     """CMS, in USD/MWh: the mean of the months that have a forecast (MGP.5)."""
     prices = forecast_prices(state, months_of(year))
     if not prices:
-        raise Refusal(f"price_forecast has no month of {year}", "MGP.5.1.1")
+        raise Refusal("guarantees.no_price_forecast", "MGP.5.1.1", year=year)
     return sum(prices, Fraction()) / len(prices)
 
 
@@ -138,7 +138,7 @@ def notified_years(state: State) -> list[str]:
 def last_notice(state: State, year: str, participant: str) -> Notice:
     if given := state.fold(_NOTICES, year).get(participant):
         return given[-1]
-    raise Refusal(f"{participant} has not been notified of a guarantee for {year}", "MGP.6")
+    raise Refusal("guarantees.not_notified", "MGP.6", participant=participant, year=year)
 
 
 def _review(waiting: dict[str, ReviewRaised], event: ReviewRaised | ReviewDropped) -> dict[str, ReviewRaised]:

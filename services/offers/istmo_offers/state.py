@@ -9,7 +9,8 @@ from functools import cached_property
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import month_of
-from istmo_exact.quantities import e4, fixed, micro, plain
+from istmo_exact.quantities import e4, fixed, micro, shortest
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.business_days import business_day_after
 from istmo_market.contracts.contract_terms import contracts_on
 from istmo_market.contracts.contracts import CONTRACTS, Contract
@@ -76,7 +77,7 @@ class TradingDay:
     def suspension(self) -> Refusal | None:
         """A chance of spill exactly at the limit does not stop imports (MHI.4.2)."""
         chance, limit = self.outlook.spill_percent, SPILL_LIMIT.on(self.state, self.day)
-        reason = f"imports are suspended on {self.day}: the chance of spill is {chance}%, over {limit}%"
+        reason = Phrase("offers.imports_suspended", day=self.day, percent=chance, limit=limit)
         return Refusal(reason, "MHI.4.2") if chance > limit else None
 
     @cached_property
@@ -90,8 +91,7 @@ class TradingDay:
             hours = by_hour(given, "node").items()
             return {hour: {r.node: Room(micro(r.mw), e4(r.max_price)) for r in rows} for hour, rows in hours}
         if self.plan is None or not self.nodes:
-            reason = f"no room is known for {self.day}: give import_capacity, or regional_nodes and a predispatch"
-            raise Refusal(reason, "MHI.2.4.1.2")
+            raise Refusal("offers.no_room", "MHI.2.4.1.2", day=self.day)
         limits_w = {node: micro(row.import_mw) for node, row in self.nodes.items()}
         return {hour: derived_room(self.plan, hour - 1, limits_w) for hour in range(1, 25)}
 
@@ -108,7 +108,7 @@ class TradingDay:
 
     def check_node(self, node: str) -> None:
         if node not in self.nodes and REGIONAL_NODES.keyed(self.state):
-            raise Refusal(f"{node} is not a regional node on {self.day}", "MHI.2.1.5")
+            raise Refusal("offers.not_regional_node", "MHI.2.1.5", node=node, day=self.day)
 
     def check(self, request: Program | RegionalOffer, direction: Direction) -> None:
         """Judged when a request comes, and again when the day is allocated."""
@@ -116,10 +116,10 @@ class TradingDay:
         if direction == "import" and self.suspension:
             raise self.suspension
         if self._is_foreign(who):
-            raise Refusal(f"{who} is foreign, and a request is its national party's", "RC 13.2.1.5")
+            raise Refusal("offers.foreign_requester", "RC 13.2.1.5", participant=who)
         if who not in self.agents and REGIONAL_AGENTS.keyed(self.state):
             article = "MHI.2.2.1" if isinstance(request, Program) else "MHI.3.2.1"
-            raise Refusal(f"{who} is not authorised in the regional market on {self.day}", article)
+            raise Refusal("offers.not_regional_agent", article, participant=who, day=self.day)
         if request.node:
             self.check_node(request.node)
         if isinstance(request, Program) and request.contract in self._registered:
@@ -131,23 +131,23 @@ class TradingDay:
     def _check_registration(self, program: Program, direction: Direction) -> None:
         name, who, in_force = program.contract, program.participant, self._in_force[program.contract]
         if not in_force:
-            raise Refusal(f"the contract {name} is not in force on {self.day}", "MHI.2.3.2")
+            raise Refusal("offers.contract_not_in_force", "MHI.2.3.2", contract=name, day=self.day)
         side, other = ("buyer", "seller") if direction == "import" else ("seller", "buyer")
         own = [row for row in in_force if getattr(row, side) == who]
         if not own:
-            raise Refusal(f"{who} is not the {side} in the contract {name}", "RC 13.2.1.5")
+            raise Refusal("offers.wrong_side", "RC 13.2.1.5", participant=who, side=side, contract=name)
         if not (own := [row for row in own if self._is_foreign(getattr(row, other))]):
-            raise Refusal(f"{name} is not an {direction} contract: its {other} is national", "RC 4.3.1.2")
+            raise Refusal("offers.national_contract", "RC 4.3.1.2", contract=name, direction=direction, side=other)
         if program.firm and own[0].node not in (None, program.node):
-            raise Refusal(f"the contract {name} delivers at {own[0].node}", "MHI.2.4.1.1")
+            raise Refusal("offers.wrong_node", "MHI.2.4.1.1", contract=name, node=own[0].node)
         if (contracted_w := sum(row.capacity_w for row in own)) and micro(program.mw) > contracted_w:
-            raise Refusal(f"the contract {name} is for {plain(fixed(contracted_w, 6))} MW", "MHI.2.4.4")
+            raise Refusal("offers.over_contract", "MHI.2.4.4", contract=name, mw=shortest(fixed(contracted_w, 6)))
 
 
 def called(state: State, name: str) -> Auction:
     if rows := AUCTIONS.keyed(state).get((name,)):
         return rows[0]
-    raise Refusal(f"there is no auction {name}")
+    raise Refusal("offers.no_auction", auction=name)
 
 
 def last_day_to_withdraw(state: State, auction: Auction) -> dt.date:
@@ -206,10 +206,12 @@ class Floor:
         if matched != state.latest(OffersMatched, name):
             yield matched
             if short:
-                then = f"the lottery drew {len(bought_wh)} of {len(demand_wh)} clients"
-                then = then if seed else f"disclose the seed after {self.last_day} to draw the lottery"
-                reason = f"the offers fall short of the demand: {then}"
-                yield Flagged(topic="exchange", what=f"auction {name}", reason=reason, article="BE 3.4.9")
+                if seed:
+                    reason = Phrase("offers.lottery_drawn", drawn=len(bought_wh), count=len(demand_wh))
+                else:
+                    reason = Phrase("offers.lottery_needed", day=self.last_day)
+                what = Phrase("offers.auction", auction=name)
+                yield Flagged(topic="exchange", what=what, reason=reason, article="BE 3.4.9")
 
 
 def results(state: State, day: dt.date, stage: Stage) -> tuple[RegionalResult, ...]:

@@ -53,7 +53,7 @@ def everything(log):
 def test_outcomes_come_in_the_order_of_the_commands_with_their_refusals_and_flags(log):
     outcomes = log.send([Add(amount=2), Add(amount=-1, box=1), Add(amount=500)])
     assert [(o.changes, len(o.refusals), len(o.flags)) for o in outcomes] == [(1, 0, 0), (0, 1, 0), (1, 0, 1)]
-    assert (outcomes[1].refusals[0].reason, outcomes[1].refusals[0].article) == ("a tally only grows", "rule 1")
+    assert (str(outcomes[1].refusals[0].reason), outcomes[1].refusals[0].article) == ("a tally only grows", "rule 1")
     assert total(log.state()) == 502
     assert log.send([]) == []
 

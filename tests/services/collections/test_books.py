@@ -14,6 +14,7 @@ from istmo_desk.wiring import SERVICES
 from istmo_eventlog.embedded import EmbeddedLog
 from istmo_eventlog.service import on
 from istmo_eventlog.sqlite import SqliteStore
+from istmo_eventlog.submissions import TrackingStore
 from istmo_exact.calendar import add_months, last_day
 from istmo_market.collections.ledger import LEGS, Posted, entries, live_entries
 from istmo_market.collections.payments import CALENDAR, PAYMENTS, REVERSALS
@@ -186,7 +187,7 @@ def test_the_24th_month_reads_no_more_events_than_the_sixth(monkeypatch):
             read_events[month] += entry.name not in ("VersionIssued", "CalendarSet")  # one small event a month
             yield entry
 
-    store = SqliteStore()
+    store = TrackingStore()
     market = Market(EmbeddedLog(store, services))
     submit(market, PARTICIPANTS, [{"participant": who, "name": who, "kind": "generator"} for who in "AB"])
     submit(market, PARAMETER_VALUES, [{"name": "reference_rate_percent", "value": 7}])

@@ -225,14 +225,14 @@ def test_results_are_checked_against_what_was_sent_and_may_be_objected_to(desk):
     objections = "date,reason,received"
     assert "no preliminary" in said(desk.load(regional_objections=table(objections, "too much,"), status=1))
     run = desk.load(regional_results=table(RESULTS, "preliminary,1,A,LUZ,import,opportunity,O,25,80,2025-06-09 15:45"))
-    assert "pass what was sent" in said(run)
+    assert "passes what was sent" in said(run)
     assert "the preliminary result was 2025-06-09 15:30" in said(run)
     late = desk.load(regional_objections=table(objections, "too much,2025-06-09 17:16"), status=1)
     assert "was 2025-06-09 17:15" in said(late)
     desk.load(regional_objections=table(objections, "too much,2025-06-09 17:15"))
     final = ["final,1,A,LUZ,import,opportunity,O,18,82,", "final,5,A,,import,emergency,,7,200,"]
     assert "given twice" in said(desk.load(regional_results=table(RESULTS, *final, final[0]), status=1))
-    assert "pass what was sent" not in said(desk.load(regional_results=table(RESULTS, *final)))
+    assert "passes what was sent" not in said(desk.load(regional_results=table(RESULTS, *final)))
     rows = desk.run("report", "regional-transactions", DAY).rows
     assert [
         [r["participant"], *(Decimal(r[c]) for c in ("sent_mw", "preliminary_mw", "final_mw", "price"))] for r in rows

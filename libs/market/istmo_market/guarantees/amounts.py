@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from istmo_eventlog.messages import Event, Model
+from istmo_eventlog.messages import Event, Model, Worded
 from istmo_exact.calendar import Date, Month, Year
 from istmo_exact.quantities import SignedUsd, Usd
+from istmo_language.phrases import Wording
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import Dated, ParticipantId, Row, Text
@@ -132,14 +133,14 @@ class GuaranteesNotified(Event):
         return (self.year,)
 
 
-class ReviewRaised(Event):
+class ReviewRaised(Worded):
     """One of the changes of MGP.9.2 has happened. The operator may adopt the amounts that follow from it."""
 
     service = "guarantees"
     year: Year
     participant: str
     article: str
-    reason: str
+    reason: Wording
     local_cents: int
     mer_cents: int
     against: Basis = Field(description="that of the amounts under review")

@@ -7,11 +7,11 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from istmo_eventlog.messages import Event
+from istmo_eventlog.messages import Worded
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, Month
 from istmo_exact.quantities import Usd, cents
-from istmo_language.phrases import Invalid, Phrase
+from istmo_language.phrases import Invalid, Phrase, Wording
 from istmo_market.declaring.rows import Dated, Id, ParticipantId, Ref, Row, Text
 from istmo_market.declaring.tables import Table
 
@@ -109,7 +109,7 @@ RELEASES = Table(
 )
 
 
-class InstrumentExecuted(Event):
+class InstrumentExecuted(Worded):
     """The order that turns a draw into money (MGP.11.3). Negative cents take back a draw that proved needless."""
 
     service = "guarantees"
@@ -119,13 +119,13 @@ class InstrumentExecuted(Event):
     participant: str = Field(description="the debtor, who is called on to refill it (MGP.11.4)")
     cents: int
     article: str
-    action: str
+    action: Wording
 
     def subject(self) -> tuple[object, ...]:
         return (self.instrument, self.month)
 
 
-class InstrumentReleased(Event):
+class InstrumentReleased(Worded):
     """How an instrument goes back to its owner (MGP.13.3 to 13.5)."""
 
     service = "guarantees"
@@ -134,7 +134,7 @@ class InstrumentReleased(Event):
     date: Date
     cents: int
     article: str
-    action: str
+    action: Wording
 
     def subject(self) -> tuple[object, ...]:
         return (self.instrument,)

@@ -23,7 +23,7 @@ def diff(
 ) -> None:
     """Show what changed for whom between two versions of a month, and which inputs caused it."""
     from istmo.terminal import headings, show, show_table
-    from istmo_desk.diff import LineChange, changed_lines, difference
+    from istmo_desk.diff import LineChange, changed_lines, difference, rule_changes
     from istmo_desk.market import Market
     from istmo_exact.calendar import hour_spans
     from istmo_language.phrases import Phrase
@@ -33,6 +33,7 @@ def diff(
         if as_csv:
             return write_models(sys.stdout, LineChange, list(changed_lines(market.state(), month, before, after)))
         lines, repriced, inputs = difference(market.state(), month, before, after)
+        changes = rule_changes(market.state(), month, before, after)
 
     affected = len({line.participant for line in lines})
     show(
@@ -51,6 +52,11 @@ def diff(
         show()
         header = headings(Phrase("participant | concept | before | after | difference"))
         show_table(header, ([value for _, value in line] for line in lines))
+    if changes:
+        show()
+        show(Phrase("Changes of the rules, since the upgrade, that bear on it:"))
+        for change in changes:
+            show(f"  {change.name} ({change.article}): {Phrase(change.reason)}")
     if inputs:
         show()
         earlier = min(before, after)

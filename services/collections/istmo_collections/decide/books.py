@@ -123,19 +123,22 @@ def _bring_forward(state: State, book: Book, payout: dt.date, posted: list[Poste
 def _flags(event: Posted) -> Iterator[Flagged]:
     """The notice of MGP.11.2, which also keeps the market informed (RC 14.9.1.5)."""
     for row in event.rows if event.kind == "default" else ():
-        usd = f"{fixed(abs(row.cents), 2):,} USD"
+        usd = fixed(abs(row.cents), 2)
         reason = (
-            f"{usd} was unpaid at the end of {event.date}; the guarantee is drawn on the next business day"
+            Phrase("collections.unpaid", usd=usd, day=event.date)
             if row.cents > 0
-            else f"the notice of default of {event.date} is withdrawn for {usd}"
+            else Phrase("collections.default_withdrawn", day=event.date, usd=usd)
         )
-        what = f"default {event.month} {row.participant}"
+        what = Phrase("collections.default", month=event.month, participant=row.participant)
         yield Flagged(topic="arrears", what=what, reason=reason, article="MGP.11.2", party=row.participant)
     if event.kind == "payout" and (taken_back := -sum(row.cents for row in event.rows if row.cents < 0)):
-        reason = (
-            f"lowered by {fixed(taken_back, 2):,} USD; `istmo report bank-orders {event.booked}` has the net orders"
+        reason = Phrase("collections.payouts_lowered", usd=fixed(taken_back, 2), booked=event.booked)
+        yield Flagged(
+            topic="payouts",
+            what=Phrase("collections.payouts", month=event.month, day=event.date),
+            reason=reason,
+            article="RC 14.9.1.4",
         )
-        yield Flagged(topic="payouts", what=f"payouts {event.month} {event.date}", reason=reason, article="RC 14.9.1.4")
 
 
 def _charge_interest(state: State, book: Book) -> Iterator[InterestCharged]:

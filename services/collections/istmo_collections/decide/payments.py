@@ -11,6 +11,7 @@ from istmo_collections.state import deposits
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.quantities import cents
+from istmo_language.phrases import Phrase
 from istmo_market.collections.ledger import has_defaulted
 from istmo_market.collections.payments import (
     CALENDAR,
@@ -64,7 +65,7 @@ def _lookalikes(state: State, rows: list[Payment]) -> Iterator[Flagged]:
     for row in rows:
         first = seen(row.month, row.date).setdefault((row.participant, cents(row.amount)), row.payment)
         if first != row.payment:
-            reason = f"it has the payer, date, month and amount of {first}; reverse it if the bank repeated it"
+            reason = Phrase("collections.repeated_payment", payment=first)
             what = PAYMENTS.label(row)
             yield Flagged(topic="payments", what=what, reason=reason, article="RC 14.9.1.4", party=row.participant)
 
@@ -76,7 +77,7 @@ def take_reversals(state: State, rows: list[Reversal]) -> Iterator[Reversal | Ev
             struck.append(payment)
             yield row
         else:
-            yield refuse(REVERSALS, row, Refusal("no payment has that reference", "RC 14.9.1.4"))
+            yield refuse(REVERSALS, row, Refusal("collections.no_payment", "RC 14.9.1.4"))
     yield from _file(state, struck)
 
 
@@ -91,9 +92,9 @@ def take_refunds(state: State, rows: list[Refund]) -> list[Refund | Event]:
 def check_suspension(state: State, row: ContractSuspension) -> Iterator[Event]:
     """The default may be older than this log, so an order with none behind it is flagged and stands."""
     if PARTICIPANTS.keyed(state)[(row.participant,)][0].kind not in (*PRODUCERS, "foreign"):
-        raise Refusal(f"{row.participant} is not a producer", "RC 14.10.1.6")
+        raise Refusal("collections.not_producer", "RC 14.10.1.6", participant=row.participant)
     if not has_defaulted(state, row.participant):
-        what, reason = CONTRACT_SUSPENSIONS.label(row), f"no default of {row.participant} is on record"
+        what, reason = CONTRACT_SUSPENSIONS.label(row), Phrase("collections.no_default", participant=row.participant)
         yield Flagged(topic="arrears", what=what, reason=reason, article="RC 14.10.1.6", party=row.participant)
 
 

@@ -109,7 +109,7 @@ def _own_entries(state: State, month: str, who: str) -> Iterator[tuple[Entry, st
 
 def account(state: State, who: str) -> Iterator[AccountLine]:
     if (who,) not in PARTICIPANTS.keyed(state):
-        raise Refusal(f"{who} is not a participant")
+        raise Refusal("collections.not_participant", participant=who)
     months, order, balance = sorted({subject[0] for subject in state.subjects(Posted)}), list(LEGS), 0
     own = [item for month in months for item in _own_entries(state, month, who)]
     for entry, month, cents in sorted(own, key=lambda item: (item[0].date, order.index(item[0].kind), item)):

@@ -2,10 +2,10 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 
-from istmo_eventlog.messages import Event, Flagged, Refusal
+from istmo_eventlog.messages import Event, Flagged
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, months_of
@@ -22,10 +22,12 @@ from istmo_guarantees.state import (
     outlooks,
     pasts,
 )
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_terms import contracts_between
+from istmo_market.contracts.forecasts import FORECASTS, PRICE_FORECAST
 from istmo_market.contracts.registry import CONSUMERS, PARTICIPANTS, today
 from istmo_market.declaring.intake import takes
-from istmo_market.declaring.results import Calculate, checked_period
+from istmo_market.declaring.results import Calculate, asked_period
 from istmo_market.declaring.tables import in_blocks, json_size
 from istmo_market.guarantees.amounts import (
     GUARANTEES,
@@ -46,10 +48,7 @@ NAMED = 10
 
 def calculate(state: State, command: Calculate) -> Iterator[Event]:
     """Only a participant whose amounts change is notified again, so that an agreed or decided amount stands."""
-    try:
-        year = checked_period("year", command.period)
-    except ValueError as error:
-        raise Refusal(str(error)) from error
+    year = asked_period("year", command.period)
     forecast, history = outlooks(state, year), pasts(state, year)
     rows, earlier = list(_terms(state, year, forecast, history)), dict(state.fold(TERMS, year))
     totals = [Guarantee(participant=row.participant, local=row.local, mer=row.mer) for row in rows]
@@ -114,18 +113,31 @@ def _starts(state: State, year: str) -> dict[str, dt.date]:
 def _gaps(
     state: State, year: str, rows: list[GuaranteeTerms], forecast: dict[str, Outlook], history: dict[str, Past]
 ) -> Iterator[Flagged]:
-    def flag(what: str, reason: str, article: str) -> Flagged:
-        return Flagged(topic="guarantees", what=f"{what} for the guarantees of {year}", reason=reason, article=article)
+    def flag(missing: Phrase, reason: Phrase, article: str = "MGP.5") -> Flagged:
+        what = Phrase("guarantees.input_for_year", input=missing, year=year)
+        return Flagged(topic="guarantees", what=what, reason=reason, article=article)
 
     first, *_, last = history_months(year)
-    for what, sums, span in (("history", history, f"from {first} to {last}"), ("forecasts", forecast, f"of {year}")):
-        if short := [f"{r.participant} ({n})" for r in rows if (n := sums[r.participant].months) < 12]:
-            named = ", ".join(short[:NAMED]) + (f" and {len(short) - NAMED:,} more" if len(short) > NAMED else "")
-            yield flag(what, f"fewer than 12 months {span}, still divided by 12: {named}", "MGP.5")
+    if short := _short_of_a_year(rows, history):
+        reason = Phrase("guarantees.short_history", first=first, last=last, participants=short)
+        yield flag(Phrase("log.name", name=HISTORY.name), reason)
+    if short := _short_of_a_year(rows, forecast):
+        reason = Phrase("guarantees.short_forecasts", year=year, participants=short)
+        yield flag(Phrase("log.name", name=FORECASTS.name), reason)
     if (count := len(forecast_prices(state, months_of(year)))) < 12:
-        yield flag("price_forecast", f"the price is the mean of {count} months only", "MGP.5")
+        yield flag(Phrase("log.name", name=PRICE_FORECAST.name), Phrase("guarantees.short_price_forecast", count=count))
     if not LONG_TERM_RESERVE.version(state, year) and any(row.article == CONSUMER for row in rows):
-        yield flag("long-term reserve", f"it counts as zero until {year} has been assigned", "MGP.5.1.2.4.2")
+        reason = Phrase("guarantees.reserve_not_assigned", year=year)
+        yield flag(Phrase("guarantees.long_term_reserve"), reason, "MGP.5.1.2.4.2")
+
+
+def _short_of_a_year(rows: list[GuaranteeTerms], sums: Mapping[str, Outlook | Past]) -> Phrase | list[Phrase]:
+    short = [
+        Phrase("guarantees.months_given", participant=row.participant, months=months)
+        for row in rows
+        if (months := sums[row.participant].months) < 12
+    ]
+    return Phrase("declaring.and_more", items=short[:NAMED], count=len(short) - NAMED) if len(short) > NAMED else short
 
 
 def notice_day(state: State, year: str) -> dt.date:

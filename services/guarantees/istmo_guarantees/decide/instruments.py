@@ -8,9 +8,11 @@ from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY
+from istmo_exact.quantities import cents, fixed
 from istmo_guarantees.rules.amounts import NEW_PRODUCER
 from istmo_guarantees.rules.regional import regional_draws
 from istmo_guarantees.state import TERMS
+from istmo_language.phrases import Phrase
 from istmo_market.collections.ledger import BooksKept, entries
 from istmo_market.contracts.registry import PARTICIPANTS
 from istmo_market.declaring.intake import each, takes
@@ -26,15 +28,15 @@ from istmo_market.guarantees.instruments import (
     RegionalDefault,
 )
 
-EXECUTION: dict[InstrumentKind, tuple[str, str]] = {
-    "cash": ("MGP.11.3 a", "instruct the collection bank to transfer the deposit"),
-    "letter_of_credit": ("MGP.11.3 b", "send the issuing bank a memorandum to execute the letter"),
+EXECUTION: dict[InstrumentKind, tuple[str, Phrase]] = {
+    "cash": ("MGP.11.3 a", Phrase("guarantees.execute_cash")),
+    "letter_of_credit": ("MGP.11.3 b", Phrase("guarantees.execute_letter")),
     "escrow": (
         "MGP.11.3 c",
-        "send the debtor an Aviso de Saldo Impago, and the depositary bank its copy and a Carta de Ejecución",
+        Phrase("guarantees.execute_escrow"),
     ),
 }
-REGIONAL_CASH = ("MGP.11.3 a", "transfer the deposit to the regional operator's collection account")
+REGIONAL_CASH = ("MGP.11.3 a", Phrase("guarantees.execute_regional_cash"))
 
 
 def last_draw(state: State, instrument: str) -> dt.date | None:
@@ -50,45 +52,45 @@ def check_instrument(state: State, row: Instrument) -> Iterator[Event]:
     """A late instrument is better than none, so it is flagged and taken."""
     old = next(iter(INSTRUMENTS.keyed(state).get((row.instrument,), ())), None)
     if (row.instrument,) in RELEASES.keyed(state):
-        raise Refusal("it has been released; post a new instrument", "MGP.13.1")
+        raise Refusal("guarantees.instrument_released", "MGP.13.1")
     if old and (drawn := last_draw(state, row.instrument)):
         renewal = row.model_copy(update={"to": old.to, "received": old.received}) == old
         if not renewal or not row.holds_on(drawn):
-            raise Refusal(f"it was drawn on {drawn}, so only its `to` can change; post another one", "MGP.11.4")
+            raise Refusal("guarantees.instrument_drawn", "MGP.11.4", day=drawn)
     for reason, article in _lapses(state, row, old):
         what = INSTRUMENTS.label(row)
         yield Flagged(topic="guarantees", what=what, reason=reason, article=article, party=row.participant)
 
 
-def _lapses(state: State, row: Instrument, old: Instrument | None) -> Iterator[tuple[str, str]]:
+def _lapses(state: State, row: Instrument, old: Instrument | None) -> Iterator[tuple[Phrase, str]]:
     joins = PARTICIPANTS.keyed(state)[(row.participant,)][0].from_
     received, notice = row.received.date() if row.received else dt.date.min, POSTING_DAYS * DAY
     if old and old.to and (row.to or dt.date.max) > old.to and received > (last := old.to + DAY - notice):
-        yield f"its renewal was due by {last}", "MGP.8.2"
+        yield Phrase("guarantees.late_renewal", due=last), "MGP.8.2"
     if joins and not old and row.holds_on(joins) and received > (last := joins.replace(day=1) - notice):
-        yield f"a new participant's guarantee was due by {last}", "MGP.7.7"
+        yield Phrase("guarantees.late_first_guarantee", due=last), "MGP.7.7"
     if row.to and (row.to.month, row.to.day) != (12, 31):
         worked = state.fold(TERMS, row.to.year).get(row.participant)
         if worked and worked.article == NEW_PRODUCER:
-            yield f"a new producer's guarantee must last to the end of {row.to.year}", NEW_PRODUCER
+            yield Phrase("guarantees.ends_within_year", year=row.to.year), NEW_PRODUCER
 
 
 def execute(state: State, kept: BooksKept) -> Iterator[InstrumentExecuted]:
     """Issues the documents of each draw in the books that does not have them yet."""
     for month in kept.drawn:
-        due = Counter({(e.date, e.ref, e.participant): cents for e, cents in entries(state, month) if e.kind == "draw"})
+        due = Counter({(e.date, e.ref, e.participant): drawn for e, drawn in entries(state, month) if e.kind == "draw"})
         for done in executions(state, month):
             due[done.date, done.instrument, done.participant] -= done.cents
-        for (day, instrument, debtor), cents in sorted(item for item in due.items() if item[1]):
+        for (day, instrument, debtor), amount_cents in sorted(item for item in due.items() if item[1]):
             article, action = EXECUTION[INSTRUMENTS.keyed(state)[(instrument,)][0].kind]
             yield InstrumentExecuted(
                 month=month,
                 date=day,
                 instrument=instrument,
                 participant=debtor,
-                cents=cents,
+                cents=amount_cents,
                 article=article,
-                action=action if cents > 0 else "tell the bank that this much of the draw is withdrawn",
+                action=action if amount_cents > 0 else Phrase("guarantees.withdraw_draw"),
             )
 
 
@@ -100,7 +102,7 @@ def executions(state: State, month: str) -> list[InstrumentExecuted]:
 def give_regional_notice(state: State, row: RegionalDefault) -> Iterator[Flagged]:
     if not row.repaid:
         what = REGIONAL_DEFAULTS.label(row)
-        reason = f"{row.amount:,.2f} USD was unpaid on {row.due}; the guarantee is drawn on the next business day"
+        reason = Phrase("guarantees.regional_unpaid", usd=fixed(cents(row.amount), 2), due=row.due)
         yield Flagged(topic="arrears", what=what, reason=reason, article="MGP.11.1 b", party=row.participant)
 
 

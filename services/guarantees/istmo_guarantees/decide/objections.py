@@ -9,6 +9,7 @@ from istmo_exact.calendar import DAY
 from istmo_exact.quantities import cents
 from istmo_guarantees.decide.amounts import notice_day, notify
 from istmo_guarantees.state import last_notice
+from istmo_language.phrases import Phrase, Wording
 from istmo_market.declaring.intake import each, takes
 from istmo_market.guarantees.amounts import (
     OBJECTION_ANSWERS,
@@ -30,8 +31,8 @@ def _status(state: State, row: OnGuarantee) -> str | None:
     return moved.status if moved else None
 
 
-def _flag(row: OnGuarantee, reason: str) -> Flagged:
-    what = f"objections {row.year} {row.participant}"
+def _flag(row: OnGuarantee, reason: Wording) -> Flagged:
+    what = Phrase("guarantees.objection", year=row.year, participant=row.participant)
     return Flagged(topic="guarantees", what=what, reason=reason, article="MGP.6", party=row.participant)
 
 
@@ -39,21 +40,21 @@ def object_(state: State, row: Objection) -> Iterator[Event]:
     """The fifth calendar day after the notice is the last one."""
     notice = last_notice(state, row.year, row.participant)
     if notice.cause in ("objection", "regulator"):
-        raise Refusal(f"the amount was settled on {notice.date}, and is firm", "MGP.6")
+        raise Refusal("guarantees.amount_settled", "MGP.6", day=notice.date)
     if _status(state, row) == "referred":
-        raise Refusal("its objection is before the regulator", "MGP.6")
+        raise Refusal("guarantees.objection_pending", "MGP.6")
     if row.received and row.received.date() > (last := notice.date + OBJECTION_DAYS * DAY):
-        raise Refusal(f"the amount became firm at the end of {last}", "MGP.6")
+        raise Refusal("guarantees.late_objection", "MGP.6", due=last)
     yield ObjectionMoved(year=row.year, participant=row.participant, status="made")
     yield _flag(row, row.reason)
 
 
 def answer(state: State, row: ObjectionAnswer) -> Iterator[Event]:
     if _status(state, row) not in ("made", "referred"):
-        raise Refusal("there is no objection to answer", "MGP.6")
+        raise Refusal("guarantees.no_objection", "MGP.6")
     yield ObjectionMoved(year=row.year, participant=row.participant, status=row.outcome)
     if row.outcome == "referred":
-        yield _flag(row, f"referred to the regulator: {row.reason}")
+        yield _flag(row, Phrase("guarantees.objection_referred", reason=row.reason))
     else:
         (asked,) = OBJECTIONS.keyed(state, row.year)[row.year, row.participant]
         local, mer = (asked.local if row.local is None else row.local), (asked.mer if row.mer is None else row.mer)
@@ -62,7 +63,7 @@ def answer(state: State, row: ObjectionAnswer) -> Iterator[Event]:
 
 def decide(state: State, row: ObjectionDecision) -> Iterator[Event]:
     if _status(state, row) not in ("referred", "decided"):
-        raise Refusal("no such objection is before the regulator", "MGP.6")
+        raise Refusal("guarantees.objection_not_referred", "MGP.6")
     yield ObjectionMoved(year=row.year, participant=row.participant, status="decided")
     yield from _change(state, row, "regulator", row.local, row.mer)
 

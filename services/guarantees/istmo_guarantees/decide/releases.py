@@ -10,6 +10,7 @@ from istmo_exact.calendar import DAY, month_of
 from istmo_exact.quantities import cents, fixed
 from istmo_guarantees.decide.instruments import last_draw
 from istmo_guarantees.rules.cover import held, open_books, required
+from istmo_language.phrases import Phrase, Wording
 from istmo_market.contracts.registry import PARTICIPANTS, today
 from istmo_market.declaring.intake import refuse, takes
 from istmo_market.guarantees.instruments import (
@@ -25,11 +26,14 @@ from istmo_market.guarantees.instruments import (
 from istmo_market.settlement.carries import carried_cents, uncarried
 from istmo_market.settlement.versions import VERSIONS
 
-RETURN: dict[InstrumentKind, tuple[str, str]] = {
-    "cash": ("MGP.13.3", "transfer the deposit to {bank}"),
-    "letter_of_credit": ("MGP.13.4", "hand the letter back to the participant"),
-    "escrow": ("MGP.13.5", "end the escrow contract, then transfer its balance to {bank}"),
-}
+
+def _way_back(kind: InstrumentKind, bank: Wording) -> tuple[str, Phrase]:
+    """Article and action."""
+    return {
+        "cash": ("MGP.13.3", Phrase("guarantees.return_cash", bank=bank)),
+        "letter_of_credit": ("MGP.13.4", Phrase("guarantees.return_letter")),
+        "escrow": ("MGP.13.5", Phrase("guarantees.return_escrow", bank=bank)),
+    }[kind]
 
 
 def take_releases(state: State, rows: list[Release]) -> Iterator[Release | Event]:
@@ -45,7 +49,7 @@ def take_releases(state: State, rows: list[Release]) -> Iterator[Release | Event
             yield refuse(RELEASES, row, refusal)
             continue
         gone.add(row.instrument)
-        article, action = RETURN[instrument.kind]
+        article, action = _way_back(instrument.kind, row.bank or Phrase("guarantees.bank_to_be_named"))
         yield row
         yield InstrumentReleased(
             instrument=row.instrument,
@@ -53,7 +57,7 @@ def take_releases(state: State, rows: list[Release]) -> Iterator[Release | Event
             date=row.date,
             cents=cents(instrument.amount),
             article=article,
-            action=action.format(bank=row.bank or "the bank that the participant names"),
+            action=action,
         )
 
 
@@ -72,17 +76,17 @@ def _owed(state: State) -> Counter[str]:
 
 def _check_date(state: State, row: Release) -> None:
     if earlier := RELEASES.keyed(state).get((row.instrument,)):
-        raise Refusal(f"it was released on {earlier[0].date}", "MGP.13.1")
+        raise Refusal("guarantees.already_released", "MGP.13.1", day=earlier[0].date)
     if (ended := today(state)) and row.date > ended + DAY:
-        raise Refusal(f"what will be owed on {row.date} is not known yet; release it on that day", "MGP.13.2")
+        raise Refusal("guarantees.early_release", "MGP.13.2", day=row.date)
     if (drawn := last_draw(state, row.instrument)) and row.date <= drawn:
-        raise Refusal(f"it was still drawn on {drawn}", "MGP.13.2")
+        raise Refusal("guarantees.drawn_after_release", "MGP.13.2", day=drawn)
 
 
 def _check_nothing_owed(state: State, row: Release, owner: str, owed: Counter[str]) -> None:
     for who in (owner, *(who for who, guarantor in guarantors_on(state, row.date).items() if guarantor == owner)):
         if owed[who]:
-            raise Refusal(f"{who} still owes {fixed(owed[who], 2):,} USD", "MGP.13.2")
+            raise Refusal("guarantees.still_owes", "MGP.13.2", participant=who, usd=fixed(owed[who], 2))
 
 
 def _check_reason(state: State, row: Release, instrument: Instrument, gone: set[str]) -> None:
@@ -93,13 +97,13 @@ def _check_reason(state: State, row: Release, instrument: Instrument, gone: set[
         amounts, _ = required(state, row.date, dt.date.max)
         needed = amounts[holder] if amounts else cents(instrument.amount)
         if left < needed:
-            raise Refusal(f"its other instruments cover {fixed(left, 2):,} of {fixed(needed, 2):,} USD", "MGP.13.1 b")
+            raise Refusal("guarantees.not_replaced", "MGP.13.1 b", left=fixed(left, 2), needed=fixed(needed, 2))
         return
     (participant,) = PARTICIPANTS.keyed(state)[(instrument.participant,)]
     if participant.to is None or participant.to >= row.date:
-        raise Refusal(f"{holder[0]} is still in the market: its `to` in participants must have passed", "MGP.13.1")
+        raise Refusal("guarantees.still_in_market", "MGP.13.1", participant=holder[0])
     if month_of(participant.to) not in state.fold(VERSIONS):
-        raise Refusal(f"its last month, {month_of(participant.to)}, has not been settled", "MGP.13.2")
+        raise Refusal("guarantees.last_month_not_settled", "MGP.13.2", month=month_of(participant.to))
 
 
 HANDLERS = [takes(RELEASES, take_releases)]

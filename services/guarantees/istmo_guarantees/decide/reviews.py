@@ -24,6 +24,7 @@ from istmo_guarantees.state import (
     outlooks,
     waiting_review,
 )
+from istmo_language.phrases import Phrase
 from istmo_market.collections.ledger import has_defaulted
 from istmo_market.contracts.contracts import CONTRACTS
 from istmo_market.contracts.forecasts import FORECASTS
@@ -76,7 +77,7 @@ def review(state: State, year: str, parties: set[str] | None, price: Fraction | 
 
 
 def _raise(
-    year: str, old: Requirement, now: Basis, regional: Fraction, found: list[tuple[str, str]]
+    year: str, old: Requirement, now: Basis, regional: Fraction, found: list[tuple[str, Phrase]]
 ) -> Iterator[Event]:
     """Only the energy term moves, and it is split between the two markets as before."""
     change_cents, who = 100 * change_usd(old.basis, now), old.participant
@@ -84,16 +85,17 @@ def _raise(
         year=year,
         participant=who,
         article=", ".join(article for article, _ in found),
-        reason="; ".join(reason for _, reason in found),
+        reason=Phrase("guarantees.triggers", triggers=(reason for _, reason in found)),
         local_cents=max(old.local_cents + half_up(change_cents * (1 - regional)), 0),
         mer_cents=max(old.mer_cents + half_up(change_cents * regional), 0),
         against=old.basis,
         basis=now,
     )
     yield raised
-    amounts = f"{fixed(raised.local_cents, 2):,} USD local and {fixed(raised.mer_cents, 2):,} USD regional"
-    reason = f"{raised.reason}; it would post {amounts}"
-    yield Flagged(topic="guarantees", what=f"review {year} {who}", reason=reason, article=raised.article, party=who)
+    local, mer = fixed(raised.local_cents, 2), fixed(raised.mer_cents, 2)
+    reason = Phrase("guarantees.review_raised", reason=raised.reason, local=local, mer=mer)
+    what = Phrase("guarantees.review", year=year, participant=who)
+    yield Flagged(topic="guarantees", what=what, reason=reason, article=raised.article, party=who)
 
 
 def _on_forecasts(state: State, event: Any) -> Iterator[Event]:
@@ -116,7 +118,7 @@ def adopt(state: State, row: AdoptedReview) -> Iterator[Event]:
     """The participant has 15 calendar days from that date to post the new amounts (MGP.9.4)."""
     raised = waiting_review(state, row.year, last_notice(state, row.year, row.participant).requirement)
     if raised is None:
-        raise Refusal(f"no review of the guarantee of {row.participant} is waiting", "MGP.9.2")
+        raise Refusal("guarantees.no_review", "MGP.9.2", participant=row.participant)
     required = Requirement(
         participant=row.participant,
         local_cents=raised.local_cents,
@@ -130,7 +132,7 @@ def adopt(state: State, row: AdoptedReview) -> Iterator[Event]:
 def check_order(state: State, row: GuaranteeOrder) -> Iterator[Event]:
     """The default may be older than this log, so an order with none behind it is flagged and stands."""
     if not has_defaulted(state, row.participant):
-        what, reason = GUARANTEE_ORDERS.label(row), f"no default of {row.participant} is on record"
+        what, reason = GUARANTEE_ORDERS.label(row), Phrase("guarantees.no_default", participant=row.participant)
         yield Flagged(topic="guarantees", what=what, reason=reason, article="MGP.9.3", party=row.participant)
 
 

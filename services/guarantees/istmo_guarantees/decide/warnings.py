@@ -10,6 +10,7 @@ from istmo_exact.calendar import DAY, month_of
 from istmo_guarantees.rules.cover import covers, held, open_books
 from istmo_guarantees.rules.exposure import exposures
 from istmo_guarantees.state import notified_years
+from istmo_language.phrases import Phrase
 from istmo_market.collections.ledger import BooksKept, kept_through
 from istmo_market.guarantees.amounts import EXPIRY_WARNING, POSTING_DAYS
 from istmo_market.guarantees.instruments import INSTRUMENTS
@@ -20,31 +21,47 @@ def watch(state: State) -> Iterator[Flagged]:
     """It follows the books and not the clock, so that it never sees a day before its payments."""
     day = kept_through(state)
     if day and (INSTRUMENTS.keyed(state) or notified_years(state)):
-        for who, what, reason, article in _warnings(state, day):
-            if not state.places(Flagged, "cover", what):
-                yield Flagged(topic="cover", what=what, reason=reason, article=article, party=who)
+        yield from (flag for flag in _warnings(state, day) if not state.places(Flagged, *flag.subject()))
 
 
-def _warnings(state: State, day: dt.date) -> Iterator[tuple[str, str, str, str]]:
-    books = open_books(state, day)
+def _warnings(state: State, day: dt.date) -> Iterator[Flagged]:
+    """Each `key` is the subject under which format 1 recorded the warning, so it must never be reworded."""
+    books, month = open_books(state, day), month_of(day)
     for row in covers(state, day, books):
         if row.post_by and row.post_by <= day and row.required > row.posted:
-            what = f"{row.market} guarantee of {row.participant}, due by {row.post_by}"
-            yield row.participant, what, f"{row.required:,} USD is required and {row.posted:,} posted", "MGP.11.1"
+            yield Flagged(
+                topic="cover",
+                key=f"{row.market} guarantee of {row.participant}, due by {row.post_by}",
+                what=Phrase("guarantees.due", market=row.market, participant=row.participant, due=row.post_by),
+                reason=Phrase("guarantees.not_posted", required=row.required, posted=row.posted),
+                article="MGP.11.1",
+                party=row.participant,
+            )
     for risk in exposures(state, day, books):
-        if risk.warning in ("short", "near"):
-            relation = "exceeds" if risk.warning == "short" else "nears"
-            what = f"exposure of {risk.participant} {relation} its cover in {month_of(day)}"
-            yield risk.participant, what, f"{risk.exposure:,} USD against {risk.cover:,} on {day}", "MGP.4.4"
+        if risk.warning == "short":
+            relation, what = "exceeds", Phrase("guarantees.exceeds_cover", participant=risk.participant, month=month)
+        elif risk.warning == "near":
+            relation, what = "nears", Phrase("guarantees.nears_cover", participant=risk.participant, month=month)
+        else:
+            continue
+        yield Flagged(
+            topic="cover",
+            key=f"exposure of {risk.participant} {relation} its cover in {month}",
+            what=what,
+            reason=Phrase("guarantees.exposure", exposure=risk.exposure, cover=risk.cover, day=day),
+            article="MGP.4.4",
+            party=risk.participant,
+        )
     horizon = day + int(EXPIRY_WARNING.on(state, day)) * DAY
     for instrument in (instrument for own in held(state, day).values() for instrument in own):
         if instrument.to and instrument.to < horizon:
-            reason = f"renew or replace it by {instrument.to + DAY - POSTING_DAYS * DAY}"
-            yield (
-                instrument.participant,
-                f"instrument {instrument.instrument} ends on {instrument.to}",
-                reason,
-                "MGP.8.2",
+            yield Flagged(
+                topic="cover",
+                key=f"instrument {instrument.instrument} ends on {instrument.to}",
+                what=Phrase("guarantees.instrument_ends", instrument=instrument.instrument, day=instrument.to),
+                reason=Phrase("guarantees.renew", due=instrument.to + DAY - POSTING_DAYS * DAY),
+                article="MGP.8.2",
+                party=instrument.participant,
             )
 
 

@@ -14,6 +14,7 @@ from istmo_guarantees.rules.cover import Cover, covers, open_books
 from istmo_guarantees.rules.exposure import Exposure, exposures
 from istmo_guarantees.rules.regional import regional_draws
 from istmo_guarantees.state import TERMS, notices, waiting_review
+from istmo_language.phrases import Wording
 from istmo_market.declaring.results import Report
 from istmo_market.guarantees.amounts import GUARANTEES, GuaranteeTerms, ObjectionMoved
 from istmo_market.guarantees.instruments import INSTRUMENTS, InstrumentExecuted, InstrumentReleased
@@ -65,7 +66,7 @@ class Execution(Model):
     participant: str
     amount: Decimal
     article: str
-    action: str
+    action: Wording
 
 
 def orders(state: State, month: str) -> list[Execution]:

@@ -12,6 +12,7 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import add_months, months_of
 from istmo_exact.quantities import half_up, micro, rounded
 from istmo_guarantees.state import CONTRACTS_STREAM, forecast_prices
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_terms import contracts_between
 from istmo_market.contracts.contracts import Contract
 from istmo_market.contracts.demand import serves_in
@@ -30,20 +31,20 @@ def change_usd(old: Basis, new: Basis) -> Fraction:
     return Fraction(new.energy_mwh) * Fraction(new.price) - Fraction(old.energy_mwh) * Fraction(old.price)
 
 
-def triggers(required: Requirement, new: Basis) -> Iterator[tuple[str, str]]:
+def triggers(required: Requirement, new: Basis) -> Iterator[tuple[str, Phrase]]:
     """Article and reason. Exactly 15% of energy is not enough; exactly 10% of the amount, or of the price, is."""
     old = required.basis
     if abs(Fraction(new.energy_mwh - old.energy_mwh)) > ENERGY_CHANGE * Fraction(old.energy_mwh):
-        yield "MGP.9.2 a", f"its expected purchase moved from {old.energy_mwh:,} to {new.energy_mwh:,} MWh a month"
+        yield "MGP.9.2 a", Phrase("guarantees.purchase_moved", old_mwh=old.energy_mwh, new_mwh=new.energy_mwh)
     committed_mwh = new.contracted_mwh + new.added_mwh - old.contracted_mwh - old.added_mwh
     usd = Fraction(new.energy_mwh - old.energy_mwh) * Fraction(old.price)
     if committed_mwh and usd and 100 * abs(usd) >= AMOUNT_CHANGE * (required.local_cents + required.mer_cents):
         yield (
             "MGP.9.2 b",
-            f"its contracts changed by {committed_mwh:+,} MWh, and its amount by {rounded(usd, 2):+,} USD",
+            Phrase("guarantees.contracts_changed", mwh=committed_mwh, usd=rounded(usd, 2)),
         )
     if new.energy_mwh and new.price > old.price and Fraction(new.price) >= (1 + PRICE_RISE) * Fraction(old.price):
-        yield "MGP.9.2 c", f"three months' prices ran 10% or more above forecast, which makes {new.price} USD/MWh"
+        yield "MGP.9.2 c", Phrase("guarantees.prices_rose", price=new.price)
 
 
 def price_rise(state: State, last_month: str) -> Fraction | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import month_of
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_terms import contracts_on
 from istmo_market.contracts.registry import UNITS
 from istmo_market.contracts.yearly_results import month_rows
@@ -19,12 +20,12 @@ def check_breach(state: State, row: CapacityBreach) -> None:
     if not row.mw:
         return
     if row.unit and UNITS.keyed(state)[row.unit,][0].participant != who:
-        raise Refusal(f"the unit {row.unit} does not belong to {who}", "RC 5.3.1.6")
+        raise Refusal("offers.not_its_unit", "RC 5.3.1.6", unit=row.unit, participant=who)
     if row.commitment == "contract":
         if not any(c.seller == who and c.capacity_mw for c in contracts_on(state, row.date)):
-            raise Refusal(f"{who} has sold no capacity by contract on {row.date}", "RC 5.3.1.6")
+            raise Refusal("offers.no_capacity_sold", "RC 5.3.1.6", participant=who, day=row.date)
     elif not any(r.participant == who and r.sold_mw for r in month_rows(LONG_TERM_RESERVE, state, month)):
-        raise Refusal(f"{who} provides no long-term reserve in {month}", "RC 5.5.5.1")
+        raise Refusal("offers.no_reserve_provided", "RC 5.5.5.1", participant=who, month=month)
 
 
 def review(state: State, rows: list[CapacityBreach]) -> Iterator[CapacityBreach | Event]:
@@ -38,10 +39,9 @@ def review(state: State, rows: list[CapacityBreach]) -> Iterator[CapacityBreach 
             repeated(state, (r for r in some.values() if r.date.year == year)) for some in (before, before | accepted)
         )
         for who in sorted(now.keys() - was.keys()):
-            reason = f"it is disqualified after {now[who]} through {year + 1}; assign the reserve again"
-            yield Flagged(
-                topic="long-term-reserve", what=f"reserve {year} {who}", reason=reason, article="RC 5.5.5.2", party=who
-            )
+            reason = Phrase("offers.becomes_disqualified", month=now[who], year=year + 1)
+            what = Phrase("offers.reserve_provider", year=year, participant=who)
+            yield Flagged(topic="long-term-reserve", what=what, reason=reason, article="RC 5.5.5.2", party=who)
 
 
 HANDLERS = [takes(CAPACITY_BREACHES, review)]

@@ -9,7 +9,7 @@ from istmo_market.offers.day_ahead import ENERGY_LIMITS, EXPECTED_DECLARATIONS, 
 
 def check_offer(_: State, block: CapacityOffer) -> None:
     if block.received and block.received.date() >= block.date:
-        raise Refusal("it came after the day had begun", "RC 7.6.2.1")
+        raise Refusal("offers.day_begun", "RC 7.6.2.1")
 
 
 HANDLERS = [

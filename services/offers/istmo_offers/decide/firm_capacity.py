@@ -9,7 +9,8 @@ from typing import Any, Literal
 from istmo_eventlog.messages import Event, Flagged, Model, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Month, first_day, months_of
-from istmo_exact.quantities import fixed, half_up, micro, plain, rounded, share
+from istmo_exact.quantities import fixed, half_up, micro, rounded, share, shortest
+from istmo_language.phrases import Phrase, Wording
 from istmo_market.contracts.demand import serves_in
 from istmo_market.contracts.registry import UNITS, Unit
 from istmo_market.contracts.yearly_results import listed
@@ -42,17 +43,17 @@ class Basis(Model):
     percent: Decimal | None = None
     years: int | None = None
     mw: Decimal | None = None
-    note: str = ""
+    note: Wording = ""
 
 
 def check_output(state: State, row: PeakOutput) -> None:
     if UNITS.keyed(state)[row.unit,][0].technology == "thermal":
-        raise Refusal("a thermal unit's firm capacity comes from committed_availability", "RC 5.3.1.5")
+        raise Refusal("offers.thermal_peak_output", "RC 5.3.1.5")
 
 
 def check_commitment(state: State, row: CommittedAvailability) -> None:
     if UNITS.keyed(state)[row.unit,][0].technology != "thermal":
-        raise Refusal("only a thermal unit commits availability; the others' comes from peak_output", "RC 5.3.1.2")
+        raise Refusal("offers.commitment_not_thermal", "RC 5.3.1.2")
 
 
 def _from_series(state: State, unit: Unit, months: list[str]) -> Iterator[dict[str, Any]]:
@@ -64,10 +65,10 @@ def _from_series(state: State, unit: Unit, months: list[str]) -> Iterator[dict[s
         percent, years_w = EXCEEDANCE.on(state, first_day(month)), series_w[month[5:]]
         found = {"method": "exceedance", "percent": rounded(Fraction(percent), 4), "years": len(years_w)}
         if not years_w:
-            yield found | {"note": "no rows in peak_output"}
+            yield found | {"note": Phrase("offers.no_peak_output")}
             continue
         brief = percent < 100 and len(years_w) * (1 - share(percent)) < 1
-        note = f"too few years to tell {plain(percent)}% from the lowest" if brief else ""
+        note = Phrase("offers.too_few_years", percent=shortest(percent)) if brief else ""
         yield found | {"mw": fixed(exceeded_w(years_w, share(percent)), 6), "note": note}
 
 
@@ -79,13 +80,14 @@ def _from_commitment(state: State, unit: Unit, months: list[str], breached: list
     for month in months:
         committed = COMMITTED_AVAILABILITY.keyed(state, month).get((month, unit.unit))
         if unknown:
-            yield {"method": "cap", "note": f"no declarations to verify its availability in {unknown[0]}"}
+            yield {"method": "cap", "note": Phrase("offers.no_availability_declared", year=unknown[0])}
         elif committed is None:
-            yield {"method": "commitment", "note": "no row in committed_availability"}
+            yield {"method": "commitment", "note": Phrase("offers.no_committed_availability")}
         else:
-            part, found = share(committed[0].percent), {"method": "commitment"}
+            part = share(committed[0].percent)
+            found: dict[str, Any] = {"method": "commitment"}
             if cap and cap[0] < part:
-                part, found = cap[0], {"method": "cap", "note": f"capped by its repeated breaches of {cap[1]}"}
+                part, found = cap[0], {"method": "cap", "note": Phrase("offers.capped_by_breaches", year=cap[1])}
             yield found | {"percent": rounded(part * 100, 4), "mw": fixed(half_up(micro(unit.effective_mw) * part), 6)}
 
 
@@ -108,17 +110,17 @@ def propose(state: State, year: str) -> Iterator[ProposedFirmCapacity | Event]:
     """A unit that lacks its input gets no figure, and a flag."""
     rows = bases(state, year)
     if all(row.mw is None for row in rows):
-        needed = "peak_output for hydro, wind and solar plants, and committed_availability for thermal units"
-        raise Refusal(f"no unit has the inputs for {year}: load {needed}", "RC 5.3.1.4")
+        raise Refusal("offers.no_firm_capacity_inputs", "RC 5.3.1.4", year=year)
     yield from (ProposedFirmCapacity(month=row.month, unit=row.unit, mw=row.mw) for row in rows if row.mw is not None)
-    notes: dict[tuple[str, str], list[str]] = defaultdict(list)
+    notes: dict[tuple[Phrase, str], list[str]] = defaultdict(list)
     for row in rows:
-        if row.note:
+        if isinstance(row.note, Phrase):
             article = {"exceedance": "RC 5.3.1.4", "commitment": "RC 5.3.1.5", "cap": "RC 5.3.1.8"}[row.method]
             notes[row.note, article].append(row.unit)
-    for (note, article), units in sorted(notes.items()):
-        reason = f"{note}, in some month: {listed(units)}"
-        yield Flagged(topic="firm-capacity", what=f"firm capacity {year}", reason=reason, article=article)
+    for note, article in sorted(notes, key=lambda key: (key[0].code, *key[0].figures())):
+        reason = Phrase("offers.units_noted", note=note, units=listed(notes[note, article]))
+        what = Phrase("offers.firm_capacity", year=year)
+        yield Flagged(topic="firm-capacity", what=what, reason=reason, article=article)
 
 
 HANDLERS = [

@@ -20,18 +20,18 @@ from istmo_market.offers.interruptible import (
 def check_consumer(state: State, row: InterruptibleConsumer) -> None:
     (participant,) = PARTICIPANTS.keyed(state)[row.participant,]
     if participant.kind not in CONSUMERS:
-        raise Refusal(f"{row.participant} is a {participant.kind}, not a consumer", "RC 9.4.1.1")
+        raise Refusal("offers.not_consumer", "RC 9.4.1.1", participant=row.participant, kind=participant.kind)
 
 
 def check_blocks(blocks: Sequence[InterruptibleOffer], granted: InterruptibleConsumer | None) -> None:
     """A day's blocks stand or fall together. They must be in before the day begins."""
     if granted is None:
-        raise Refusal("it is not authorised as an interruptible consumer on that day", "RC 9.4.1.2")
+        raise Refusal("offers.not_interruptible", "RC 9.4.1.2")
     if any(block.received and block.received.date() >= block.date for block in blocks):
-        raise Refusal("it came after the day had begun", "RC 9.4.1.4")
+        raise Refusal("offers.day_begun", "RC 9.4.1.4")
     for hour in range(1, 25):
         if (mw := sum(block.mw for block in blocks_in(blocks, hour))) > granted.mw:
-            raise Refusal(f"it offers {mw} MW in hour {hour}, and is authorised for {granted.mw}", "RC 9.4.1.2")
+            raise Refusal("offers.over_authorised_mw", "RC 9.4.1.2", mw=mw, hour=hour, authorised_mw=granted.mw)
 
 
 def review_offers(state: State, rows: list[InterruptibleOffer]) -> Iterator[InterruptibleOffer | Event]:

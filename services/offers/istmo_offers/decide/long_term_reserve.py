@@ -1,12 +1,12 @@
 """Takes offers and choices of long-term reserve, and assigns it (RC 5.5)."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import first_day, months_of
-from istmo_exact.quantities import fixed, micro, plain
+from istmo_exact.quantities import fixed, micro, shortest
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.demand import demand_in_force, serves_in
 from istmo_market.contracts.firm_capacity import FIRM_CAPACITY
 from istmo_market.contracts.registry import PARTICIPANTS, UNITS, today
@@ -30,7 +30,7 @@ TOPIC = "long-term-reserve"
 
 def _check_before(year: str, row: Row, article: str) -> None:
     if row.received and row.received.year >= int(year):
-        raise Refusal(f"it came on {row.received.date()}, and was due in December {int(year) - 1}", article)
+        raise Refusal("offers.late_for_year", article, received=row.received.date(), year=int(year) - 1)
 
 
 def check_offer(state: State, row: ReserveOffer) -> None:
@@ -41,12 +41,12 @@ def check_offer(state: State, row: ReserveOffer) -> None:
 def check_choice(state: State, row: ReserveChoice) -> None:
     _check_before(row.year, row, "RC 5.5.1.8")
     if not may_choose(PARTICIPANTS.keyed(state)[row.participant,][0], row.year):
-        raise Refusal(f"only a large client with 24 months in the market before {row.year} may choose", "RC 5.5.1.8")
+        raise Refusal("offers.may_not_choose", "RC 5.5.1.8", year=row.year)
 
 
 def check_provider(state: State, row: ReserveProvider) -> None:
     if PARTICIPANTS.keyed(state)[row.participant,][0].kind not in ("distributor", "large_client"):
-        raise Refusal("only a distributor or a large client offers withdrawals of demand", "RC 5.5.2.3")
+        raise Refusal("offers.may_not_withdraw_demand", "RC 5.5.2.3")
 
 
 def reserve_months(state: State, year: str) -> list[ReserveMonth]:
@@ -58,7 +58,7 @@ def reserve_months(state: State, year: str) -> list[ReserveMonth]:
         or any(d.peak_mw is not None for d in demand_in_force(state, month).values())
     ]
     if not months:
-        raise Refusal(f"{year} has no `peak_mw` in forecasts and no rows in firm_capacity", "RC 5.5.1.2")
+        raise Refusal("offers.no_reserve_inputs", "RC 5.5.1.2", year=year)
     return months
 
 
@@ -88,41 +88,42 @@ def assign_year(state: State, year: str) -> Iterator[ReserveAssignment | Event]:
     begun = [name for name in months_of(year) if clock and first_day(name) <= clock]
     changed = [name for name in begun if rows.get(name, []) != month_rows(LONG_TERM_RESERVE, state, name)]
     if changed and LONG_TERM_RESERVE.version(state, year):
-        reason = f"it changes months that have begun, so settle again any that is settled: {listed(changed)}"
-        yield Flagged(topic=TOPIC, what=f"reserve {year}", reason=reason, article="RC 5.5.3.1")
+        yield _flag(year, Phrase("offers.months_begun", months=listed(changed)), "RC 5.5.3.1")
 
 
 def _gaps(state: State, year: str, months: list[ReserveMonth]) -> Iterator[Flagged]:
     """What the assignment had to do without."""
-    gaps: dict[tuple[str, str], list[str]] = defaultdict(list)
-    gaps["no forecast peak or firm capacity, so no reserve, in", "RC 5.5.1.2"] = sorted(
-        set(months_of(year)) - {month.month for month in months}
-    )
+    left_out, no_peak, no_capacity = set(months_of(year)) - {month.month for month in months}, [], []
     for month in months:
         approved = FIRM_CAPACITY.keyed(state, month.month)
-        gaps["no forecast peak in some month, so no requirement there, for", "RC 5.5.1.11"] += [
-            who for who, cover in month.covers.items() if not cover.produces and cover.demand_w is None
-        ]
-        gaps["no firm capacity approved in some month, so none counted there, for", "RC 5.5.1.9"] += [
+        no_peak += [who for who, cover in month.covers.items() if not cover.produces and cover.demand_w is None]
+        no_capacity += [
             u.unit for u in UNITS.rows(state) if serves_in(u, month.month) and (month.month, u.unit) not in approved
         ]
-        if month.offers and month.max_price_e4 is None:
-            gaps["no maximum capacity price, so no limit on offers, in", "RC 5.5.2.5"].append(month.month)
-    for (gap, article), names in gaps.items():
-        if names:
-            yield Flagged(topic=TOPIC, what=f"reserve {year}", reason=f"{gap} {listed(names)}", article=article)
+    if left_out:
+        yield _flag(year, Phrase("offers.months_without_reserve", months=listed(left_out)), "RC 5.5.1.2")
+    if no_peak:
+        yield _flag(year, Phrase("offers.no_forecast_peak", participants=listed(no_peak)), "RC 5.5.1.11")
+    if no_capacity:
+        yield _flag(year, Phrase("offers.no_firm_capacity", units=listed(no_capacity)), "RC 5.5.1.9")
+    if unlimited := [month.month for month in months if month.offers and month.max_price_e4 is None]:
+        yield _flag(year, Phrase("offers.no_maximum_price", months=listed(unlimited)), "RC 5.5.2.5")
+
+
+def _flag(period: str, reason: Phrase, article: str) -> Flagged:
+    return Flagged(topic=TOPIC, what=Phrase("offers.reserve", period=period), reason=reason, article=article)
 
 
 def _faults(month: ReserveMonth) -> Iterator[Flagged]:
     for block, valid_w, fault, article in month.offers:
         if fault:
-            reason = f"{plain(fixed(micro(block.mw) - valid_w, 6))} MW of a block are not valid: {fault}"
+            reason = Phrase("offers.invalid_block", mw=shortest(fixed(micro(block.mw) - valid_w, 6)), fault=fault)
             what = RESERVE_OFFERS.label(block)
             yield Flagged(topic=TOPIC, what=what, reason=reason, article=article, party=block.participant)
     bought_w = month.assignment.bought_w
     if short_w := sum(n.watts - bought_w.get(who, 0) for who, n in month.needs.items() if n.limit_e4 is None):
-        reason = f"valid offers leave {plain(fixed(short_w, 6))} MW of the requirement uncovered"
-        yield Flagged(topic=TOPIC, what=f"reserve {month.month}", reason=reason, article="RC 5.5.3.2")
+        reason = Phrase("offers.reserve_uncovered", mw=shortest(fixed(short_w, 6)))
+        yield _flag(month.month, reason, "RC 5.5.3.2")
 
 
 HANDLERS = [

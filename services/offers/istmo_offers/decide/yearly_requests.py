@@ -17,13 +17,13 @@ def check_request(state: State, row: YearlyRequest) -> None:
     """Producers have through the tenth day after the latest proposal, or after 4 November if it has no date."""
     if earlier := YEARLY_REQUESTS.keyed(state).get((row.request,)):
         if earlier[0].participant != row.participant:
-            raise Refusal("another participant has used that id")
+            raise Refusal("offers.request_id_taken")
         if (row.request,) in YEARLY_ANSWERS.keyed(state):
-            raise Refusal("it has been answered; make a new request")
+            raise Refusal("offers.request_answered")
     if row.subject == "firm_capacity" and row.received:
         sent = issued_on(PROPOSED_FIRM_CAPACITY, state, row.year) or dt.date(int(row.year) - 1, 11, 4)
         if row.received.date() > (due := sent + REQUEST_DAYS * DAY):
-            raise Refusal(f"it came on {row.received.date()}, and was due by {due}", "RC 5.3.1.9")
+            raise Refusal("offers.late_request", "RC 5.3.1.9", received=row.received.date(), due=due)
 
 
 HANDLERS = [takes(YEARLY_REQUESTS, each(YEARLY_REQUESTS, check_request)), takes(YEARLY_ANSWERS)]

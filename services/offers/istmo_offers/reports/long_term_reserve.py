@@ -8,6 +8,7 @@ from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Month
 from istmo_exact.quantities import e4, fixed, micro
+from istmo_language.phrases import Wording
 from istmo_market.contracts.demand import shown
 from istmo_market.contracts.yearly_results import month_rows
 from istmo_market.declaring.results import Report
@@ -67,7 +68,7 @@ class OfferCheck(Model):
     price: Decimal
     offered_mw: Decimal
     valid_mw: Decimal
-    fault: str
+    fault: Wording
     article: str
 
 

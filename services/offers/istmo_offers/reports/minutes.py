@@ -10,6 +10,7 @@ from istmo_eventlog.messages import Model, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import PANAMA
 from istmo_exact.quantities import e4, fixed, micro, rounded
+from istmo_language.phrases import Phrase, Wording
 from istmo_market.declaring.results import Report
 from istmo_market.offers.exchange import (
     AUCTION_ANSWERS,
@@ -49,7 +50,7 @@ class Minute(Model):
     mwh: Decimal | None = None
     price: Decimal | None = None
     percent: Decimal | None = None
-    note: str = ""
+    note: Wording = ""
 
 
 class Ticket(Model):
@@ -93,11 +94,15 @@ def envelopes(state: State, name: str) -> Iterator[Envelope]:
 def minutes(state: State, name: str) -> Iterator[Minute]:
     floor, awards = Floor.of(state, name), AWARDS.rows(state, name) or []
     auction, total = floor.auction, sum(award.mwh for award in awards if award.side == "buy")
-    yield Minute(item="call", note=f"held on {auction.date}, for {auction.from_} to {auction.to}")
+    yield Minute(item="call", note=Phrase("offers.call", day=auction.date, first=auction.from_, last=auction.to))
     yield Minute(item="status", note=_status(state, floor))
-    yield Minute(item="demand", mwh=fixed(sum(floor.demand_wh.values()), 6), note=f"{len(floor.demand_wh)} clients")
+    yield Minute(
+        item="demand",
+        mwh=fixed(sum(floor.demand_wh.values()), 6),
+        note=Phrase("offers.clients", count=len(floor.demand_wh)),
+    )
     for reference in REFERENCE_PRICES.rows(state, name):
-        note = f"{reference.full_price} with every other cost"
+        note = Phrase("offers.full_price", price=reference.full_price)
         yield Minute(item="reference", participant=reference.distributor, price=reference.energy_price, note=note)
     for award in awards:
         percent = rounded(100 * Fraction(award.mwh) / Fraction(total), 4) if total else None
@@ -107,36 +112,49 @@ def minutes(state: State, name: str) -> Iterator[Minute]:
     buyers = {award.participant for award in awards if award.side == "buy"}
     for who, row in floor.demand.items():
         if withdrew_by(row, floor.last_day):
-            yield Minute(item="withdrawn", participant=who, mwh=row.mwh, note=f"on {row.withdrawn}")
+            yield Minute(
+                item="withdrawn", participant=who, mwh=row.mwh, note=Phrase("offers.withdrawn_on", day=row.withdrawn)
+            )
         elif row.mwh and who not in buyers:
             yield Minute(item="not drawn", participant=who, mwh=row.mwh)
     offers, answers = AUCTION_OFFERS.index(state, name), AUCTION_ANSWERS.index(state, name)
     for key, struck in STRUCK_OFFERS.index(state, name).items():
-        note = f"{struck.offer}: {struck.reason}"
+        note = Phrase("offers.offer_struck", offer=struck.offer, reason=struck.reason)
         yield Minute(item="struck", participant=offers[key].participant, mwh=offers[key].mwh, note=note)
     for key, claim in AUCTION_CLAIMS.index(state, name).items():
         answer = answers.get(key)
-        outcome = "not answered" if answer is None else "upheld" if answer.upheld else "rejected"
-        yield Minute(item="claim", note=f"{claim.claim}: {outcome}")
+        if answer is None:
+            note = Phrase("offers.claim_not_answered", claim=claim.claim)
+        elif answer.upheld:
+            note = Phrase("offers.claim_upheld", claim=claim.claim)
+        else:
+            note = Phrase("offers.claim_rejected", claim=claim.claim)
+        yield Minute(item="claim", note=note)
 
 
-def _status(state: State, floor: Floor) -> str:
+def _status(state: State, floor: Floor) -> Phrase:
     auction, matched = floor.auction, state.latest(OffersMatched, floor.auction.auction)
     if matched is None:
-        return "sealed"
+        return Phrase("offers.sealed")
     for review in AUCTION_REVIEWS.rows(state, auction.auction):
-        verdict = "in force, with the regulator's no-objection" if in_force(state, auction) else "the regulator objects"
-        return verdict + (f": {review.resolution}" if review.resolution else "")
-    terms = f"withdrawals through {floor.last_day}, claims through {last_day_to_claim(state, auction)}"
+        verdict = Phrase("offers.approved") if in_force(state, auction) else Phrase("offers.objected")
+        return (
+            Phrase("offers.by_resolution", verdict=verdict, resolution=review.resolution)
+            if review.resolution
+            else verdict
+        )
+    terms = Phrase("offers.auction_terms", withdrawals=floor.last_day, claims=last_day_to_claim(state, auction))
     if matched.short and not matched.seed:
-        return f"awaiting the lottery; {terms}"
-    return f"{'in force, as held elsewhere' if in_force(state, auction) else 'awaiting the regulator'}; {terms}"
+        return Phrase("offers.awaiting_lottery", terms=terms)
+    if in_force(state, auction):
+        return Phrase("offers.held_elsewhere", terms=terms)
+    return Phrase("offers.awaiting_regulator", terms=terms)
 
 
 def lottery(state: State, name: str) -> Iterator[Ticket]:
     demand_wh, matched = Floor.of(state, name).demand_wh, state.latest(OffersMatched, name)
     if matched is None or matched.seed is None:
-        raise Refusal(f"no lottery has been drawn in {name}", "BE 3.4.9")
+        raise Refusal("offers.no_lottery", "BE 3.4.9", auction=name)
     buyers = {award.participant for award in AWARDS.rows(state, name) or () if award.side == "buy"}
     for place, (ticket, who) in enumerate(tickets(matched.seed, demand_wh), 1):
         mwh = fixed(demand_wh[who], 6)

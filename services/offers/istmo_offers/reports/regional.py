@@ -80,7 +80,7 @@ def transactions(state: State, period: str) -> Iterator[Transaction]:
     day = dt.date.fromisoformat(period)
     file, stages = REGIONAL_FILE.rows(state, period), (results(state, day, "preliminary"), results(state, day, "final"))
     if not any(stages):
-        raise Refusal(f"no result has come from the regional operator for {day}", "MHI.3.3.1")
+        raise Refusal("offers.no_regional_result", "MHI.3.3.1", day=day)
     sent, (early, final) = sent_mw(file or ()), map(matched, stages)
     for key in sorted(sent.keys() | early.keys() | final.keys()):
         latest = (final if stages[1] else early).get(key)

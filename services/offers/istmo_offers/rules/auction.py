@@ -7,6 +7,7 @@ from fractions import Fraction
 from istmo_exact.apportion import round_to_total
 from istmo_exact.merit_order import Offer, clear
 from istmo_exact.quantities import e4, fixed, micro, rounded
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contracts import Contract
 from istmo_market.contracts.registry import Unit
 from istmo_market.declaring.rows import Dated
@@ -68,7 +69,7 @@ def awards(offers: Sequence[AuctionOffer], accepted: Mapping[str, int], bought_w
 
 def unbacked(
     auction: Auction, offers: Sequence[AuctionOffer], units: Sequence[Unit], contracts: Sequence[Contract]
-) -> Iterator[tuple[AuctionOffer, str]]:
+) -> Iterator[tuple[AuctionOffer, Phrase]]:
     """One producer's offers that its generation does not show, each with the reason (BE 2.5, 3.3).
 
     `units` are its own and `contracts` the reserve that it buys. Backing is their MW in every hour of the term,
@@ -83,13 +84,17 @@ def unbacked(
     bought = [(contract.unit, term_wh(contract.capacity_w, contract)) for contract in contracts]
     for offer in offers:
         if offer.fuel and not offer.unit and not contracts and all(unit.technology != "thermal" for unit in units):
-            yield offer, "it is indexed, and the producer has no thermal unit"
+            yield offer, Phrase("offers.no_thermal_unit")
             continue
         for unit in dict.fromkeys([offer.unit, None]):
             offered_wh = sum(micro(other.mwh) for other in offers if unit in (None, other.unit))
             backed_wh = sum(wh for name, wh in sources + bought if unit in (None, name))
             if offered_wh > backed_wh:
-                offered, backed = (f"{rounded(Fraction(wh, 10**6), 3):,} MWh" for wh in (offered_wh, backed_wh))
-                where = f"from the unit {unit}" if unit else "in all"
-                yield offer, f"{offer.participant} offers {offered} {where}, and its registered backing is {backed}"
+                offered, backed = (rounded(Fraction(wh, 10**6), 3) for wh in (offered_wh, backed_wh))
+                who = offer.participant
+                if unit:
+                    reason = Phrase("offers.unit_unbacked", participant=who, mwh=offered, unit=unit, backed_mwh=backed)
+                else:
+                    reason = Phrase("offers.unbacked", participant=who, mwh=offered, backed_mwh=backed)
+                yield offer, reason
                 break

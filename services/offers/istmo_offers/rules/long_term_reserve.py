@@ -11,7 +11,8 @@ from istmo_eventlog.state import State
 from istmo_exact.apportion import apportion, round_to_total
 from istmo_exact.calendar import first_day, last_day
 from istmo_exact.merit_order import Offer, clear
-from istmo_exact.quantities import e4, fixed, micro, plain
+from istmo_exact.quantities import e4, fixed, micro, shortest
+from istmo_language.phrases import Phrase, Wording
 from istmo_market.contracts.contract_terms import contracts_on, max_capacity_price_e4
 from istmo_market.contracts.cover import Cover, covers
 from istmo_market.contracts.registry import PARTICIPANTS, Participant
@@ -37,7 +38,7 @@ class Need(NamedTuple):
 class Judged(NamedTuple):
     block: ReserveOffer
     valid_w: int
-    fault: str = ""
+    fault: Wording = ""
     article: str = ""
 
 
@@ -88,30 +89,35 @@ class ReserveMonth:
             for judged in self._judge(list(own), *self._room(who, barred))
         ]
 
-    def _room(self, who: str, barred: Mapping[str, str]) -> tuple[int, str, str]:
+    def _room(self, who: str, barred: Mapping[str, str]) -> tuple[int, Phrase, str]:
         """The W that it may offer, and the fault and article of any beyond them."""
         cover = self.covers.get(who)
         if cover is None:
-            return 0, "it is not a national participant in that month", "RC 5.5.2.1"
+            return 0, Phrase("offers.not_national"), "RC 5.5.2.1"
         if who in barred:
-            return 0, f"it is disqualified by its breach of {barred[who]}", "RC 5.5.5.2"
+            return 0, Phrase("offers.disqualified", month=barred[who]), "RC 5.5.5.2"
         if cover.produces:
-            free = plain(fixed(cover.uncommitted_w, 6))
-            return cover.uncommitted_w, f"it has {free} MW of firm capacity uncommitted", "RC 5.5.2.2"
+            free = shortest(fixed(cover.uncommitted_w, 6))
+            return cover.uncommitted_w, Phrase("offers.uncommitted_capacity", mw=free), "RC 5.5.2.2"
         granted = [
             row
             for row in RESERVE_PROVIDERS.rows(self.state)
             if row.participant == who and row.holds_on(self.day) and row.holds_on(last_day(self.month))
         ]
         if not granted:
-            return 0, "it is not authorised to offer withdrawals for the whole month", "RC 5.5.2.3"
-        return micro(granted[-1].mw), f"it is authorised for {plain(granted[-1].mw)} MW", "RC 5.5.2.3"
+            return 0, Phrase("offers.not_reserve_provider"), "RC 5.5.2.3"
+        return micro(granted[-1].mw), Phrase("offers.authorised_mw", mw=shortest(granted[-1].mw)), "RC 5.5.2.3"
 
-    def _judge(self, blocks: list[ReserveOffer], room_w: int, fault: str, article: str) -> Iterator[Judged]:
+    def _judge(self, blocks: list[ReserveOffer], room_w: int, fault: Phrase, article: str) -> Iterator[Judged]:
         """A block above the maximum price is invalid; one at it is valid. The dearest MW beyond the room are cut."""
         for block in blocks:
             if self.max_price_e4 is not None and e4(block.price) > self.max_price_e4:
-                yield Judged(block, 0, f"the maximum price is {plain(fixed(self.max_price_e4, 4))}", "RC 5.5.2.5")
+                yield Judged(
+                    block,
+                    0,
+                    Phrase("offers.over_maximum_price", price=shortest(fixed(self.max_price_e4, 4))),
+                    "RC 5.5.2.5",
+                )
                 continue
             valid_w = min(micro(block.mw), room_w)
             room_w -= valid_w

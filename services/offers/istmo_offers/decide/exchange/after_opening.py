@@ -11,6 +11,7 @@ from istmo_eventlog.service import Handler
 from istmo_eventlog.state import State
 from istmo_exact.calendar import day_count, first_day, last_day
 from istmo_exact.quantities import rounded
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.business_days import business_day_after
 from istmo_market.contracts.forecasts import FORECASTS
 from istmo_market.contracts.registry import today
@@ -62,30 +63,29 @@ def last_day_to_claim(state: State, auction: Auction) -> dt.date:
 
 def _check_under_way(state: State, name: str, article: str) -> None:
     if not opened(state, name):
-        raise Refusal(f"its offers are not opened yet: run `istmo calculate auction {name}`", article)
+        raise Refusal("offers.not_opened", article, auction=name)
     if approved(state, name):
-        raise Refusal("the award is final: the regulator has given its no-objection", "BE 3.5")
+        raise Refusal("offers.award_final", "BE 3.5")
 
 
 def state_demand(state: State, floor: Floor, row: AuctionDemand) -> Iterator[Event]:
     """A late withdrawal is refused. One that comes with the demand itself is flagged, since the demand stands."""
     before, late = floor.demand.get(row.participant), row.withdrawn and not withdrew_by(row, floor.last_day)
-    too_late = f"a client may withdraw through {floor.last_day}"
     if before and row.withdrawn and row.mwh == before.mwh:
         if late:
-            raise Refusal(too_late, "BE 3.4.8")
+            raise Refusal("offers.late_withdrawal", "BE 3.4.8", due=floor.last_day)
         if opened(state, row.auction):
             _check_under_way(state, row.auction, "BE 3.4.8")
         if floor.auction.commitment and floor.secret:
-            raise Refusal("the lottery's seed has been disclosed", "BE 3.4.9")
+            raise Refusal("offers.seed_disclosed", "BE 3.4.9")
     else:
-        check_kind(state, row.participant, ("large_client",), "large client", "BE 2.4")
+        check_kind(state, row.participant, ("large_client",), Phrase("offers.large_client"), "BE 2.4")
         gone = not before and withdrew_by(row, floor.last_day)  # then `received` may be that of the withdrawal
         check_still_open(state, floor.auction, None if gone else row.received, "BE 2.4")
         if not gone:
             yield from _beyond_forecast(state, floor.auction, row)
         if late:
-            what, reason = AUCTION_DEMAND.label(row), f"{too_late}, so its demand stands"
+            what, reason = AUCTION_DEMAND.label(row), Phrase("offers.demand_stands", due=floor.last_day)
             yield Flagged(topic="exchange", what=what, reason=reason, article="BE 3.4.8", party=row.participant)
     floor.demand[row.participant] = row
 
@@ -100,7 +100,7 @@ def _beyond_forecast(state: State, auction: Auction, row: AuctionDemand) -> Iter
                     part += within
                     forecast_mwh += Fraction(forecast.consumption_mwh) * within * auction.days / day_count(month)
     if Fraction(row.mwh) * part > forecast_mwh:
-        reason = f"it is more than the {rounded(forecast_mwh / part, 3):,} MWh that its forecasts give for the term"
+        reason = Phrase("offers.beyond_forecast", mwh=rounded(forecast_mwh / part, 3))
         what = AUCTION_DEMAND.label(row)
         yield Flagged(topic="exchange", what=what, reason=reason, article="BE 2.4", party=row.participant)
 
@@ -110,32 +110,32 @@ def strike(state: State, floor: Floor, row: StruckOffer) -> None:
     if floor.offers.pop(row.offer, None) is None and (row.auction, row.offer) not in STRUCK_OFFERS.keyed(
         state, row.auction
     ):
-        raise Refusal(f"the auction has no offer {row.offer}", "BE 2.5")
+        raise Refusal("offers.no_offer", "BE 2.5", offer=row.offer)
 
 
 def disclose(state: State, floor: Floor, row: AuctionSeed) -> None:
     """The draw follows the withdrawals, so that no client decides knowing it (BE 3.4.9)."""
     _check_under_way(state, row.auction, "BE 3.4.9")
     if digest(row.seed) != floor.auction.commitment:
-        raise Refusal("this is not the seed that the call committed to", "BE 3.4.9")
+        raise Refusal("offers.wrong_seed", "BE 3.4.9")
     if floor.auction.closes and (today(state) or dt.date.min) < floor.last_day:
-        raise Refusal(f"clients may withdraw through {floor.last_day}, and the clock is not past it", "BE 3.4.9")
+        raise Refusal("offers.withdrawals_open", "BE 3.4.9", due=floor.last_day)
     floor.secret = row.seed
 
 
 def check_claim(state: State, row: AuctionClaim) -> None:
     _check_under_way(state, row.auction, "BE 3.4.8")
     if (row.auction, row.claim) in AUCTION_CLAIMS.keyed(state, row.auction):
-        raise Refusal("a claim with this id was filed already", "BE 3.4.8")
+        raise Refusal("offers.claim_id_taken", "BE 3.4.8")
     last_claim = last_day_to_claim(state, called(state, row.auction))
     if row.received and row.received.date() > last_claim:
-        raise Refusal(f"it was received {row.received}, and claims closed on {last_claim}", "BE 3.4.8")
+        raise Refusal("offers.late_claim", "BE 3.4.8", received=row.received, due=last_claim)
 
 
 def check_answer(state: State, row: AuctionAnswer) -> None:
     filed = AUCTION_CLAIMS.keyed(state, row.auction).get((row.auction, row.claim), ())
     if not any(claim.participant == row.participant for claim in filed):
-        raise Refusal(f"the auction has no claim {row.claim} of {row.participant}", "BE 3.4.8")
+        raise Refusal("offers.no_claim", "BE 3.4.8", claim=row.claim, participant=row.participant)
 
 
 def check_review(state: State, row: AuctionReview) -> None:
@@ -146,11 +146,11 @@ def check_review(state: State, row: AuctionReview) -> None:
     auction, matched = called(state, row.auction), state.latest(OffersMatched, row.auction)
     last_claim = last_day_to_claim(state, auction)
     if auction.closes and (today(state) or dt.date.min) < last_claim:
-        raise Refusal(f"claims may be filed through {last_claim}, and the clock is not past it", "BE 3.4.8")
+        raise Refusal("offers.claims_open", "BE 3.4.8", due=last_claim)
     if waiting := AUCTION_CLAIMS.keyed(state, row.auction).keys() - AUCTION_ANSWERS.keyed(state, row.auction).keys():
-        raise Refusal(f"the claim {min(waiting)[1]} has no answer yet", "BE 3.4.8")
+        raise Refusal("offers.claim_waiting", "BE 3.4.8", claim=min(waiting)[1])
     if matched and matched.short and not matched.seed:
-        raise Refusal("the lottery has not been drawn", "BE 3.4.9")
+        raise Refusal("offers.lottery_waiting", "BE 3.4.9")
 
 
 HANDLERS = [

@@ -33,10 +33,9 @@ def calculate(state: State, command: Calculate) -> Iterator[Event]:
     if not opened(state, name):
         now = today(state)
         if closes and (now is None or dt.datetime.combine(now + DAY, dt.time()) < closes):
-            reason = f"its offers are sealed until {closes:%Y-%m-%d %H:%M}, which the market's clock has not reached"
-            raise Refusal(reason, "BE 3.4.3")
+            raise Refusal("offers.still_sealed", "BE 3.4.3", closes=closes)
         if not floor.offers and not closes:
-            raise Refusal("it has no offers to open", "BE 3.4.3")
+            raise Refusal("offers.nothing_to_open", "BE 3.4.3")
         yield from _backing_flags(state, floor)
     if not approved(state, name):
         yield from floor.clear(state)

@@ -4,6 +4,7 @@ import datetime as dt
 
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import PARTICIPANTS, PRODUCERS, UNITS
 from istmo_market.declaring.intake import each, takes
 from istmo_market.offers.exchange import (
@@ -19,42 +20,42 @@ from istmo_market.offers.exchange import (
 from istmo_offers.state import called
 
 
-def check_kind(state: State, who: str, kinds: tuple[str, ...], needed: str, article: str) -> None:
+def check_kind(state: State, who: str, kinds: tuple[str, ...], needed: Phrase, article: str) -> None:
     if (kind := PARTICIPANTS.keyed(state)[who,][0].kind) not in kinds:
-        raise Refusal(f"{who} is a {kind}, not a {needed}", article)
+        raise Refusal("offers.wrong_kind", article, participant=who, kind=kind, needed=needed)
 
 
 def check_still_open(state: State, auction: Auction, received: dt.datetime | None, article: str) -> None:
     """A row received at the very moment of closing is in time. With no `closes` it is the end of the auction's day."""
     closes = auction.closes or dt.datetime.combine(auction.date, dt.time.max)
     if received and received > closes:
-        raise Refusal(f"it was received {received}, and the auction closed {closes:%Y-%m-%d %H:%M}", article)
+        raise Refusal("offers.auction_closed", article, received=received, closes=closes)
     if opened(state, auction.auction):
-        raise Refusal("the auction's offers have been opened", article)
+        raise Refusal("offers.already_opened", article)
 
 
 def check_call(state: State, call: Auction) -> None:
     """Two years from 1 May 2026 run through 30 April 2028."""
     if state.places(AUCTION_OFFERS.event, call.auction):
-        raise Refusal("a call cannot change once it has an offer; call another auction", "BE 3.4.1")
+        raise Refusal("offers.call_has_offers", "BE 3.4.1")
     if (call.to.year - 2, call.to.month, call.to.day) >= (call.from_.year, call.from_.month, call.from_.day):
-        raise Refusal(f"{call.from_} to {call.to} is longer than two years", "BE 3.4.6")
+        raise Refusal("offers.term_too_long", "BE 3.4.6", first=call.from_, last=call.to)
     if call.from_ < call.date:
-        raise Refusal(f"the supply would start on {call.from_}, before the auction", "BE 3.4.6")
+        raise Refusal("offers.supply_before_auction", "BE 3.4.6", first=call.from_)
 
 
 def check_reference(state: State, row: ReferencePrice) -> None:
-    check_kind(state, row.distributor, ("distributor",), "distributor", "BE 3.2")
+    check_kind(state, row.distributor, ("distributor",), Phrase("log.name", name="distributor"), "BE 3.2")
 
 
 def check_offer(state: State, offer: AuctionOffer) -> None:
     if (offer.auction, offer.offer) in AUCTION_OFFERS.keyed(state, offer.auction):
-        raise Refusal("an offer with this id was lodged already, and cannot be changed or taken back", "BE 3.4.2")
-    check_kind(state, offer.participant, (*PRODUCERS, "foreign"), "producer", "BE 2.5")
+        raise Refusal("offers.offer_id_taken", "BE 3.4.2")
+    check_kind(state, offer.participant, (*PRODUCERS, "foreign"), Phrase("offers.producer"), "BE 2.5")
     check_still_open(state, called(state, offer.auction), offer.received, "BE 3.4.1")
     for unit in UNITS.keyed(state).get((offer.unit,), ()):
         if offer.fuel and unit.technology != "thermal":
-            raise Refusal("only an offer backed by a thermal unit may be indexed", "BE 3.3")
+            raise Refusal("offers.indexed_not_thermal", "BE 3.3")
 
 
 HANDLERS = [

@@ -10,8 +10,8 @@ from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.apportion import apportion
 from istmo_exact.quantities import e4, fixed, half_up, micro
-from istmo_language.phrases import Wording
-from istmo_market.declaring.results import Calculate, checked_period
+from istmo_language.phrases import Phrase, Wording
+from istmo_market.declaring.results import Calculate, asked_period
 from istmo_market.offers.regional import (
     BY_CONTRACT,
     EXPORT_OFFERS,
@@ -48,8 +48,8 @@ class DayAllocation:
         self.inconsistent = {(row.contract, row.participant) for row in day.rows(INCONSISTENCIES)} - corrected
         self.flags: dict[Flagged, None] = {}
 
-    def _flag(self, what: str, reason: Wording, article: str, party: str = "") -> None:
-        what = f"{what} on {self.day.day}"
+    def _flag(self, what: Wording, reason: Wording, article: str, party: str = "") -> None:
+        what = Phrase("offers.trade_on", trade=what, day=self.day.day)
         self.flags[Flagged(topic="regional", what=what, reason=reason, article=article, party=party)] = None
 
     def _stands(self, row: Program | RegionalOffer, direction: Direction) -> bool:
@@ -57,9 +57,9 @@ class DayAllocation:
         try:
             self.day.check(row, direction)
             if isinstance(row, Program) and (name, row.participant) in self.inconsistent:
-                raise Refusal("its inconsistency has not been corrected", "MHI.2.4.1.1")
+                raise Refusal("offers.not_corrected", "MHI.2.4.1.1")
         except Refusal as refusal:
-            self._flag(name, f"it is left out: {refusal.reason}", refusal.article, row.participant)
+            self._flag(name, Phrase("offers.left_out", reason=refusal.reason), refusal.article, row.participant)
             return False
         return True
 
@@ -85,13 +85,13 @@ class DayAllocation:
     def imports(self) -> Hours:
         day = self.day
         if day.suspension:
-            self._flag("imports", day.suspension.reason, day.suspension.article)
+            self._flag(Phrase("offers.imports"), day.suspension.reason, day.suspension.article)
             return {}
         bids, alert = self._bids("import", day.rows(IMPORT_PROGRAMS), day.rows(IMPORT_OFFERS)), day.outlook.early_alert
         if not alert and not any(bids.values()):
             return {}
         taken = {hour: regional.imports(rooms, bids[hour]) for hour, rooms in day.rooms.items()}
-        self._flag_firm_cuts(bids, taken, "its node's room", "MHI.2.4.1.2")
+        self._flag_firm_cuts(bids, taken, Phrase("offers.node_room"), "MHI.2.4.1.2")
         charges_e4 = {node: e4(row.charges) for node, row in day.nodes.items()}
         for hour, rooms in day.rooms.items() if alert else ():
             taken[hour] += regional.operator_offers(rooms, taken[hour], charges_e4)
@@ -103,23 +103,24 @@ class DayAllocation:
         if not any(bids.values()):
             return {}
         if day.plan is None:
-            self._flag("exports", "with no predispatch, nothing shows that they can be spared", "RC 9.4.1.9")
+            self._flag(Phrase("offers.exports"), Phrase("offers.no_predispatch"), "RC 9.4.1.9")
         limits_w = {node: micro(row.export_mw) for node, row in day.nodes.items()}
         taken = {
             hour: regional.exports(limits_w, regional.spare_w(day.plan, hour - 1) if day.plan else None, asked)
             for hour, asked in bids.items()
         }
-        self._flag_firm_cuts(bids, taken, "what its node and the system can spare", "RC 9.4.1.9")
+        self._flag_firm_cuts(bids, taken, Phrase("offers.spare_capacity"), "RC 9.4.1.9")
         return taken
 
-    def _flag_firm_cuts(self, bids: Hours, taken: Hours, limit: str, article: str) -> None:
+    def _flag_firm_cuts(self, bids: Hours, taken: Hours, limit: Phrase, article: str) -> None:
         cut = defaultdict(list)
         for hour, asked in bids.items():
             for bid in asked:
                 if bid.kind == "firm" and bid not in taken[hour]:
-                    cut[bid.reference, bid.participant].append(str(hour))
+                    cut[bid.reference, bid.participant].append(hour)
         for (contract, who), hours in sorted(cut.items()):
-            self._flag(contract, f"the firm programme is cut to {limit} in hour {', '.join(hours)}", article, who)
+            reason = Phrase("offers.firm_programme_cut", limit=limit, hours=hours, count=len(hours))
+            self._flag(contract, reason, article, who)
 
     def lines(self, direction: Direction, taken: Hours) -> Iterator[FileLine]:
         """A participant's MW of one kind at a node are rounded half up to the watt, then split among its requests."""
@@ -159,10 +160,7 @@ def _totals(lines: list[FileLine]) -> Iterator[Allocation]:
 
 def allocate(state: State, command: Calculate) -> Iterator[Event]:
     """Asking for any of the three results records them all, so that they never disagree."""
-    try:
-        period = checked_period("date", command.period)
-    except ValueError as error:
-        raise Refusal(str(error)) from error
+    period = asked_period("date", command.period)
     day = DayAllocation(TradingDay(state, dt.date.fromisoformat(period)))
     inward, outward = list(day.lines("import", day.imports())), list(day.lines("export", day.exports()))
     if file := list(REGIONAL_FILE.publish(state, period, inward + outward)):

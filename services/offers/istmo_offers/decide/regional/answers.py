@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
+from istmo_language.phrases import Phrase, Wording
 from istmo_market.declaring.intake import each, refuse, takes
 from istmo_market.offers.regional import MARKET_OPERATOR, REGIONAL_FILE, FileLine, by_hour
 from istmo_market.offers.regional_operator import (
@@ -56,7 +57,9 @@ def report_inconsistency(state: State, row: Inconsistency) -> Iterator[Flagged]:
     """The flag is the notice to the agent."""
     check_programmed(state, row.date, row.contract, row.participant)
     late = INCONSISTENT.missed(state, row.date, row.received)
-    reason = f"the programme is left out until it is corrected: {row.reason}" + (f"; {late}" if late else "")
+    reason = Phrase("offers.inconsistent", reason=row.reason)
+    if late:
+        reason = Phrase("offers.and_late", reason=reason, late=late)
     what = INCONSISTENCIES.label(row)
     yield Flagged(topic="regional", what=what, reason=reason, article="MHI.2.4.1.1", party=row.participant)
 
@@ -75,13 +78,13 @@ def review_results(state: State, rows: list[RegionalResult]) -> Iterator[Regiona
                 )
 
 
-def _verify(state: State, rows: tuple[RegionalResult, ...]) -> Iterator[str]:
+def _verify(state: State, rows: tuple[RegionalResult, ...]) -> Iterator[Wording]:
     """One day's stage. Emergency energy follows a redispatch, so it is neither late nor unasked (MHI.6.1)."""
     day, stage = rows[0].date, rows[0].stage
     keys: Counter[tuple[Any, ...]] = Counter((row.hour, *(getattr(row, field) for field in TRADE)) for row in rows)
     for key, count in keys.items():
         if count > 1:
-            raise Refusal(f"the trade {' '.join(str(part) for part in key if part)} is given twice")
+            raise Refusal("offers.trade_twice", trade=filter(None, key))
     trading = TradingDay(state, day)
     for node in sorted({row.node for row in rows if row.mw}):
         trading.check_node(node)
@@ -95,12 +98,12 @@ def _verify(state: State, rows: tuple[RegionalResult, ...]) -> Iterator[str]:
             key for key, row in matched(rows).items() if row.kind != "emergency" and row.mw > sent.get(key, 0)
         )
         if over:
-            yield f"{len(over)} hourly trades pass what was sent: see `istmo report regional-transactions {day}`"
+            yield Phrase("offers.over_what_was_sent", count=len(over), day=day)
 
 
 def check_objection(state: State, row: RegionalObjection) -> None:
     if not results(state, row.date, "preliminary"):
-        raise Refusal(f"no preliminary result has come for {row.date}", "MHI.3.3.1")
+        raise Refusal("offers.no_preliminary_result", "MHI.3.3.1", day=row.date)
     OBJECTION.check(state, row.date, row.received)
 
 

@@ -10,6 +10,7 @@ from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import Handler
 from istmo_eventlog.state import State
 from istmo_exact.calendar import month_of
+from istmo_language.phrases import Phrase
 from istmo_market.declaring.intake import each, takes
 from istmo_market.declaring.tables import Table
 from istmo_market.offers.regional import (
@@ -38,14 +39,14 @@ from istmo_offers.state import TradingDay
 def check_programmed(state: State, day: dt.date, contract: str, who: str) -> None:
     tables: list[Table[Any]] = [IMPORT_PROGRAMS, EXPORT_PROGRAMS]
     if not any(key[1:3] == (contract, who) for table in tables for key in table.keyed(state, month_of(day), day)):
-        raise Refusal(f"{who} has no programme of {contract} on {day}", "MHI.2.3.2")
+        raise Refusal("offers.no_programme", "MHI.2.3.2", participant=who, contract=contract, day=day)
 
 
 def _inconsistent(state: State, row: Program | ProgramDetails) -> bool:
     return (row.date, row.contract, row.participant) in INCONSISTENCIES.keyed(state, month_of(row.date), row.date)
 
 
-def check_change(state: State, row: Program, standing: Sequence[Program], sent: Sequence[Program]) -> str | None:
+def check_change(state: State, row: Program, standing: Sequence[Program], sent: Sequence[Program]) -> Phrase | None:
     """`standing` and `sent` are the rows of its contract and day: those recorded, and those that came with it.
 
     Within the notice a row is a new programme, and may be higher. One with no time of receipt is within it, but
@@ -63,10 +64,9 @@ def check_change(state: State, row: Program, standing: Sequence[Program], sent: 
     for hour in hours:
         was = sum(old.mw for old in before[hour] if (old.node, old.firm) == (row.node, row.firm))
         if row.mw > was:
-            rise = f"raises hour {hour} from {was} to {row.mw} MW"
             if row.received:
-                raise Refusal(f"a change may only lower a programme, and this {rise}", "MHI.2.4.2")
-            return rise
+                raise Refusal("offers.programme_raised", "MHI.2.4.2", hour=hour, old_mw=was, new_mw=row.mw)
+            return Phrase("offers.counts_as_new", hour=hour, old_mw=was, new_mw=row.mw)
     return None
 
 
@@ -83,8 +83,7 @@ def programs(table: Table[Any], direction: Direction) -> Handler:
             if row.mw or not standing[key]:  # whatever else has changed, it may be brought down to nothing
                 trading(row.date).check(row, direction)
             if rise := check_change(state, row, standing[key], sent[key]):
-                reason = f"it {rise}; having no `received`, it counts as a new programme within the notice"
-                yield Flagged(topic="regional", what=table.label(row), reason=reason, article="MHI.2.4.2")
+                yield Flagged(topic="regional", what=table.label(row), reason=rise, article="MHI.2.4.2")
 
         yield from each(table, check)(state, rows)
 
@@ -109,7 +108,7 @@ def offers(table: Table[RegionalOffer], direction: Direction) -> Handler:
 def check_details(state: State, row: ProgramDetails) -> None:
     check_programmed(state, row.date, row.contract, row.participant)
     if row.corrected and not _inconsistent(state, row):
-        raise Refusal("the regional operator has reported no inconsistency in this programme", "MHI.2.4.1.1")
+        raise Refusal("offers.no_inconsistency", "MHI.2.4.1.1")
     (CORRECTIONS if row.corrected else DETAILS).check(state, row.date, row.received)
 
 
