@@ -14,6 +14,7 @@ from istmo_market.collections.ledger import LEGS, Entry, Posted, entries
 from istmo_market.collections.payments import NotesIssued
 from istmo_market.contracts.registry import PARTICIPANTS
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 
 
 class LedgerLine(Model):
@@ -21,11 +22,11 @@ class LedgerLine(Model):
 
     booked: Date
     date: Date
-    kind: str
+    kind: Keyword
     participant: str
     ref: str
-    debit: str
-    credit: str
+    debit: Keyword
+    credit: Keyword
     amount: Decimal
 
 
@@ -86,7 +87,7 @@ class AccountLine(Model):
     date: Date
     participant: str
     month: str
-    kind: str
+    kind: Keyword
     ref: str
     amount: Decimal
     balance: Decimal

@@ -12,6 +12,7 @@ from istmo_exact.calendar import Date
 from istmo_exact.quantities import fixed, rounded
 from istmo_market.collections.ledger import Kind, entries, kept_through
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 
 
 class Arrear(Model):
@@ -76,7 +77,7 @@ class Notice(Model):
     date: Date
     participant: str
     month: str
-    notice: str
+    notice: Keyword
     amount: Decimal
     instrument: str | None
     article: str

@@ -15,6 +15,7 @@ from istmo_market.collections.ledger import balances
 from istmo_market.collections.payments import CALENDAR
 from istmo_market.contracts.business_days import business_day_after
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 from istmo_market.guarantees.amounts import OBJECTION_DAYS, POSTING_DAYS
 from istmo_market.guarantees.instruments import instruments_in_force
 from istmo_market.settlement.claims import CLAIM_DAYS, EstimateSent, unanswered_claims
@@ -42,7 +43,7 @@ class Deadline(Model):
     date: Date
     participant: str | None
     actor: Actor
-    deadline: str
+    deadline: Keyword
     about: str
     amount: Decimal | None
     article: str

@@ -14,8 +14,10 @@ from istmo_guarantees.rules.cover import Cover, covers, open_books
 from istmo_guarantees.rules.exposure import Exposure, exposures
 from istmo_guarantees.rules.regional import regional_draws
 from istmo_guarantees.state import TERMS, notices, waiting_review
+from istmo_language.format_1 import recorded
 from istmo_language.phrases import Wording
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 from istmo_market.guarantees.amounts import GUARANTEES, GuaranteeTerms, ObjectionMoved
 from istmo_market.guarantees.instruments import INSTRUMENTS, InstrumentExecuted, InstrumentReleased
 
@@ -29,11 +31,11 @@ class Standing(Model):
 
     participant: str
     date: Date
-    cause: str
+    cause: Keyword
     local: Decimal
     mer: Decimal
     post_by: Date
-    objection: str | None
+    objection: Keyword | None
     review: str | None
     review_local: Decimal | None
     review_mer: Decimal | None
@@ -61,7 +63,7 @@ class Execution(Model):
 
     date: Date
     instrument: str
-    kind: str
+    kind: Keyword
     owner: str
     participant: str
     amount: Decimal
@@ -96,7 +98,7 @@ def orders(state: State, month: str) -> list[Execution]:
             participant=event.participant,
             amount=fixed(event.cents, 2),
             article=event.article,
-            action=event.action,
+            action=recorded(event.action),
         )
         for event in events
     ]

@@ -14,6 +14,7 @@ from istmo_guarantees.rules.regional import not_refilled, regional_draws
 from istmo_guarantees.state import notices, notified_years
 from istmo_market.collections.ledger import Balances, balances, open_months, unrefilled
 from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.declaring.rows import Keyword
 from istmo_market.guarantees.amounts import GUARANTEE_ORDERS, POSTING_DAYS
 from istmo_market.guarantees.instruments import Instrument, guarantors_on, instruments_in_force
 
@@ -28,7 +29,7 @@ class Cover(Model):
     """
 
     participant: str
-    market: str
+    market: Keyword
     year: str
     required: Decimal
     post_by: Date | None

@@ -12,6 +12,7 @@ from istmo_exact.calendar import PANAMA
 from istmo_exact.quantities import e4, fixed, micro, rounded
 from istmo_language.phrases import Phrase, Wording
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 from istmo_market.offers.exchange import (
     AUCTION_ANSWERS,
     AUCTION_CLAIMS,
@@ -34,7 +35,7 @@ class Envelope(Model):
 
     number: int
     received: dt.datetime
-    status: str
+    status: Keyword
     offer: str | None = None
     participant: str | None = None
     mwh: Decimal | None = None
@@ -45,7 +46,7 @@ class Envelope(Model):
 class Minute(Model):
     """An auction's minutes: where it stands, who buys and sells, and each one's part of the whole (BE 3.4.7)."""
 
-    item: str
+    item: Keyword
     participant: str = ""
     mwh: Decimal | None = None
     price: Decimal | None = None

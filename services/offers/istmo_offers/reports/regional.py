@@ -10,6 +10,7 @@ from istmo_eventlog.state import State
 from istmo_exact.quantities import fixed, half_up
 from istmo_language.phrases import Wording
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 from istmo_market.offers.regional import BY_CONTRACT, REGIONAL_FILE
 from istmo_market.offers.regional_timetable import TIMETABLE
 from istmo_offers.decide.regional.allocation import DayAllocation
@@ -45,8 +46,8 @@ class Transaction(Model):
     hour: int
     node: str
     participant: str
-    direction: str
-    kind: str
+    direction: Keyword
+    kind: Keyword
     reference: str
     sent_mw: Decimal | None
     preliminary_mw: Decimal | None

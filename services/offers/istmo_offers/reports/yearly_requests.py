@@ -6,6 +6,7 @@ from typing import Any, Literal
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
 from istmo_market.declaring.results import Report
+from istmo_market.declaring.rows import Keyword
 from istmo_market.offers.yearly_requests import YEARLY_ANSWERS, YEARLY_REQUESTS
 
 
@@ -14,7 +15,7 @@ class Answered(Model):
 
     request: str
     participant: str
-    subject: str
+    subject: Keyword
     grounds: str
     status: Literal["open", "accepted", "rejected"]
     reason: str | None
