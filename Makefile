@@ -4,7 +4,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 
 .DEFAULT_GOAL := help
-.PHONY: help demo test test-oldest lint format bench docs pins
+.PHONY: help demo test test-oldest simulate lint format bench docs pins
 
 help: ## List these targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 12
@@ -29,6 +29,9 @@ test-oldest: $(READY) ## Replay the stored logs on the oldest libraries allowed,
 	$(BIN)/uv pip install --quiet --python .venv/oldest/bin/python --resolution lowest-direct -e . 'pytest>=8' 'pytest-timeout>=2.3'
 	TZ=EAST-14 LC_ALL=C PYTHONUTF8=0 PYTHONCOERCECLOCALE=0 PYTHONHASHSEED=4242 \
 		.venv/oldest/bin/python -m pytest --noconftest tests/formats
+
+simulate: $(READY) ## Hold 500 seeded markets to the laws; ARGS="--seeds 20 --first 7" runs others
+	$(BIN)/python -m tests.simulation.run $(ARGS)
 
 lint: $(READY) ## Check style, types and the borders between packages
 	$(BIN)/ruff check .
