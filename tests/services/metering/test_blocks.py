@@ -86,7 +86,7 @@ def some_blocks(draw):
         source, minutes = draw.choice(SOURCES[:3]), draw.choice([5, 15, 15, 30, 60, 60])
         first = draw.randrange(HOURS * 60 // minutes)
         count = draw.randint(1, HOURS * 60 // minutes - first)
-        values = draw.choice([[0, 1, 2], [-1, 1, 2, 3, 10**10]])
+        values = draw.choice([[0, 1, 2], [-1, 1, 2, 3, 10**10], [-1, -1, -1, 4]])
         for meter in draw.sample(METERS, draw.choice([1, 1, 5, 12])):
             blocks.append(block(meter, draw.choices(values, k=count), source, minutes, first))
     return blocks
@@ -182,10 +182,18 @@ def test_a_refused_meter_does_not_stop_the_others_of_its_block(desk, market):
 
 @pytest.mark.parametrize(
     "wrong",
-    [{"meters": ["m0", "m0"]}, {"meters": METERS[:6], "wh": [1] * 6}, {"wh": []}, {"wh": [-3]}, {"first": 719}],
+    [
+        {"meters": ["m0", "m0"], "count": 1},
+        {"meters": METERS[:6], "wh": [1] * 12},
+        {"wh": []},
+        {"wh": [1, -3]},
+        {"first": 719},
+        {"cells": [0, 2]},
+        {"cells": [1, 1]},
+    ],
 )
 def test_a_block_that_is_not_well_formed_is_no_command(wrong):
-    good = {"meters": ["m0"], "minutes": 60, "first": 0, "wh": [1, 2]}
+    good = {"meters": ["m0"], "minutes": 60, "first": 0, "count": 2, "cells": None, "wh": [1, 2]}
     SubmitIntervals(month=MONTH, blocks=[good])
     with pytest.raises(ValueError, match="Value error"):
         SubmitIntervals(month=MONTH, blocks=[good | wrong])

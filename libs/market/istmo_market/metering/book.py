@@ -11,7 +11,7 @@ from istmo_eventlog.state import Fold, State
 from istmo_exact.arrays import MISSING, Array, Mask
 from istmo_exact.calendar import hour_count
 from istmo_market.metering.intervals import Hours, IntervalsRecorded, IntervalsRestated
-from istmo_market.metering.meters import PARTITIONS, SOURCES, HoursAccepted, Intervals, ReadingsRecorded, Source
+from istmo_market.metering.meters import PARTITIONS, SOURCES, HoursAccepted, Intervals, ReadingsRecorded, Source, joined
 
 _TICK = 5
 """Minutes. Every interval is a whole number of them."""
@@ -31,6 +31,11 @@ class Grid:
         self.values[[self.row.get(meter, 0) for meter in meters], span] = MISSING
 
     def write(self, meters: Sequence[str], span: slice, values: Array) -> None:
+        rows = self.rows_for(meters)
+        self.values[rows, span] = values
+
+    def rows_for(self, meters: Sequence[str]) -> list[int]:
+        """Adds those that it lacks."""
         row, had = self.row, len(self.row) + 1
         rows = [row.get(meter) or row.setdefault(meter, len(row) + 1) for meter in meters]
         if len(row) >= len(self.values):
@@ -38,7 +43,7 @@ class Grid:
             grown[:had], self.values = self.values[:had], grown
         if len(row) >= had:
             self.values[had : len(row) + 1] = MISSING
-        self.values[rows, span] = values
+        return rows
 
 
 class Channels(dict[tuple[Source, int], Grid]):
@@ -67,30 +72,34 @@ class Channels(dict[tuple[Source, int], Grid]):
 
     def put(self, block: Intervals) -> None:
         """An interval replaces, or withdraws, whatever it overlaps from the same source, at any interval length."""
-        wh, meters, own = block.rows, block.meters, (block.source, block.minutes)
+        meters, own = block.meters, (block.source, block.minutes)
         if own not in self:
             self[own] = Grid((self.hours.stop - self.hours.start) * 60 // block.minutes)
+        first = block.first - self.hours.start * 60 // block.minutes
+        grid, span = self[own], slice(first, first + block.count)
+        if block.cells is not None:
+            rows, columns = np.divmod(block.cells, block.count)
+            at = np.array(grid.rows_for(meters))[rows]
+            grid.values[at, first + columns] = np.where(
+                block.wh == MISSING, grid.values[at, first + columns], block.wh.clip(MISSING)
+            )
+        elif block.wh.min() >= 0:
+            grid.write(meters, span, block.rows())
+        else:
+            wh = block.rows()
+            grid.write(meters, span, np.where(wh == MISSING, grid.read(meters, span), np.maximum(wh, MISSING)))
         for (source, minutes), grid in self.items():
-            if (source, minutes) == own:
-                first = block.first - self.hours.start * 60 // minutes
-                span = slice(first, first + wh.shape[1])
-                if block.wh.min() >= 0:
-                    grid.write(meters, span, wh)
-                else:
-                    grid.write(meters, span, np.where(wh == MISSING, grid.read(meters, span), np.maximum(wh, MISSING)))
-            elif source == block.source and not grid.row.keys().isdisjoint(meters):
-                span, overlapped = (
-                    self.columns(block.hours, minutes),
-                    regrouped(padded(block) != MISSING, own[1], minutes),
-                )
+            if source == block.source and minutes != block.minutes and not grid.row.keys().isdisjoint(meters):
+                span = self.columns(block.hours, minutes)
+                overlapped = regrouped(padded(block) != MISSING, block.minutes, minutes)
                 grid.write(meters, span, np.where(overlapped, MISSING, grid.read(meters, span)))
 
 
 def padded(block: Intervals) -> Array:
     """A block's rows, filled out to whole hours."""
-    hours, each, wh = block.hours, 60 // block.minutes, block.rows
-    whole = np.full((len(wh), (hours.stop - hours.start) * each), MISSING, np.int64)
-    whole[:, block.first % each : block.first % each + wh.shape[1]] = wh
+    hours, each = block.hours, 60 // block.minutes
+    whole = np.full((len(block.meters), (hours.stop - hours.start) * each), MISSING, np.int64)
+    whole[:, block.first % each : block.first % each + block.count] = block.rows()
     return whole
 
 
@@ -117,7 +126,7 @@ class Book:
         if isinstance(event, IntervalsRecorded):
             self._take(event.blocks, event.hours)
         elif isinstance(event, ReadingsRecorded):
-            self._take([Intervals.of([event.readings])], ())
+            self._take([joined([event.readings])], ())
         elif isinstance(event, HoursAccepted):
             self._take((), [Hours(meters=(event.meter,), first=event.first, wh=event.wh, sources=event.sources)])
         else:

@@ -39,7 +39,7 @@ class IntervalsRecorded(Event):
         """A withdrawal shows here only in the hours that it changes."""
         for block in self.blocks:
             same = {"month": self.month, "source": block.source, "minutes": block.minutes, "received": block.received}
-            for meter, wh in zip(block.meters, block.rows, strict=True):
+            for meter, wh in zip(block.meters, block.rows(), strict=True):
                 if span := span_of(wh >= 0):
                     own = {"meter": meter, "first": block.first + span.start, "wh": np.maximum(wh[span], MISSING)}
                     yield ReadingsRecorded(readings=Readings.model_validate(same | own))

@@ -1,7 +1,6 @@
 """Meters, their readings, and each hour's accepted energy (RC 14.2, 14.3)."""
 
 import zlib
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Annotated, Literal, Self, get_args
@@ -16,9 +15,10 @@ from istmo_exact.quantities import MAX_READING_WH
 from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.rows import Dated, Id, MeterId, ParticipantId, UnitId
-from istmo_market.declaring.tables import Table, in_blocks
+from istmo_market.declaring.tables import BLOCK_BYTES, Table, in_blocks
 
 PARTITIONS = 4
+MOST_CELLS = 1 << 25
 WITHDRAWN = -2
 """In place of a reading: what the source gave for that interval is taken back."""
 
@@ -101,40 +101,55 @@ class Readings(Model):
 
 
 class Intervals(Model):
-    """The same consecutive intervals of several meters, from one source."""
+    """The same consecutive intervals of several meters, from one source: a table with a row for each meter."""
 
     meters: tuple[Id, ...] = Field(min_length=1)
     source: Source = "smec"
     minutes: Literal[5, 15, 30, 60]
-    first: int = Field(ge=0, description="how many such intervals of the month come before each meter's first value")
-    wh: Ints = Field(description="meter after meter; -1 says nothing, and -2 withdraws what the source gave")
+    first: int = Field(ge=0, description="how many such intervals of the month come before the first column")
+    count: int = Field(gt=0, description="of columns")
+    wh: Ints = Field(description="row after row; -1 says nothing, and -2 withdraws what the source gave")
+    cells: Ints | None = Field(description="null, or where each value goes, from 0, if the other cells are -1")
     received: Moment | None = None
 
     @classmethod
-    def of(cls, alike: Sequence[Readings]) -> Self:
-        one, meters, wh = alike[0], tuple(each.meter for each in alike), np.concatenate([each.wh for each in alike])
-        return cls(meters=meters, source=one.source, minutes=one.minutes, first=one.first, wh=wh, received=one.received)
+    def of(cls, meters: Sequence[str], rows: Array, /, **others: object) -> Self:
+        """A table that is more than a quarter empty lists its cells."""
+        wh = rows.ravel()
+        cells = np.flatnonzero(wh != MISSING) if 4 * np.count_nonzero(wh != MISSING) < 3 * len(wh) else None
+        values = {"count": rows.shape[1], "wh": wh if cells is None else wh[cells], "cells": cells}
+        return cls.model_validate(others | values | {"meters": meters})
 
-    @property
     def rows(self) -> Array:
-        return self.wh.reshape(len(self.meters), -1)
+        if self.cells is None:
+            return self.wh.reshape(-1, self.count)
+        rows = np.full((len(self.meters), self.count), MISSING, np.int64)
+        rows.put(self.cells, self.wh)
+        return rows
 
     @property
     def hours(self) -> slice:
         """Those of the month that it touches."""
-        last = self.first + len(self.wh) // len(self.meters) - 1
-        return slice(self.first * self.minutes // 60, last * self.minutes // 60 + 1)
+        return slice(self.first * self.minutes // 60, (self.first + self.count - 1) * self.minutes // 60 + 1)
 
 
 def side_by_side(blocks: Iterable[Readings]) -> tuple[Intervals, ...]:
-    """Joins one month's blocks that cover the same intervals. Those of one meter and source keep their order."""
-    turns = Counter[tuple[str, str]]()
-    alike: dict[tuple[int, object], list[Readings]] = {}
+    """Joins one month's blocks of the same source and length. Those of one meter and source keep their order."""
+    turns: dict[tuple[str, str], int] = {}
+    alike: dict[tuple[int, str, int, object], list[Readings]] = {}
     for block in blocks:
-        turns[block.meter, block.source] += 1
-        shape = (block.source, block.minutes, block.first, len(block.wh), block.received)
-        alike.setdefault((turns[block.meter, block.source], shape), []).append(block)
-    return tuple(Intervals.of(alike[key]) for key in sorted(alike, key=lambda key: key[0]))
+        turn = turns[block.meter, block.source] = turns.get((block.meter, block.source), 0) + 1
+        alike.setdefault((turn, block.source, block.minutes, block.received), []).append(block)
+    return tuple(joined(alike[key]) for key in sorted(alike, key=lambda key: key[0]))
+
+
+def joined(alike: Sequence[Readings]) -> Intervals:
+    first, stop = min(one.first for one in alike), max(one.first + len(one.wh) for one in alike)
+    rows = np.full((len(alike), stop - first), MISSING, np.int64)
+    for row, one in zip(rows, alike, strict=True):
+        row[one.first - first : one.first - first + len(one.wh)] = one.wh
+    one, meters = alike[0], [one.meter for one in alike]
+    return Intervals.of(meters, rows, source=one.source, minutes=one.minutes, first=first, received=one.received)
 
 
 def partition_of(meter: str) -> int:
@@ -166,12 +181,17 @@ class SubmitIntervals(Command):
 
     @model_validator(mode="after")
     def _well_formed(self) -> Self:
+        if sum(len(block.meters) * block.count for block in self.blocks) > MOST_CELLS:
+            raise ValueError(f"the blocks of a command have at most {MOST_CELLS} cells")
         for block in self.blocks:
-            if len(set(block.meters)) < len(block.meters) or not len(block.wh) or len(block.wh) % len(block.meters):
-                raise ValueError("a block names each meter once, and has as many values for each")
+            size, cells = len(block.meters) * block.count, block.cells
+            if len(set(block.meters)) < len(block.meters) or len(block.wh) != (size if cells is None else len(cells)):
+                raise ValueError("a block names each meter once, and has a value for each cell")
+            if cells is not None and (np.diff(cells, prepend=-1, append=size) <= 0).any():
+                raise ValueError("cells must rise, and lie in the block")
             if block.hours.stop > hour_count(self.month):
                 raise ValueError("the intervals must lie in the month")
-            if block.wh.min() < WITHDRAWN or block.wh.max() > MAX_READING_WH:
+            if block.wh.min(initial=0) < WITHDRAWN or block.wh.max(initial=0) > MAX_READING_WH:
                 raise ValueError(f"a reading is from 0 to {MAX_READING_WH} Wh")
         if len({partition_of(meter) for block in self.blocks for meter in block.meters}) > 1:
             raise ValueError("the meters belong to different partitions")
@@ -185,15 +205,16 @@ def reading_commands(blocks: Iterable[Readings]) -> Iterator[SubmitIntervals]:
     """Packs blocks into commands, taking the partitions in turn so that their instances work side by side."""
 
     def size(block: Readings) -> int:
-        return 400 + len(block.wh) * width
+        """However its table turns out, full or listed, it takes at most half as much again."""
+        return 400 + int(np.count_nonzero(block.wh != MISSING)) * (8 if block.wh.max() < 2**31 else 11)
 
     shares: dict[tuple[int, str], list[Readings]] = {}
     for block in blocks:
         shares.setdefault((partition_of(block.meter), block.month), []).append(block)
     packed: list[tuple[int, list[Readings]]] = []
     for _, share in sorted(shares.items()):
-        width = 6 if max(block.wh.max() for block in share) < 2**31 else 11
-        packed += enumerate(in_blocks(share, size))
+        is_small = len(share) * 400 + sum(len(block.wh) for block in share) * 11 < BLOCK_BYTES
+        packed += enumerate([share] if is_small else in_blocks(share, size))
     packed.sort(key=lambda pair: pair[0])
     return (SubmitIntervals(month=some[0].month, blocks=side_by_side(some)) for _, some in packed)
 

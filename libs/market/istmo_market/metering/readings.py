@@ -18,6 +18,7 @@ from istmo_market.metering.meters import (
     Intervals,
     Readings,
     ReadingsRecorded,
+    joined,
     partition_of,
 )
 
@@ -84,14 +85,14 @@ def carrier(state: State, month: str, meter: str, source: str, hour: int) -> Ent
         for block in _blocks(entry):
             if block.source == source and meter in block.meters:
                 start, stop = (max(edge * 60 // block.minutes - block.first, 0) for edge in (hour, hour + 1))
-                if np.any(block.rows[block.meters.index(meter), start:stop] >= 0):
+                if np.any(block.rows()[block.meters.index(meter), start:stop] >= 0):
                     return entry
     raise LookupError(f"no event carries hour {hour} of {meter} in {month}")
 
 
 def _blocks(entry: Entry) -> tuple[Intervals, ...]:
     event = cast(ReadingsRecorded | IntervalsRecorded, entry.message())
-    return (Intervals.of([event.readings]),) if isinstance(event, ReadingsRecorded) else event.blocks
+    return (joined([event.readings]),) if isinstance(event, ReadingsRecorded) else event.blocks
 
 
 def _partitions(meters: Collection[str] | None) -> Collection[int]:

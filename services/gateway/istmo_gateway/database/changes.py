@@ -21,7 +21,7 @@ from istmo_market.declaring.rows import columns_of
 from istmo_market.declaring.tables import Table
 from istmo_market.dispatch_price.prices import GenerationForced
 from istmo_market.metering.intervals import IntervalsRecorded, IntervalsRestated
-from istmo_market.metering.meters import SOURCES, HoursAccepted, Intervals, ReadingsRecorded
+from istmo_market.metering.meters import SOURCES, HoursAccepted, Intervals, ReadingsRecorded, joined
 from istmo_market.settlement.statements import MonthSettled, StatementIssued
 
 _TABLE_OF: dict[type[Message], Table[Any]] = {table.event: table for table in TABLES.values()}
@@ -53,7 +53,7 @@ def _changes(entry: Entry, event: Message, cause: dict[str, str]) -> Iterator[Ch
         yield Delete(relation, [*equal(log_period=event.period), Test("log_version", "<", event.version)])
         yield _insert(relation, [_named(row) | place | {"log_line": n} for n, row in enumerate(event.rows, start=1)])
     elif isinstance(event, ReadingsRecorded):
-        yield from _readings(event.readings.month, Intervals.of([event.readings]), 0)
+        yield from _readings(event.readings.month, joined([event.readings]), 0)
     elif isinstance(event, IntervalsRecorded):
         for block in event.blocks:
             for at in range(len(block.meters)):
@@ -91,7 +91,7 @@ def _table_rows(table: Table[Any], event: Message, ref: str) -> Iterator[Change]
 
 def _readings(month: str, block: Intervals, at: int) -> Iterator[Change]:
     """A new reading replaces whatever it overlaps from the same source, at any interval length."""
-    wh = block.rows[at]
+    wh = block.rows()[at]
     given, channel = wh >= 0, {"meter": block.meters[at], "source": block.source}
     moments = _moments(month, block.minutes)
     edges = block.first + np.flatnonzero(np.diff(wh != MISSING, prepend=False, append=False))

@@ -6,13 +6,13 @@ import numpy as np
 
 from istmo_eventlog.messages import Event, Refusal, Refused
 from istmo_eventlog.state import State
-from istmo_exact.arrays import MISSING, Mask
+from istmo_exact.arrays import MISSING, Array, Mask
 from istmo_exact.calendar import hour_spans, hours_within
 from istmo_language.phrases import Phrase
 from istmo_market.declaring.tables import Key, in_blocks
 from istmo_market.metering.book import WHOLE, Book, Channels, book, padded, regrouped
 from istmo_market.metering.changes import READINGS_IN_BLOCKS
-from istmo_market.metering.intervals import Hours, IntervalsRecorded
+from istmo_market.metering.intervals import Hours, IntervalsRecorded, span_of
 from istmo_market.metering.meters import (
     METERS,
     WITHDRAWN,
@@ -21,6 +21,7 @@ from istmo_market.metering.meters import (
     Readings,
     SubmitIntervals,
     SubmitReadings,
+    joined,
     side_by_side,
 )
 from istmo_metering.decide.restating import restate
@@ -34,7 +35,7 @@ def record_readings(state: State, command: SubmitReadings) -> Iterator[Event]:
     for block in command.blocks:
         together.setdefault((block.month, "" if READINGS_IN_BLOCKS.applies(state) else block.meter), []).append(block)
     for (month, _), blocks in together.items():
-        some = side_by_side(blocks) if READINGS_IN_BLOCKS.applies(state) else [Intervals.of([one]) for one in blocks]
+        some = side_by_side(blocks) if READINGS_IN_BLOCKS.applies(state) else [joined([one]) for one in blocks]
         yield from _record(state, month, command.partition(), some)
 
 
@@ -54,7 +55,7 @@ def _record(state: State, month: str, partition: int, blocks: Sequence[Intervals
     news = [fact for fact in facts if not isinstance(fact, Refused)]
     if news and READINGS_IN_BLOCKS.applies(state):
         yield from restate(before)
-    is_lone = len(named) == 1 and all(block.wh.min() > WITHDRAWN for block in blocks)
+    is_lone = len(named) == 1 and all(WITHDRAWN not in block.wh for block in blocks)
     if is_lone and not (before.was_restated and READINGS_IN_BLOCKS.applies(state)):
         for fact in facts:
             yield from [fact] if isinstance(fact, Refused) else _event(month, [fact]).by_meter()
@@ -71,12 +72,11 @@ def _facts(
     hours = slice(min(span.start for span in spans), max(span.stop for span in spans))
     now, is_changed = before.channels.part(meters, hours), False
     for block in blocks:
-        wanted = block.rows != MISSING
-        yield from _refusals(month, register, block, wanted)
-        wanted &= _is_news(now, block)
-        for some, rows, span in _rectangles(block.meters, wanted):
-            wh = np.where(wanted[rows, span], block.rows[rows, span], MISSING).ravel()
-            news = block.model_copy(update={"meters": some, "first": block.first + span.start, "wh": wh})
+        wh = block.rows()
+        wanted = wh != MISSING
+        yield from _refusals(month, register, block, wh, wanted)
+        wanted &= _is_news(now, block, wh)
+        for news in _chosen(block, wh, wanted):
             now.put(news)
             is_changed = True
             yield news
@@ -90,7 +90,7 @@ def _facts(
             yield Hours(meters=some, first=first, wh=wh[rows, span].ravel(), sources=sources[rows, span].ravel())
 
 
-def _refusals(month: str, register: Register, block: Intervals, wanted: Mask) -> Iterator[Refused]:
+def _refusals(month: str, register: Register, block: Intervals, wh: Array, wanted: Mask) -> Iterator[Refused]:
     """Takes what is refused out of `wanted`. A reading can be withdrawn whatever its meter's dates."""
     span = block.hours
     for at, name in enumerate(block.meters):
@@ -100,26 +100,37 @@ def _refusals(month: str, register: Register, block: Intervals, wanted: Mask) ->
             service = hours_within(month, meter.from_, meter.to)
             if span.start < service.start or span.stop > service.stop:
                 hours = (block.first + np.arange(wanted.shape[1])) * block.minutes // 60
-                if (outside := (block.rows[at] >= 0) & ((hours < service.start) | (hours >= service.stop))).any():
+                if (outside := (wh[at] >= 0) & ((hours < service.start) | (hours >= service.stop))).any():
                     spans = hour_spans(month, np.unique(hours[outside]).tolist())
                     refusal = Refusal("metering.not_in_service", "RC 14.2.1.2", hours=spans)
                     yield refusal.event(Phrase("metering.readings", meter=name), meter.participant)
                     wanted[at] &= ~outside
 
 
-def _is_news(now: Channels, block: Intervals) -> Mask:
+def _is_news(now: Channels, block: Intervals, wh: Array) -> Mask:
     """A reading that differs from the one held, or the withdrawal of an interval that overlaps any."""
-    held, wh = now.of(block.meters, block.hours), block.rows
+    held = now.of(block.meters, block.hours)
     lead = block.first % (60 // block.minutes)
     known, own = held.get((block.source, block.minutes)), slice(lead, lead + wh.shape[1])
     is_news: Mask = wh != (MISSING if known is None else known[:, own])
-    if block.wh.min() == WITHDRAWN:
+    if WITHDRAWN in block.wh:
         overlaps = np.zeros(padded(block).shape, bool)
         for (source, minutes), values in held.items():
             if source == block.source:
                 overlaps |= regrouped(values != MISSING, minutes, block.minutes)
         is_news &= (wh != WITHDRAWN) | overlaps[:, own]
     return is_news
+
+
+def _chosen(block: Intervals, wh: Array, wanted: Mask) -> Iterator[Intervals]:
+    """Only those cells of a block, in parts that each fit in a message."""
+    if len(block.wh) <= _MOST_VALUES and np.count_nonzero(wanted) == len(block.wh):
+        yield block
+    elif span := span_of(wanted.any(axis=0)):
+        wh, counts = np.where(wanted, wh, MISSING)[:, span], wanted.sum(axis=1).tolist()
+        first = block.first + span.start
+        for rows in in_blocks(np.flatnonzero(counts).tolist(), lambda at: 300 + 12 * counts[at]):
+            yield Intervals.of([block.meters[at] for at in rows], wh[rows], **dict(block) | {"first": first})
 
 
 def _rectangles(meters: Sequence[str], where: Mask) -> Iterator[tuple[tuple[str, ...], slice | list[int], slice]]:
@@ -143,7 +154,7 @@ _MOST_VALUES = 50_000
 
 
 def _size(fact: Intervals | Hours) -> int:
-    return 200 + 6 * sum(map(len, fact.meters)) + 13 * len(fact.wh)
+    return 200 + 6 * sum(map(len, fact.meters)) + 16 * len(fact.wh)
 
 
 def _event(month: str, facts: Sequence[Intervals | Hours]) -> IntervalsRecorded:

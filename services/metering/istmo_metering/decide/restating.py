@@ -39,10 +39,8 @@ def _restated(book: Book, meters: list[str], span: slice) -> Iterator[IntervalsR
         blocks = []
         for (source, minutes), wh in sorted(book.channels.of(some, span).items()):
             if rows := (wh != MISSING).any(axis=1).nonzero()[0].tolist():
-                own = {"source": source, "minutes": minutes, "first": span.start * 60 // minutes}
-                blocks.append(
-                    Intervals.model_validate(own | {"meters": [some[n] for n in rows], "wh": wh[rows].ravel()})
-                )
+                named, first = [some[at] for at in rows], span.start * 60 // minutes
+                blocks.append(Intervals.of(named, wh[rows], source=source, minutes=minutes, first=first))
         wh, sources = (grid.read(some, span).ravel() for grid in (book.wh, book.sources))
         hours = Hours(meters=tuple(some), first=span.start, wh=wh, sources=sources)
         yield IntervalsRestated(month=book.month, hours=hours, blocks=tuple(blocks))
