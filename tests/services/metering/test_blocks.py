@@ -106,6 +106,8 @@ def test_every_reader_holds_what_a_list_of_single_readings_does(monkeypatch, des
         apply(held, blocks, way == "withdraw")
         state = market.state()
         assert singly(readings_in_force(state, MONTH)) == held
+        if draw.random() < 0.1:
+            desk.run("database")
         past.append((state.cut, dict(held)))
     assert state.places(IntervalsRestated) and market.audit().fault is None
     for cut, then in past[::3]:

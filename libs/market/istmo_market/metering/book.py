@@ -1,8 +1,8 @@
 """The readings and accepted hours of one partition's meters in one month, folded from its events."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from istmo_eventlog.state import Fold, State
 from istmo_exact.arrays import MISSING, Array, Mask
 from istmo_exact.calendar import hour_count
 from istmo_market.metering.intervals import Hours, IntervalsRecorded, IntervalsRestated
-from istmo_market.metering.meters import PARTITIONS, SOURCES, HoursAccepted, Intervals, ReadingsRecorded, Source, joined
+from istmo_market.metering.meters import PARTITIONS, SOURCES, HoursAccepted, Intervals, ReadingsRecorded, Source
 
 _TICK = 5
 """Minutes. Every interval is a whole number of them."""
@@ -52,6 +52,11 @@ class Channels(dict[tuple[Source, int], Grid]):
     def __init__(self, hours: slice) -> None:
         self.hours = hours
 
+    def grid(self, source: Source, minutes: int) -> Grid:
+        if (source, minutes) not in self:
+            self[source, minutes] = Grid((self.hours.stop - self.hours.start) * 60 // minutes)
+        return self[source, minutes]
+
     def columns(self, hours: slice, minutes: int) -> slice:
         return slice((hours.start - self.hours.start) * 60 // minutes, (hours.stop - self.hours.start) * 60 // minutes)
 
@@ -66,17 +71,13 @@ class Channels(dict[tuple[Source, int], Grid]):
     def part(self, meters: Sequence[str], hours: slice) -> "Channels":
         part = Channels(hours)
         for channel, wh in self.of(meters, hours).items():
-            part[channel] = Grid(wh.shape[1])
-            part[channel].write(meters, slice(None), wh)
+            part.grid(*channel).write(meters, slice(None), wh)
         return part
 
     def put(self, block: Intervals) -> None:
         """An interval replaces, or withdraws, whatever it overlaps from the same source, at any interval length."""
-        meters, own = block.meters, (block.source, block.minutes)
-        if own not in self:
-            self[own] = Grid((self.hours.stop - self.hours.start) * 60 // block.minutes)
-        first = block.first - self.hours.start * 60 // block.minutes
-        grid, span = self[own], slice(first, first + block.count)
+        first, meters = block.first - self.hours.start * 60 // block.minutes, block.meters
+        grid, span = self.grid(block.source, block.minutes), slice(first, first + block.count)
         if block.cells is not None:
             rows, columns = np.divmod(block.cells, block.count)
             at = np.array(grid.rows_for(meters))[rows]
@@ -114,48 +115,47 @@ class Book:
     def __init__(self, kept: Collection[Source]) -> None:
         self._kept, self.month = kept, ""
         self.channels, self.wh, self.sources = Channels(slice(0, 0)), Grid(0), Grid(0)
-        self.was_restated = False
-        self.unrestated: list[tuple[Sequence[str], slice]] = []
-        """The meters and hours of each block that was recorded since."""
 
-    def evolve(self, event: ReadingsRecorded | HoursAccepted | IntervalsRecorded | IntervalsRestated) -> "Book":
+    def open(self, month: str) -> Self:
         if not self.month:
-            self.month = event.readings.month if isinstance(event, ReadingsRecorded) else event.month
-            count = hour_count(self.month)
+            self.month, count = month, hour_count(month)
             self.channels, self.wh, self.sources = Channels(slice(0, count)), Grid(count), Grid(count, np.int8)
-        if isinstance(event, IntervalsRecorded):
-            self._take(event.blocks, event.hours)
-        elif isinstance(event, ReadingsRecorded):
-            self._take([joined([event.readings])], ())
-        elif isinstance(event, HoursAccepted):
-            self._take((), [Hours(meters=(event.meter,), first=event.first, wh=event.wh, sources=event.sources)])
-        else:
-            for (_, minutes), grid in self.channels.items():
-                grid.clear(event.hours.meters, self.channels.columns(event.hours.span, minutes))
-            self._take(event.blocks, [event.hours])
-            self.was_restated, self.unrestated = True, []
         return self
 
-    def _take(self, blocks: Sequence[Intervals], accepted: Sequence[Hours]) -> None:
+    def evolve(self, event: ReadingsRecorded | HoursAccepted | IntervalsRecorded | IntervalsRestated) -> Self:
+        return self.restate(event) if isinstance(event, IntervalsRestated) else self.record(IntervalsRecorded.of(event))
+
+    def record(self, event: IntervalsRecorded) -> Self:
+        return self.open(event.month)._take(event.blocks, event.hours)
+
+    def restate(self, event: IntervalsRestated) -> Self:
+        for (_, minutes), grid in self.open(event.month).channels.items():
+            grid.clear(event.hours.meters, self.channels.columns(event.hours.span, minutes))
+        return self._take(event.blocks, [event.hours])
+
+    def _take(self, blocks: Sequence[Intervals], accepted: Sequence[Hours]) -> Self:
         for block in blocks:
-            self.unrestated.append((block.meters, block.hours))
             if block.source in self._kept:
                 self.channels.put(block)
         for hours in accepted:
             meters, span = hours.meters, hours.span
             self.wh.write(meters, span, hours.wh.reshape(len(meters), -1))
             self.sources.write(meters, span, hours.sources.reshape(len(meters), -1))
+        return self
 
 
-def _fold(kept: Collection[Source], months: int) -> Fold[Book]:
+B = TypeVar("B", bound=Book)
+
+
+def book_fold(empty: Callable[[], B], months: int) -> Fold[B]:
     events = (ReadingsRecorded, HoursAccepted, IntervalsRecorded)
-    return Fold(events, partial(Book, kept), Book.evolve, kept=months * PARTITIONS, summary=IntervalsRestated)
+    return Fold(events, empty, Book.evolve, kept=months * PARTITIONS, summary=IntervalsRestated)
 
 
-WHOLE = _fold(SOURCES, months=2)
-FOR_SETTLING = _fold(("backup", "scada"), months=3)
+WHOLE = book_fold(partial(Book, SOURCES), months=1)
+FOR_SETTLING = book_fold(partial(Book, ("backup", "scada")), months=3)
 """The accepted hours, and the readings that they are checked against."""
 
 
-def book(state: State, fold: Fold[Book], month: str, partition: int) -> Book:
+def book(state: State, fold: Fold[B], month: str, partition: int) -> B:
     return state.fold(fold, month, stream=stream_name("metering", partition))

@@ -8,7 +8,7 @@ from pydantic import Field
 from istmo_eventlog.messages import Event, Model
 from istmo_exact.arrays import MISSING, Ints, Mask
 from istmo_exact.calendar import Month
-from istmo_market.metering.meters import HoursAccepted, Intervals, Readings, ReadingsRecorded
+from istmo_market.metering.meters import HoursAccepted, Intervals, Readings, ReadingsRecorded, joined
 
 
 class Hours(Model):
@@ -34,6 +34,16 @@ class IntervalsRecorded(Event):
 
     def subject(self) -> tuple[object, ...]:
         return (self.month,)
+
+    @staticmethod
+    def of(event: "ReadingsRecorded | HoursAccepted | IntervalsRecorded") -> "IntervalsRecorded":
+        """A lone meter's event in the same form."""
+        if isinstance(event, ReadingsRecorded):
+            return IntervalsRecorded(month=event.readings.month, blocks=(joined([event.readings]),))
+        if isinstance(event, HoursAccepted):
+            hours = Hours(meters=(event.meter,), first=event.first, wh=event.wh, sources=event.sources)
+            return IntervalsRecorded(month=event.month, hours=(hours,))
+        return event
 
     def by_meter(self) -> Iterator[ReadingsRecorded | HoursAccepted]:
         """A withdrawal shows here only in the hours that it changes."""

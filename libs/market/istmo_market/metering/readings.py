@@ -18,7 +18,6 @@ from istmo_market.metering.meters import (
     Intervals,
     Readings,
     ReadingsRecorded,
-    joined,
     partition_of,
 )
 
@@ -91,8 +90,7 @@ def carrier(state: State, month: str, meter: str, source: str, hour: int) -> Ent
 
 
 def _blocks(entry: Entry) -> tuple[Intervals, ...]:
-    event = cast(ReadingsRecorded | IntervalsRecorded, entry.message())
-    return (joined([event.readings]),) if isinstance(event, ReadingsRecorded) else event.blocks
+    return IntervalsRecorded.of(cast(IntervalsRecorded, entry.message())).blocks
 
 
 def _partitions(meters: Collection[str] | None) -> Collection[int]:

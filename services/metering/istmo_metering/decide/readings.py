@@ -10,7 +10,7 @@ from istmo_exact.arrays import MISSING, Array, Mask
 from istmo_exact.calendar import hour_spans, hours_within
 from istmo_language.phrases import Phrase
 from istmo_market.declaring.tables import Key, in_blocks
-from istmo_market.metering.book import WHOLE, Book, Channels, book, padded, regrouped
+from istmo_market.metering.book import Book, Channels, book, padded, regrouped
 from istmo_market.metering.changes import READINGS_IN_BLOCKS
 from istmo_market.metering.intervals import Hours, IntervalsRecorded, span_of
 from istmo_market.metering.meters import (
@@ -26,6 +26,7 @@ from istmo_market.metering.meters import (
 )
 from istmo_metering.decide.restating import restate
 from istmo_metering.rules.fallback import accepted_hours
+from istmo_metering.state import BOOKS
 
 Register = Mapping[Key, tuple[Meter, ...]]
 
@@ -45,7 +46,7 @@ def record_intervals(state: State, command: SubmitIntervals) -> Iterator[Event]:
 
 def _record(state: State, month: str, partition: int, blocks: Sequence[Intervals]) -> Iterator[Event]:
     """A lone meter's readings get events of its own, unless they withdraw some, or the month has been restated."""
-    register, before = METERS.keyed(state), book(state, WHOLE, month, partition)
+    register, before = METERS.keyed(state), book(state, BOOKS, month, partition)
     named = dict.fromkeys(meter for block in blocks for meter in block.meters)
     for meter in named:
         if (meter,) not in register:
@@ -126,7 +127,7 @@ def _chosen(block: Intervals, wh: Array, wanted: Mask) -> Iterator[Intervals]:
     """Only those cells of a block, in parts that each fit in a message."""
     if len(block.wh) <= _MOST_VALUES and np.count_nonzero(wanted) == len(block.wh):
         yield block
-    elif span := span_of(wanted.any(axis=0)):
+    elif span := span_of(np.asarray(wanted.any(axis=0))):
         wh, counts = np.where(wanted, wh, MISSING)[:, span], wanted.sum(axis=1).tolist()
         first = block.first + span.start
         for rows in in_blocks(np.flatnonzero(counts).tolist(), lambda at: 300 + 12 * counts[at]):

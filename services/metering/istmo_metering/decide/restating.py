@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 from istmo_exact.arrays import MISSING
 from istmo_market.declaring.tables import in_blocks
-from istmo_market.metering.book import Book
 from istmo_market.metering.intervals import Hours, IntervalsRestated
 from istmo_market.metering.meters import Intervals
+from istmo_metering.state import OpenBook
 
 AFTER_BLOCKS = 500
 """Recorded decisions depend on this figure: another one is a change of result."""
 
 
-def restate(book: Book) -> Iterator[IntervalsRestated]:
+def restate(book: OpenBook) -> Iterator[IntervalsRestated]:
     """Each meter from the first through the last hour in which anything was recorded since the last time."""
     if len(book.unrestated) < AFTER_BLOCKS:
         return
@@ -28,7 +28,7 @@ def restate(book: Book) -> Iterator[IntervalsRestated]:
         yield from _restated(book, meters, slice(start, stop))
 
 
-def _restated(book: Book, meters: list[str], span: slice) -> Iterator[IntervalsRestated]:
+def _restated(book: OpenBook, meters: list[str], span: slice) -> Iterator[IntervalsRestated]:
     count: int = span.stop - span.start
 
     def size(meter: str) -> int:
