@@ -63,6 +63,33 @@ def test_a_reading_replaces_those_that_it_overlaps_at_any_length(site):
     assert send(60, "01:00") == ([("01:00", 60), ("02:00", 60), ("02:15", 15)], [(1, "0.060000"), (2, "0.060000")])
 
 
+def test_readings_are_paged_and_filtered_across_midnight_and_lengths(site):
+    ends = {"02-29 23:00": 60, "02-29 23:45": 15, "03-01 00:00": 15, "03-01 00:05": 5, "03-02 00:00": 30}
+    rows = [{"meter": "gas", "end": f"2040-{end}", "kwh": 0, "minutes": minutes} for end, minutes in ends.items()]
+    site.submit("feed", "readings", *rows)
+
+    def found(**query):
+        seen, page = [], {"next": ""}
+        while page["next"] is not None:
+            page = site.get("feed", "tables/readings", limit=1, after=page["next"], **query).json()
+            seen += [row["end"][5:16].replace("T", " ") for row in page["rows"]]
+        return seen
+
+    assert found(since="2040-01-01", until="2040-12-31") == list(ends)
+    assert (found(month="2040-02"), found(month="2040-03")) == (list(ends)[:3], list(ends)[3:])
+    assert found(end="2040-03-01 00:00") == ["03-01 00:00"]
+    midnight = "SELECT meter, source, minutes, wh FROM readings WHERE end_time = '2040-03-01 00:00:00'"
+    assert site.sql(midnight) == [("gas", "smec", 15, 0)]
+
+
+def test_a_database_that_holds_readings_in_a_table_is_made_again(desk):
+    """As the first release made it."""
+    desk.load(**paper_market())
+    local(desk, "CREATE TABLE readings (meter, source, end_time, minutes, wh)")
+    desk.run("database")
+    assert local(desk, "SELECT COUNT(*), SUM(wh) FROM readings WHERE meter = 'mina'") == [(720, 720 * 49_000_000)]
+
+
 def test_a_new_version_stands_beside_the_old_with_its_substitutions(site):
     """A month of its own: LUZ's first hour comes from SCADA, and then from SMEC with 10 MWh less."""
     tables = paper_market("2025-08", luz=lambda day, hour: None if (day.day, hour) == (1, 1) else 147)
@@ -150,7 +177,7 @@ def test_no_declared_row_can_hold_a_value_that_the_database_cannot():
 def test_the_manual_names_every_table_that_is_not_an_input_or_a_result(desk):
     page, printed = (ROOT / "docs" / "database.md").read_text(), desk.run("database", "--schema").out
     for relation in RELATIONS:
-        assert relation.note and f'CREATE TABLE "{relation.name}"' in printed
+        assert relation.note and f'CREATE {"VIEW" if relation.days else "TABLE"} "{relation.name}"' in printed
         assert relation.name in TABLES or relation.name.startswith("result_") or f"`{relation.name}`" in page
 
 

@@ -1,6 +1,5 @@
-"""What each entry of the log does to the tables. Rows travel as columns, so a month of one meter is one statement."""
+"""What each entry of the log does to the tables, other than metering's days. Rows travel as columns."""
 
-import datetime as dt
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
@@ -9,10 +8,10 @@ import numpy as np
 
 from istmo_eventlog.envelope import Entry
 from istmo_eventlog.messages import CATALOGUE, Event, Flagged, Message, Refused
-from istmo_exact.arrays import MISSING, Array
+from istmo_exact.arrays import Array, zeros
 from istmo_exact.calendar import days_of, first_day, hour_count, last_day
-from istmo_gateway.database import schema
-from istmo_gateway.database.relations import Relation
+from istmo_gateway.database import metering, schema
+from istmo_gateway.database.relations import Relation, listed
 from istmo_gateway.database.sql import Change, Columns, Delete, Insert, Test, equal
 from istmo_language.phrases import speaking
 from istmo_market.catalogue import CALCULATIONS, TABLES
@@ -20,28 +19,29 @@ from istmo_market.declaring.results import Published
 from istmo_market.declaring.rows import columns_of
 from istmo_market.declaring.tables import Table
 from istmo_market.dispatch_price.prices import GenerationForced
-from istmo_market.metering.intervals import IntervalsRecorded, IntervalsRestated
-from istmo_market.metering.meters import SOURCES, HoursAccepted, Intervals, ReadingsRecorded, joined
+from istmo_market.metering.intervals import IntervalsRestated
 from istmo_market.settlement.statements import MonthSettled, StatementIssued
 
 _TABLE_OF: dict[type[Message], Table[Any]] = {table.event: table for table in TABLES.values()}
 _RESULT_OF = {calculation.event: schema.OF_CALCULATION[name] for name, calculation in CALCULATIONS.items()}
-_MINUTE = dt.timedelta(minutes=1)
+_HELD_BY_DAY = metering.NAMES | {IntervalsRestated.__name__}
 
 
 @speaking("en")  # whichever process fills the tables, they hold the same
 def changes_of(entries: Sequence[Entry]) -> list[Change]:
     changes: list[Change] = []
-    listed = []
+    events = []
     for entry in entries:
         head, data = entry.attributes, None
         cause = {name: head[name] for name in ("time", "actor", "cause")}
-        if entry.name in CATALOGUE and issubclass(CATALOGUE[entry.name], Event):
+        if entry.name == "Decided":
+            data = entry.data.decode()
+        elif entry.name not in _HELD_BY_DAY and entry.name in CATALOGUE and issubclass(CATALOGUE[entry.name], Event):
             own = list(_changes(entry, entry.message(), cause))
             changes += own
-            data = None if own or entry.name == IntervalsRestated.__name__ else entry.data.decode()
-        listed.append(entry._asdict() | cause | {"data": data})
-    return [*changes, _insert(schema.EVENTS, listed)]
+            data = None if own else entry.data.decode()
+        events.append(entry._asdict() | cause | {"data": data})
+    return [*changes, _insert(schema.EVENTS, events)]
 
 
 def _changes(entry: Entry, event: Message, cause: dict[str, str]) -> Iterator[Change]:
@@ -52,16 +52,6 @@ def _changes(entry: Entry, event: Message, cause: dict[str, str]) -> Iterator[Ch
         place = {"log_period": event.period, "log_version": event.version, "log_seq": entry.seq}
         yield Delete(relation, [*equal(log_period=event.period), Test("log_version", "<", event.version)])
         yield _insert(relation, [_named(row) | place | {"log_line": n} for n, row in enumerate(event.rows, start=1)])
-    elif isinstance(event, ReadingsRecorded):
-        yield from _readings(event.readings.month, joined([event.readings]), 0)
-    elif isinstance(event, IntervalsRecorded):
-        for block in event.blocks:
-            for at in range(len(block.meters)):
-                yield from _readings(event.month, block, at)
-        for part in event.model_copy(update={"blocks": ()}).by_meter():
-            yield from _changes(entry, part, cause)
-    elif isinstance(event, HoursAccepted):
-        yield from _meter_hours(event)
     elif isinstance(event, GenerationForced):
         days = [Test("date", ">=", first_day(event.month)), Test("date", "<=", last_day(event.month))]
         figures = {"mwh": event.energy_wh.tolist(), "excess": event.excess_e4.tolist()}
@@ -89,39 +79,16 @@ def _table_rows(table: Table[Any], event: Message, ref: str) -> Iterator[Change]
     yield _insert(relation, [_named(row) | {"log_block": n, "log_event": ref} for n, row in numbered])
 
 
-def _readings(month: str, block: Intervals, at: int) -> Iterator[Change]:
-    """A new reading replaces whatever it overlaps from the same source, at any interval length."""
-    wh = block.rows()[at]
-    given, channel = wh >= 0, {"meter": block.meters[at], "source": block.source}
-    moments = _moments(month, block.minutes)
-    edges = block.first + np.flatnonzero(np.diff(wh != MISSING, prepend=False, append=False))
-    for start, end in moments[edges].reshape(-1, 2).tolist():
-        yield Delete(schema.READINGS, [*equal(**channel), Test("end", ">", start), Test("end", "<=", end)])
-        if longer := [minutes for minutes in (15, 30, 60) if end.minute % minutes]:
-            ends = [end + -end.minute % minutes * _MINUTE for minutes in longer]
-            among = {"end": ends, "minutes": longer} | {name: [value] * len(ends) for name, value in channel.items()}
-            yield Delete(schema.READINGS, [], among)
-    columns = {"end": moments[block.first + 1 + np.flatnonzero(given)].tolist(), "kwh": wh[given].tolist()}
-    yield Insert(schema.READINGS, channel | {"minutes": block.minutes}, columns)
-
-
-def _meter_hours(event: HoursAccepted) -> Iterator[Change]:
-    hours, covered = event.first + np.arange(len(event.wh)), event.wh != MISSING
-    yield Delete(schema.METER_HOURS, [], {"meter": [event.meter] * len(hours)} | _hours(event.month, hours))
-    figures = {"mwh": event.wh[covered].tolist(), "source": np.array(SOURCES, object)[event.sources[covered]].tolist()}
-    yield Insert(schema.METER_HOURS, {"meter": event.meter}, _hours(event.month, hours[covered]) | figures)
-
-
 def _statement(issued: StatementIssued, ref: str) -> Iterator[Change]:
     version: dict[str, Any] = {"month": issued.month, "version": issued.version}
     whose, lines = version | {"participant": issued.participant}, issued.lines_cents
     yield Insert(schema.STATEMENTS, whose, {"net": [issued.net_cents], "log_event": [ref]})
     yield Insert(schema.STATEMENT_LINES, whose, {"concept": list(lines), "amount": list(lines.values())})
-    yield Delete(schema.STATEMENT_HOURS, equal(month=issued.month, participant=issued.participant))
-    names = {name: f"{name}_mwh" for name in ("injection", "withdrawal", "contracted")}
-    hourly = {column: issued.hourly_wh[name].tolist() for name, column in names.items() if name in issued.hourly_wh}
-    zero = {column: 0 for column in names.values() if column not in hourly}
-    yield Insert(schema.STATEMENT_HOURS, whose | zero, _hours(issued.month) | hourly)
+    yield Delete(schema.STATEMENT_DAYS, equal(month=issued.month, participant=issued.participant))
+    days: Columns = {"date": list(days_of(issued.month))}
+    for name in ("injection", "withdrawal", "contracted"):
+        days[f"{name}_mwh"] = listed(issued.hourly_wh.get(name, zeros(hour_count(issued.month))).reshape(-1, 24))
+    yield Insert(schema.STATEMENT_DAYS, whose, days)
     held = {"contract": "contract", "seller": "seller", "mwh": "energy_wh"}
     held |= {f"{name}_amount": f"{name}_cents" for name in ("energy", "capacity", "option")}
     contracts = {column: [getattr(line, field) for line in issued.contracts] for column, field in held.items()}
@@ -147,10 +114,3 @@ def _hours(month: str, indexes: Array | None = None) -> Columns:
 @lru_cache(64)
 def _days(month: str) -> Any:
     return np.array(days_of(month), object)
-
-
-@lru_cache(64)
-def _moments(month: str, minutes: int) -> Any:
-    """The month's start, then the end of each interval."""
-    start = dt.datetime.combine(first_day(month), dt.time())
-    return np.array([start + at * _MINUTE for at in range(0, hour_count(month) * 60 + 1, minutes)], object)

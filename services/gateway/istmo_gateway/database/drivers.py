@@ -28,6 +28,8 @@ class Driver(Protocol):
     place: str
     has_table: str
     """A query that has a row if the table that it is given exists."""
+    views: str
+    """A query for their names."""
 
     async def fetch(self, sql: str, values: Sequence[Any]) -> Rows: ...
 
@@ -40,6 +42,7 @@ class Driver(Protocol):
 class Sqlite:
     dialect: Dialect = "sqlite"
     has_table = "SELECT 1 FROM sqlite_master WHERE name = ?1"
+    views = "SELECT name FROM sqlite_master WHERE type = 'view'"
 
     def __init__(self, path: Path) -> None:
         self._path, self.place = path, str(path)
@@ -83,7 +86,8 @@ class Sqlite:
         """A commit that a power cut undoes takes its position with it, so none need wait for the disk."""
         db = sqlite3.connect(self._path, timeout=30, isolation_level=None, check_same_thread=False)
         try:
-            db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = -32000")
+            db.executescript("PRAGMA page_size = 8192; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+            db.execute("PRAGMA cache_size = -16000")
         except sqlite3.Error:
             with closing(db):
                 raise
@@ -110,6 +114,7 @@ class Postgres:
 
     dialect: Dialect = "postgres"
     has_table = "SELECT 1 FROM pg_tables WHERE schemaname = current_schema() AND tablename = $1"
+    views = "SELECT viewname FROM pg_views WHERE schemaname = current_schema()"
 
     def __init__(self, url: str, market: str) -> None:
         self._url, self._schema = url, f"istmo_{market}"

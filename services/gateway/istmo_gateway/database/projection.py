@@ -9,12 +9,13 @@ from istmo_eventlog.messages import Cut
 from istmo_eventlog.store import Head
 from istmo_gateway.database.changes import changes_of
 from istmo_gateway.database.drivers import Driver, Run, Sql
+from istmo_gateway.database.metering import MonthOfChanges, months_of_changes
 from istmo_gateway.database.schema import POSITIONS, RELATIONS, definitions
 from istmo_gateway.database.sql import Change, Delete, Dialect, Insert, Statement, equal, quoted
 from istmo_gateway.running.lanes import Lane
 from istmo_gateway.running.metrics import DATABASE_LAG
 
-STEP_BYTES = 250_000
+STEP_BYTES = 1_000_000
 """Of the log, turned into rows at a time. A turn ends with the first step that ends on a whole decision."""
 
 DIGEST = hashlib.sha256("\n".join(definitions("postgres")).encode()).hexdigest()[:16]
@@ -49,8 +50,10 @@ class Projection:
                 head = first = reached.get(stream, Head())
                 is_whole = head.seq >= last
                 while not is_whole:
-                    statements, head, is_whole = await self._lane(partial(self._step, stream, head, last))
+                    statements, months, head, is_whole = await self._lane(partial(self._step, stream, head, last))
                     await run(statements)
+                    for month in months:
+                        await self._change_days(run, month)
                 if head != first or stream not in reached:
                     row = {"seq": head.seq, "hash": head.hash, "schema_digest": DIGEST}
                     moved = Delete(POSITIONS, equal(stream=stream)), Insert(POSITIONS, row, {"stream": [stream]})
@@ -77,10 +80,21 @@ class Projection:
     async def _make(self, run: Run) -> None:
         dialect = self.driver.dialect
         cascade = " CASCADE" if dialect == "postgres" else ""
-        await run([(f"DROP TABLE IF EXISTS {quoted(relation.name)}{cascade}", ()) for relation in RELATIONS])
+        views = {name for (name,) in await run([(self.driver.views, ())])}
+        for relation in sorted(RELATIONS, key=lambda relation: relation.name not in views):
+            kind = "VIEW" if relation.name in views else "TABLE"
+            await run([(f"DROP {kind} IF EXISTS {quoted(relation.name)}{cascade}", ())])
         await run([(sql, ()) for sql in definitions(dialect)])
 
-    def _step(self, stream: str, head: Head, last: int, market: Market) -> tuple[list[Sql], Head, bool]:
+    async def _change_days(self, run: Run, month: MonthOfChanges) -> None:
+        dialect = self.driver.dialect
+        queries = await self._lane(lambda _: [Statement(dialect, rows.relation).select(rows) for rows in month.touched])
+        readings, hours = [await run([(query.sql, query.values)]) for query in queries]
+        await run(await self._lane(lambda _: _statements(month.changes(readings, hours), dialect)))
+
+    def _step(
+        self, stream: str, head: Head, last: int, market: Market
+    ) -> tuple[list[Sql], list[MonthOfChanges], Head, bool]:
         entries, size = [], 0
         for entry in market.state().store.read(stream, head.seq + 1, last):
             entries.append(entry)
@@ -88,7 +102,12 @@ class Projection:
             if size > STEP_BYTES and (entry.name == "Decided" or size > 2 * STEP_BYTES):
                 break
         statements = _statements(changes_of(entries), self.driver.dialect)
-        return statements, Head(entries[-1].seq, entries[-1].hash), entries[-1].name == "Decided"
+        return (
+            statements,
+            months_of_changes(entries),
+            Head(entries[-1].seq, entries[-1].hash),
+            entries[-1].name == "Decided",
+        )
 
 
 def _statements(changes: Iterable[Change], dialect: Dialect) -> list[Sql]:

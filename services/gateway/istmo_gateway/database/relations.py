@@ -6,6 +6,10 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+from pydantic_core import from_json, to_json
+
+from istmo_exact.arrays import MISSING, Array
 from istmo_exact.quantities import fixed, scaled
 from istmo_market.declaring.rows import Column
 
@@ -67,7 +71,17 @@ class Relation:
     key: tuple[str, ...]
     """Unique, and the order in which it is paged."""
     fields: tuple[Field, ...]
+    days: "Relation | None" = None
+    """The table of which it is a view. That has a row for each day, and for each quantity a JSON list."""
 
     @cached_property
     def field(self) -> dict[str, Field]:
         return {field.name: field for field in self.fields}
+
+
+def listed(days: Array) -> list[str]:
+    return [to_json(day).decode() for day in days.tolist()]
+
+
+def unlisted(text: str) -> Array:
+    return np.array(from_json(text.replace("null", str(MISSING))), np.int64)

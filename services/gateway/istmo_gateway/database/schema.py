@@ -46,6 +46,25 @@ _NOTICE = (
     Field("code", str, "the reason's, which never changes; blank in format 1 and in a sender's own words"),
 )
 
+
+def _days(name: str, of: str, service: str, key: tuple[Field, ...], **lists: str) -> Relation:
+    note = f"What `{of}` shows, by the day. Its layout is not public."
+    fields = (*key, *(Field(field, str, stored_as=column) for field, column in lists.items()))
+    return Relation(name, note, service, tuple(field.name for field in key), fields)
+
+
+_METER, _SOURCE = _texts("meter", "source")
+READING_DAYS = _days(
+    "reading_days", "readings", "metering", (_METER, _SOURCE, _HOUR[0], Field("minutes", int)), kwh="wh"
+)
+METER_DAYS = _days("meter_days", "meter_hours", "metering", (_METER, _HOUR[0], _SOURCE), mwh="wh")
+STATEMENT_DAYS = _days(
+    "statement_days",
+    "statement_hours",
+    "settlement",
+    (_VERSION[0], Field("participant", str), _HOUR[0], _VERSION[1]),
+    **{f"{name}_mwh": f"{name}_wh" for name in ("injection", "withdrawal", "contracted")},
+)
 READINGS = Relation(
     "readings",
     "Each interval's current reading from each source (RC 14.2).",
@@ -57,6 +76,7 @@ READINGS = Relation(
         Field("minutes", int),
         Field("kwh", Decimal, "", 3, "wh"),
     ),
+    READING_DAYS,
 )
 METER_HOURS = Relation(
     "meter_hours",
@@ -64,6 +84,7 @@ METER_HOURS = Relation(
     "metering",
     ("meter", "date", "hour"),
     (Field("meter", str), *_HOUR, _mwh(""), Field("source", str)),
+    METER_DAYS,
 )
 FORCED_GENERATION = Relation(
     "forced_generation",
@@ -106,6 +127,7 @@ STATEMENT_HOURS = Relation(
     "settlement",
     ("month", "participant", "date", "hour"),
     (*_STATEMENT, *_HOUR, _mwh("injection_"), _mwh("withdrawal_"), _mwh("contracted_", "bought less sold")),
+    STATEMENT_DAYS,
 )
 STATEMENT_CONTRACTS = Relation(
     "statement_contracts",
@@ -196,7 +218,8 @@ _RESULTS = (
 )
 SERVED = OF_TABLE | {relation.name: relation for relation in _RESULTS}
 """Those that the API pages through. Calculations and events have routes of their own."""
-RELATIONS = (*OF_TABLE.values(), *_RESULTS, *OF_CALCULATION.values(), EVENTS, POSITIONS)
+_DAYS = (READING_DAYS, METER_DAYS, STATEMENT_DAYS)
+RELATIONS = (*OF_TABLE.values(), *_DAYS, *_RESULTS, *OF_CALCULATION.values(), EVENTS, POSITIONS)
 assert len({relation.name for relation in RELATIONS}) == len(RELATIONS), "two tables of the database share a name"
 
 _SEAL = (

@@ -2,8 +2,10 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 from functools import lru_cache
+from itertools import zip_longest
 from typing import Any, Literal, NamedTuple
 
 from pydantic_core import to_json
@@ -17,9 +19,13 @@ Columns = dict[str, list[Any]]
 _TYPES = {int: "BIGINT", bool: "BOOLEAN", dt.date: "DATE", dt.datetime: "TIMESTAMP", str: "TEXT", Decimal: "NUMERIC"}
 
 
+Operator = Literal["=", "<", "<=", ">", ">="]
+_OR_EQUAL: dict[Operator, Operator] = {"=": "=", "<": "<=", "<=": "<=", ">": ">=", ">=": ">="}
+
+
 class Test(NamedTuple):
     field: str
-    operator: Literal["=", "<", "<=", ">", ">="]
+    operator: Operator
     value: Any
 
 
@@ -47,24 +53,54 @@ def quoted(name: str) -> str:
 
 
 def definition(relation: Relation, dialect: Dialect) -> list[str]:
+    name, kind = quoted(relation.name), "VIEW" if relation.days else "TABLE"
+    statements = [_view(relation, dialect)] if relation.days else _table(relation, dialect)
+    if dialect == "postgres":
+        notes = {f"COLUMN {name}.{quoted(field.sql)}": _note(field) for field in relation.fields if _note(field)}
+        for what, note in ({f"{kind} {name}": relation.note} | notes).items():
+            statements.append(f"COMMENT ON {what} IS '" + note.replace("'", "''") + "'")
+    return statements
+
+
+def _table(relation: Relation, dialect: Dialect) -> list[str]:
     """SQLite would turn a NUMERIC into a float, so there it is text. PostgreSQL is told to sort as SQLite does."""
     types = _TYPES | ({Decimal: "TEXT"} if dialect == "sqlite" else {str: 'TEXT COLLATE "C"'})
     name, key = quoted(relation.name), [relation.field[part] for part in relation.key]
-    is_primary = not any(field.optional for field in key)
+    columns = [f"{quoted(f.sql)} {types[f.stored_type]}{'' if f.optional else ' NOT NULL'}" for f in relation.fields]
+    if any(field.optional for field in key):
+        index = f"CREATE INDEX {quoted(relation.name + '_key')} ON {name} ({_names(key)})"
+        return [f"CREATE TABLE {name} {_noted(relation, columns)}", index]
+    body = _noted(relation, [*columns, f"PRIMARY KEY ({_names(key)})"])
+    return [f"CREATE TABLE {name} {body}{' WITHOUT ROWID' if dialect == 'sqlite' else ''}"]
+
+
+def _view(relation: Relation, dialect: Dialect) -> str:
+    names = _noted(relation, [quoted(field.sql) for field in relation.fields])
+    return f"CREATE VIEW {quoted(relation.name)} {names} AS {_unpacked(relation, relation.fields, dialect)}"
+
+
+def _noted(relation: Relation, items: Sequence[str]) -> str:
     lines = [f"-- {line}".rstrip() for line in relation.note.splitlines()]
-    for field in relation.fields:
-        comma = "," if is_primary or field is not relation.fields[-1] else ""
-        column = f"{quoted(field.sql)} {types[field.stored_type]}{'' if field.optional else ' NOT NULL'}{comma}"
-        lines.append(column + (f" -- {_note(field)}" if _note(field) else ""))
-    body = "\n  ".join([*lines, f"PRIMARY KEY ({_names(key)})"] if is_primary else lines)
-    statements = [f"CREATE TABLE {name} (\n  {body}\n){' WITHOUT ROWID' if is_primary and dialect == 'sqlite' else ''}"]
-    if not is_primary:
-        statements.append(f"CREATE INDEX {quoted(relation.name + '_key')} ON {name} ({_names(key)})")
+    for at, (item, note) in enumerate(zip_longest(items, map(_note, relation.fields))):
+        lines.append(item + ("," if at < len(items) - 1 else "") + (f" -- {note}" if note else ""))
+    return "(\n  " + "\n  ".join(lines) + "\n)"
+
+
+def _unpacked(view: Relation, fields: Sequence[Field], dialect: Dialect) -> str:
+    """A row for each place in a day's lists that is not null. The place gives the `hour`, or the interval's `end`."""
+    assert view.days
+    lists = [quoted(field.sql) for field in view.days.fields if field.name not in view.days.key]
     if dialect == "postgres":
-        notes = {f"COLUMN {name}.{quoted(field.sql)}": _note(field) for field in relation.fields if _note(field)}
-        for what, note in ({f"TABLE {name}": relation.note} | notes).items():
-            statements.append(f"COMMENT ON {what} IS '" + note.replace("'", "''") + "'")
-    return statements
+        arrays = ", ".join(f"translate(d.{name}, '[]', '{{}}')::BIGINT[]" for name in lists)
+        source, hour = f"unnest({arrays}) WITH ORDINALITY AS e({', '.join(lists)}, n)", "e.n"
+        end, values = "d.date + e.n * d.minutes * INTERVAL '1 minute'", [f"e.{name}" for name in lists]
+    else:
+        source, hour = f"json_each(d.{lists[0]}) AS e", "e.key + 1"
+        end = "datetime(d.date, ((e.key + 1) * d.minutes) || ' minutes')"
+        values = ["e.value", *(f"json_extract(d.{name}, e.fullkey)" for name in lists[1:])]
+    made = dict(zip(lists, values, strict=True)) | {'"hour"': hour, '"end_time"': end}
+    columns = ", ".join(f"{made.get(name, 'd.' + name)} AS {name}" for name in (quoted(field.sql) for field in fields))
+    return f"SELECT {columns} FROM {quoted(view.days.name)} AS d CROSS JOIN {source} WHERE {values[0]} IS NOT NULL"
 
 
 class Statement:
@@ -84,15 +120,27 @@ class Statement:
             self.sql = f"DELETE FROM {table} WHERE {self._where(change.tests, change.among)}"
         return self
 
+    def select(self, rows: Delete) -> "Statement":
+        """The rows that it would delete."""
+        where = self._where(rows.tests, rows.among)
+        self.sql = f"SELECT {_names(self._relation.fields)} FROM {quoted(self._relation.name)} WHERE {where}"
+        return self
+
     def page(self, tests: Sequence[Test], among: Columns | None, after: Sequence[Any], limit: int) -> "Statement":
         """Rows in the order of the key, from just past the key `after`."""
+        shown, source = self._relation.fields, quoted(self._relation.name)
+        if self._relation.days and "end" in self._relation.field:
+            self._relation, tests, after = _dated(self._relation, tests, after)
+            source = f"({_unpacked(self._relation, self._relation.fields, self._dialect)}) AS dated"
         relation, where = self._relation, self._where(tests, among)
         if after:
             where += f" AND {self._past(after)}"
+        if after and relation.days:  # the day's part of the key is what the index has
+            day = zip(relation.key[:-1], after, strict=False)
+            where += f" AND ({self._names(relation.key[:-1])}) >= ({', '.join(self._value(*part) for part in day)})"
         key = [relation.field[name] for name in relation.key]
         order = ", ".join(quoted(field.sql) + (" NULLS FIRST" if field.optional else "") for field in key)
-        self.sql = f"SELECT {_names(relation.fields)} FROM {quoted(relation.name)} WHERE {where} ORDER BY {order}"
-        self.sql += f" LIMIT {limit:d}"
+        self.sql = f"SELECT {_names(shown)} FROM {source} WHERE {where} ORDER BY {order} LIMIT {limit:d}"
         return self
 
     def _past(self, after: Sequence[Any]) -> str:
@@ -135,6 +183,17 @@ class Statement:
 
     def _names(self, names: Sequence[str]) -> str:
         return _names([self._relation.field[name] for name in names])
+
+
+def _dated(view: Relation, tests: Sequence[Test], after: Sequence[Any]) -> tuple[Relation, list[Test], list[Any]]:
+    """The same query with the day of each `end` beside it, so that only the days that it needs are unpacked."""
+
+    def day(end: dt.datetime | None) -> dt.date | None:
+        return end and (end - dt.timedelta(microseconds=1)).date()
+
+    dated = replace(view, fields=(*view.fields, Field("date", dt.date)), key=(*view.key[:-1], "date", "end"))
+    days = [Test("date", _OR_EQUAL[operator], day(end)) for name, operator, end in tests if name == "end"]
+    return dated, [*tests, *days], [*after[:-1], day(after[-1]), after[-1]] if after else []
 
 
 def _text(value: Any) -> str | None:
