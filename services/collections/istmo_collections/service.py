@@ -1,12 +1,12 @@
 """What this service takes, what it reads, and what it reports."""
 
-from istmo_collections.decide import books, notes, payments
+from istmo_collections.decide import calendar, notes, orders, payments, reruns
 from istmo_collections.reports import accounts, arrears, movements
 from istmo_eventlog.service import Service
 
 SERVICE = Service(
     "collections",
     reads=["contracts", "settlement", "guarantees"],
-    handlers=[*notes.HANDLERS, *books.HANDLERS, *payments.HANDLERS],
+    handlers=[*notes.HANDLERS, *reruns.HANDLERS, *calendar.HANDLERS, *payments.HANDLERS, *orders.HANDLERS],
 )
 REPORTS = [*accounts.REPORTS, *arrears.REPORTS, *movements.REPORTS]

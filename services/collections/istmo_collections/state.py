@@ -7,11 +7,32 @@ from typing import NamedTuple
 
 from istmo_collections.rules.interest import Rates, Span, accrued_cents, spans
 from istmo_eventlog.state import Fold, State
-from istmo_market.collections.ledger import Account, Balances, Entry, Kind, interest_cents, live_entries, open_months
-from istmo_market.collections.payments import CALENDAR, Deposit, PaymentsFiled
+from istmo_market.collections.changes import REGIONAL_DEBTS
+from istmo_market.collections.ledger import (
+    Account,
+    Balances,
+    Entry,
+    Kind,
+    closed_before,
+    interest_cents,
+    live_entries,
+    open_months,
+    taken_by_books,
+)
+from istmo_market.collections.payments import (
+    PAYMENTS,
+    REVERSALS,
+    Deposit,
+    Payment,
+    PaymentDates,
+    PaymentsFiled,
+    payment_dates,
+)
+from istmo_market.guarantees.instruments import REGIONAL_DEFAULTS
+from istmo_market.guarantees.regional import regional_lines
 from istmo_market.settlement.versions import VERSIONS, Carry, VersionIssued
 
-_PRINCIPAL: dict[Kind, int] = {"debit_note": 1, "applied": -1, "draw": -1}
+_PRINCIPAL: dict[Kind, int] = {"debit_note": 1, "applied": -1, "draw": -1, "written_off": -1}
 PERSONAL: tuple[Account, ...] = ("receivable", "payable", "credit", "interest", "refill")
 
 
@@ -25,6 +46,14 @@ _DEPOSITS: Fold[dict[str, Deposit]] = Fold((PaymentsFiled,), dict, _file)
 
 def deposits(state: State, month: str, day: dt.date) -> list[Deposit]:
     return [row for row in state.fold(_DEPOSITS, month, day).values() if row.cents]
+
+
+def recorded_payment(state: State, payment: str) -> Payment | None:
+    return PAYMENTS.index(state, payment).get(payment)
+
+
+def is_reversed(state: State, payment: str) -> bool:
+    return bool(state.places(REVERSALS.event, payment) and REVERSALS.keyed(state, payment))
 
 
 class InterestBill(NamedTuple):
@@ -42,13 +71,13 @@ def interest_bills(state: State) -> list[InterestBill]:
 class Book:
     """One statement month's accounts."""
 
-    def __init__(self, state: State, month: str, through: dt.date, rates: Rates) -> None:
-        self._state, self._rates, self.month = state, rates, month
-        self.dates = CALENDAR.index(state).get(month)
+    def __init__(self, state: State, month: str, through: dt.date, rates: Rates, dates: PaymentDates | None) -> None:
+        self.state, self._rates, self.month, self.dates = state, rates, month, dates
         self.balances = Balances()
         self.notes_cents: dict[str, int] = {}
         """Each note's amount; a debtor's is negative."""
         self.principal: dict[str, Counter[dt.date]] = defaultdict(Counter)
+        self.written_off: set[str] = set()
         self.entries: Counter[Entry] = Counter()
         self.added: Counter[Entry] = Counter()
         """Those of this run."""
@@ -66,6 +95,8 @@ class Book:
         self.balances.post(entry, cents)
         if entry.kind in _PRINCIPAL:
             self.principal[entry.participant][entry.date] += _PRINCIPAL[entry.kind] * cents
+        if entry.kind == "written_off":
+            self.written_off.add(entry.participant)
         if entry.kind in ("debit_note", "credit_note"):
             self.notes_cents[entry.participant] = cents if entry.kind == "credit_note" else -cents
 
@@ -86,11 +117,13 @@ class Book:
 
     def late_spans(self, debtor: str, through: dt.date) -> list[Span]:
         movements = self.principal.get(debtor)
-        return list(spans(movements, self.dates.payout, through, self._rates)) if movements and self.dates else []
+        if not movements or not self.dates:
+            return []
+        return list(spans(debtor, movements, self.dates.payout, through, self._rates))
 
     def interest_owed(self, debtor: str, day: dt.date) -> int:
-        """Accrued, and neither on a statement yet nor kept back from its credits."""
-        accrued = accrued_cents(self.late_spans(debtor, day))
+        """Accrued, and not yet on a statement, kept back from its credits, or written off."""
+        accrued = 0 if debtor in self.written_off else accrued_cents(self.late_spans(debtor, day))
         return accrued and max(accrued - self.interest_billed(debtor, day) - self.size("interest", debtor), 0)
 
     def interest_billed(self, debtor: str, day: dt.date) -> int:
@@ -98,12 +131,21 @@ class Book:
         return -sum(cents.get(debtor, 0) for cents in latest.values())
 
     @cached_property
+    def regional_lines(self) -> Counter[str]:
+        return regional_lines(self.state, self.month)
+
+    @cached_property
+    def undivided_through(self) -> dt.date:
+        """A draw up to this day took the whole debt as local."""
+        return closed_before(self.state, REGIONAL_DEBTS)
+
+    @cached_property
     def bills(self) -> list[tuple[InterestBill, dict[str, int]]]:
         """Each with the interest that had been billed once it was issued, oldest first."""
         own = sorted(
-            (b for b in interest_bills(self._state) if b.carry.month == self.month), key=lambda b: b.carry.through
+            (b for b in interest_bills(self.state) if b.carry.month == self.month), key=lambda b: b.carry.through
         )
-        return [(b, interest_cents(self._state, self.month, str(b.carry.statement), b.carry.through)) for b in own]
+        return [(b, interest_cents(self.state, self.month, str(b.carry.statement), b.carry.through)) for b in own]
 
 
 class Books:
@@ -111,11 +153,12 @@ class Books:
 
     def __init__(self, state: State, through: dt.date) -> None:
         self.state, self._through, self._rates = state, through, Rates(state)
+        self.calendar = payment_dates(state)
         self.read: dict[str, Book] = {}
 
     def __getitem__(self, month: str) -> Book:
         if month not in self.read:
-            self.read[month] = Book(self.state, month, self._through, self._rates)
+            self.read[month] = Book(self.state, month, self._through, self._rates, self.calendar.get(month))
         return self.read[month]
 
     @cached_property
@@ -124,10 +167,18 @@ class Books:
 
     @cached_property
     def _collected(self) -> set[str]:
-        """A month with neither a due date nor a payment cannot touch another."""
+        """A month with no due date, payment or regional default cannot touch another."""
         paid = {month for month, _ in self.state.subjects(PaymentsFiled)}
-        return paid.union(CALENDAR.index(self.state))
+        return paid.union(self.calendar, (row.month for row in REGIONAL_DEFAULTS.rows(self.state)))
 
     def in_play(self) -> list[Book]:
         """Oldest first."""
         return [self[month] for month in sorted(self._collected & {*self.open, *self.read})]
+
+    def taken(self, day: dt.date) -> Counter[str]:
+        """Cents by instrument that the draws posted so far have left it without, at the end of that day."""
+        taken = taken_by_books(self.state, min(day, self._through))
+        for entry, cents in (item for book in self.read.values() for item in book.added.items()):
+            if entry.date <= day and entry.kind in ("draw", "refill"):
+                taken[entry.ref] += cents if entry.kind == "draw" else -cents
+        return taken

@@ -1,6 +1,7 @@
 """The collection account's double-entry books, kept by statement month (RC 14.9.1.4), and late interest."""
 
 import datetime as dt
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple, cast
@@ -10,7 +11,8 @@ from pydantic import Field
 from istmo_eventlog.messages import Event, Model
 from istmo_eventlog.state import Fold, State
 from istmo_eventlog.store import Place
-from istmo_exact.calendar import DAY, Date, Month
+from istmo_exact.calendar import DAY, Date, Month, last_day
+from istmo_market.declaring.changes import Change
 from istmo_market.settlement.versions import VERSIONS
 
 Account = Literal["bank", "market", "receivable", "payable", "credit", "interest", "refill", "guarantee"]
@@ -29,6 +31,9 @@ Kind = Literal[
     "refill",
     "payout",
     "refund",
+    "written_off",
+    "refill_written_off",
+    "forgone",
 ]
 
 LEGS: dict[Kind, tuple[tuple[Account, Account], ...]] = {
@@ -46,6 +51,9 @@ LEGS: dict[Kind, tuple[tuple[Account, Account], ...]] = {
     "refill": (("credit", "refill"), ("guarantee", "bank")),
     "payout": (("payable", "bank"),),
     "refund": (("credit", "bank"),),
+    "written_off": (("market", "receivable"),),
+    "refill_written_off": (("guarantee", "refill"),),
+    "forgone": (("payable", "market"),),
 }
 """The account debited and the account credited by each kind of posting. A notice of default moves nothing."""
 
@@ -194,7 +202,7 @@ class Balances:
         for debit, credit in LEGS[entry.kind]:
             self.of[debit][entry.participant] += cents
             self.of[credit][entry.participant] -= cents
-        if entry.kind in ("draw", "refill"):
+        if entry.kind in ("draw", "refill", "refill_written_off"):
             self.drawn[entry.participant][entry.ref] += cents if entry.kind == "draw" else -cents
 
 
@@ -213,6 +221,25 @@ def unrefilled(months: Iterable[Balances]) -> Counter[str]:
     return taken
 
 
+def written_off_draws(state: State, day: dt.date) -> Counter[str]:
+    """Cents by instrument that were drawn and will never be refilled, so that it is smaller for good."""
+    lost: Counter[str] = Counter()
+    for subject in state.subjects(Posted):
+        if subject[2] == "refill_written_off" and subject[1] <= day.isoformat():
+            for row in (row for part in state.events(Posted, *subject) for row in part.rows):
+                lost[row.ref] += row.cents
+    return lost
+
+
+def open_books(state: State, day: dt.date) -> list[Balances]:
+    return [balances(state, month, day) for month in open_months(state, day)]
+
+
+def taken_by_books(state: State, day: dt.date) -> Counter[str]:
+    """Cents by instrument that the books' draws have left it without, at the end of that day."""
+    return unrefilled(open_books(state, day)) + written_off_draws(state, day)
+
+
 def open_months(state: State, day: dt.date = dt.date.max) -> list[str]:
     """The months in which anything can have been owed or held at the end of that day."""
     kept = state.latest(BooksKept)
@@ -225,6 +252,26 @@ def open_months(state: State, day: dt.date = dt.date.max) -> list[str]:
 def kept_through(state: State) -> dt.date | None:
     kept = state.latest(BooksKept)
     return kept.through if kept else None
+
+
+def closed_before(state: State, change: Change) -> dt.date:
+    """The last day that the books closed without a change. Those days keep the old rule whenever they are run again."""
+    if not change.applies(state):
+        return dt.date.max
+
+    def is_under_it(run: Place) -> bool:
+        return state.decision(run).rules >= change.version
+
+    runs = state.places(BooksKept)
+    if not runs or is_under_it(runs[0]):
+        return dt.date.min
+    last = runs[bisect_left(runs, True, key=is_under_it) - 1]
+    return cast(BooksKept, state.entry(last).message()).through or dt.date.min
+
+
+def notes_day(month: str) -> dt.date:
+    """Notes count from the day after their month, so that a payment made ahead of them is applied on its own day."""
+    return last_day(month) + DAY
 
 
 def has_defaulted(state: State, participant: str) -> bool:

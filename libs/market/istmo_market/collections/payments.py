@@ -5,12 +5,16 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from istmo_eventlog.messages import Event, Model
+from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, Month, last_day
-from istmo_exact.quantities import Usd
+from istmo_exact.quantities import Percent, Usd
 from istmo_language.phrases import Invalid, Phrase
+from istmo_market.collections.changes import NO_DEFAULT_BEFORE_ISSUE
+from istmo_market.collections.ledger import closed_before
 from istmo_market.declaring.parameters import Parameter
-from istmo_market.declaring.rows import Id, ParticipantId, Row, Text
+from istmo_market.declaring.rows import Dated, Id, ParticipantId, Row, Text
 from istmo_market.declaring.tables import Table
+from istmo_market.settlement.versions import VERSIONS, VersionIssued
 
 REFERENCE_RATE = Parameter("reference_rate_percent", "% a year", "MGP.12", "reference rate of late interest", most=100)
 INTEREST_MARGIN = Parameter(
@@ -72,6 +76,37 @@ class ContractSuspension(Row):
         return self
 
 
+class WriteOff(Row):
+    """The regulator's order that ends a month's debt, with its interest and refill. Creditors bear it (RC 14.9.1.2)."""
+
+    participant: ParticipantId
+    month: Month
+    date: Date
+    resolution: Text
+
+    @model_validator(mode="after")
+    def _after_the_month(self) -> Self:
+        if self.date <= last_day(self.month):
+            raise Invalid(Phrase("`date` is before the month has ended"))
+        return self
+
+
+class Sanction(Dated):
+    """The regulator's sanction on a defaulter (RC 14.10.1.4). Punitive interest adds to its late interest."""
+
+    participant: ParticipantId
+    sanction: Literal["demand", "punitive_interest", "interruption", "expulsion"]
+    from_: Annotated[Date, Field(alias="from")]
+    resolution: Text
+    percent: Annotated[Percent | None, Field(description="points a year, for `punitive_interest`")] = None
+
+    @model_validator(mode="after")
+    def _rated_if_interest(self) -> Self:
+        if (self.sanction == "punitive_interest") != (self.percent is not None):
+            raise Invalid(Phrase("`percent` goes with punitive_interest, and only with it"))
+        return self
+
+
 CALENDAR = Table(
     "calendar", PaymentDates, "collections", "CalendarSet", key=("month",), spanish="calendario de liquidación"
 )
@@ -120,6 +155,41 @@ CONTRACT_SUSPENSIONS = Table(
     submitters=("operator", "regulator"),
     stage=85,
 )
+WRITE_OFFS = Table(
+    "write_offs",
+    WriteOff,
+    "collections",
+    "DebtsWrittenOff",
+    key=("participant", "month"),
+    spanish="deudas incobrables",
+    submitters=("operator", "regulator"),
+    stage=86,
+)
+SANCTIONS = Table(
+    "sanctions",
+    Sanction,
+    "collections",
+    "DebtorsSanctioned",
+    key=("participant", "sanction", "from_"),
+    spanish="sanciones",
+    submitters=("operator", "regulator"),
+    stage=86,
+)
+
+
+def payment_dates(state: State) -> dict[str, PaymentDates]:
+    """The calendar as the books apply it: no note is due, or paid out, before the day of its issue."""
+    calendar = CALENDAR.index(state)
+    for month, versions in state.fold(VERSIONS).items() if NO_DEFAULT_BEFORE_ISSUE.applies(state) else ():
+        issued, dates = [v for v in versions if v.payable][-1], calendar.get(month)
+        if dates and dates.due < issued.date and not _defaulted_before_upgrade(state, issued, dates):
+            calendar[month] = dates.model_copy(update={"due": issued.date, "payout": max(dates.payout, issued.date)})
+    return calendar
+
+
+def _defaulted_before_upgrade(state: State, issued: VersionIssued, dates: PaymentDates) -> bool:
+    then = state.behind(state.places(VersionIssued, issued.month, issued.version)[-1])
+    return not NO_DEFAULT_BEFORE_ISSUE.applies(then) and dates.due <= closed_before(state, NO_DEFAULT_BEFORE_ISSUE)
 
 
 class Deposit(Model):

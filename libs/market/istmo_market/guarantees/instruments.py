@@ -8,12 +8,12 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from istmo_eventlog.messages import Worded
-from istmo_eventlog.state import State
+from istmo_eventlog.state import Fold, State
 from istmo_exact.calendar import Date, Month
 from istmo_exact.quantities import Usd, cents
 from istmo_language.phrases import Invalid, Phrase, Wording
 from istmo_market.declaring.rows import Dated, Id, ParticipantId, Ref, Row, Text
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.tables import Recorded, Table
 
 InstrumentKind = Literal["cash", "escrow", "letter_of_credit"]
 """In the order in which they are drawn."""
@@ -52,7 +52,10 @@ class Release(Row):
 
 
 class RegionalDefault(Row):
-    """What a participant left unpaid of the regional market's statement, or DTER (MGP.11.1 b)."""
+    """What a participant left unpaid of the regional market's statement, or DTER (MGP.11.1 b).
+
+    Up to the `regional` line of its statement for the month, it is the same debt as its note's.
+    """
 
     month: Month
     participant: ParticipantId
@@ -126,7 +129,7 @@ class InstrumentExecuted(Worded):
 
 
 class InstrumentReleased(Worded):
-    """How an instrument goes back to its owner (MGP.13.3 to 13.5)."""
+    """How an instrument goes back to its owner (MGP.13.3 to 13.5). Negative cents take a release back."""
 
     service = "guarantees"
     instrument: str
@@ -143,6 +146,15 @@ class InstrumentReleased(Worded):
 def instruments_in_force(state: State, day: dt.date) -> list[Instrument]:
     released = {name for name, release in RELEASES.index(state).items() if release.date <= day}
     return [row for row in INSTRUMENTS.rows(state) if row.holds_on(day) and row.instrument not in released]
+
+
+def _remember(known: dict[str, Instrument], event: Recorded) -> dict[str, Instrument]:
+    known.update((row.instrument, row) for row in event.rows)
+    return known
+
+
+EVERY_INSTRUMENT: Fold[dict[str, Instrument]] = Fold((INSTRUMENTS.event,), dict, _remember)
+"""As each last stood, withdrawn or not: the postings that take its draws back still name it."""
 
 
 def guarantors_on(state: State, day: dt.date) -> dict[str, str]:

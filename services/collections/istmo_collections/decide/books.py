@@ -7,13 +7,11 @@ came. So a late or reversed payment needs no rule of its own: they are run again
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any
 
-from istmo_collections.rules.days import notes_day, run
+from istmo_collections.rules.days import run
 from istmo_collections.rules.interest import accrued_cents, billing_month
 from istmo_collections.state import PERSONAL, Book, Books
 from istmo_eventlog.messages import Event, Flagged, Refusal
-from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.apportion import apportion
 from istmo_exact.calendar import DAY, FIRST_YEAR
@@ -23,7 +21,6 @@ from istmo_market.collections.ledger import (
     LEGS,
     Balances,
     BooksKept,
-    BooksReopened,
     Brought,
     BroughtForward,
     InterestCharged,
@@ -33,16 +30,9 @@ from istmo_market.collections.ledger import (
     brought_forward,
     entries_between,
     interest_cents,
-    kept_through,
 )
-from istmo_market.collections.payments import INTEREST_MARGIN, REFERENCE_RATE
-from istmo_market.contracts.business_days import business_day_after
-from istmo_market.contracts.changes import LATE_HOLIDAYS
-from istmo_market.contracts.registry import HOLIDAYS, ClockAdvanced, today
-from istmo_market.declaring.parameters import PARAMETER_VALUES
+from istmo_market.contracts.registry import today
 from istmo_market.declaring.tables import BLOCK_BYTES, in_blocks, json_size
-from istmo_market.guarantees.instruments import GUARANTORS, INSTRUMENTS, RELEASES
-from istmo_market.settlement.versions import VersionIssued
 
 BEGINNING = dt.date(FIRST_YEAR, 1, 1)
 
@@ -131,6 +121,15 @@ def _flags(event: Posted) -> Iterator[Flagged]:
         )
         what = Phrase("collections.default", month=event.month, participant=row.participant)
         yield Flagged(topic="arrears", what=what, reason=reason, article="MGP.11.2", party=row.participant)
+    for row in event.rows if event.kind == "written_off" else ():
+        usd = fixed(abs(row.cents), 2)
+        reason = (
+            Phrase("collections.written_off", usd=usd, day=event.date)
+            if row.cents > 0
+            else Phrase("collections.write_off_lowered", usd=usd, day=event.date)
+        )
+        what = Phrase("collections.default", month=event.month, participant=row.participant)
+        yield Flagged(topic="arrears", what=what, reason=reason, article="RC 14.9.1.5", party=row.participant)
     if event.kind == "payout" and (taken_back := -sum(row.cents for row in event.rows if row.cents < 0)):
         reason = Phrase("collections.payouts_lowered", usd=fixed(taken_back, 2), booked=event.booked)
         yield Flagged(
@@ -145,7 +144,7 @@ def _charge_interest(state: State, book: Book) -> Iterator[InterestCharged]:
     """Creditors share it by their credits, which is how they shared the wait (MGP.12.1.7)."""
     charges: dict[str, dict[str, int]] = defaultdict(dict)
     for debtor, movements in sorted(book.principal.items()):
-        statement = billing_month(movements)
+        statement = None if debtor in book.written_off else billing_month(movements)
         if statement and (interest := accrued_cents(book.late_spans(debtor, max(movements)))):
             charges[statement][debtor] = -interest
     recorded = sorted((statement, int(v)) for _, statement, v in state.subjects(InterestCharged, book.month))
@@ -157,48 +156,3 @@ def _charge_interest(state: State, book: Book) -> Iterator[InterestCharged]:
         if amounts != interest_cents(state, book.month, statement, version):
             for part in list(in_blocks(amounts.items(), lambda item: 6 * len(item[0]) + 20)) or [[]]:
                 yield InterestCharged(statement=statement, month=book.month, version=version + 1, cents=dict(part))
-
-
-def _closed(state: State, days: Iterable[dt.date]) -> list[dt.date]:
-    through = kept_through(state)
-    return [day for day in days if through and day <= through]
-
-
-def reopen(state: State, days: Iterable[dt.date]) -> list[Event]:
-    """For the service's own tables, whose new rows only a later decision can read."""
-    closed = _closed(state, days)
-    return [BooksReopened(since=min(closed))] if closed else []
-
-
-def _on_version(state: State, issued: VersionIssued) -> Iterator[Event]:
-    billed = [issued.date] if any(carry.statement for carry in issued.carries) else []
-    return keep(state, [notes_day(issued.month)] if issued.payable else billed)
-
-
-def _on_rates(state: State, event: Any) -> Iterator[Event]:
-    names = (REFERENCE_RATE.name, INTEREST_MARGIN.name)
-    return keep(state, _closed(state, (row.from_ or BEGINNING for row in event.rows if row.name in names)))
-
-
-def _on_dates(state: State, event: Any) -> Iterator[Event]:
-    return keep(state, _closed(state, (row.date for row in event.rows)))
-
-
-def _on_cover(state: State, event: Any) -> Iterator[Event]:
-    """Only a day of draws can change, and each follows a notice of default."""
-    start = min(row.from_ or BEGINNING for row in event.rows)
-    notices = {dt.date.fromisoformat(day) for _, day, kind, _ in state.subjects(Posted) if kind == "default"}
-    draws = (business_day_after(state, day) for day in notices)
-    return keep(state, _closed(state, (day for day in draws if day >= start or isinstance(event, GUARANTORS.event))))
-
-
-HANDLERS = [
-    on(ClockAdvanced, lambda state, _: keep(state)),
-    on(BooksReopened, lambda state, event: keep(state, [event.since])),
-    on(VersionIssued, _on_version),
-    on(PARAMETER_VALUES.event, _on_rates),
-    on(HOLIDAYS.event, lambda state, event: keep(state) if LATE_HOLIDAYS.applies(state) else _on_dates(state, event)),
-    on(RELEASES.event, _on_dates),
-    on(INSTRUMENTS.event, _on_cover),
-    on(GUARANTORS.event, _on_cover),
-]

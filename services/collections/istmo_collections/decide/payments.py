@@ -1,39 +1,22 @@
-"""Takes in the calendar, payments, reversals, refunds and the regulator's orders."""
+"""Takes in payments and their reversals, and takes them back (RC 14.9.1.4)."""
 
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cache
+from typing import Any
 
-from istmo_collections.decide.books import reopen
-from istmo_collections.rules.days import notes_day
-from istmo_collections.state import deposits
-from istmo_eventlog.messages import Event, Flagged, Refusal
+from istmo_collections.decide.reruns import reopen
+from istmo_collections.decide.slips import check_reference, doubts, lookalikes, stays_reversed
+from istmo_collections.state import is_reversed, recorded_payment
+from istmo_eventlog.messages import Event, Refusal
+from istmo_eventlog.service import Handler
 from istmo_eventlog.state import State
 from istmo_exact.quantities import cents
-from istmo_language.phrases import Phrase
-from istmo_market.collections.ledger import has_defaulted
-from istmo_market.collections.payments import (
-    CALENDAR,
-    CONTRACT_SUSPENSIONS,
-    PAYMENTS,
-    REFUNDS,
-    REVERSALS,
-    ContractSuspension,
-    Deposit,
-    Payment,
-    PaymentDates,
-    PaymentsFiled,
-    Refund,
-    Reversal,
-)
-from istmo_market.contracts.registry import PARTICIPANTS, PRODUCERS
+from istmo_market.collections.changes import PAYMENT_GUARDS
+from istmo_market.collections.payments import PAYMENTS, REVERSALS, Deposit, Payment, PaymentsFiled, Reversal
 from istmo_market.declaring.intake import each, refuse, takes
 from istmo_market.declaring.tables import in_blocks, json_size
-
-
-def _recorded(state: State, payment: str) -> Payment | None:
-    return PAYMENTS.index(state, payment).get(payment)
+from istmo_market.declaring.taking_back import Shift, takes_back
 
 
 def _file(state: State, struck: Iterable[Payment], paid: Iterable[Payment] = ()) -> Iterator[Event]:
@@ -48,32 +31,32 @@ def _file(state: State, struck: Iterable[Payment], paid: Iterable[Payment] = ())
 
 def take_payments(state: State, rows: list[Payment]) -> Iterator[Payment | Event]:
     """A known reference is the same payment: sent again it changes nothing, and with new values it is corrected."""
-    live = [row for row in rows if not state.places(REVERSALS.event, row.payment)]
-    yield from rows
-    yield from _file(state, (old for row in live if (old := _recorded(state, row.payment))), live)
-    yield from _lookalikes(state, live)
+    guarded = PAYMENT_GUARDS.applies(state)
+    judged: list[Payment | Event] = list(each(PAYMENTS, check_reference)(state, rows) if guarded else rows)
+    live = [row for row in judged if isinstance(row, Payment) and not is_reversed(state, row.payment)]
+    yield from judged
+    yield from _file(state, (old for row in live if (old := recorded_payment(state, row.payment))), live)
+    yield from lookalikes(state, live)
+    yield from doubts(state, live) if guarded else ()
 
 
-def _lookalikes(state: State, rows: list[Payment]) -> Iterator[Flagged]:
-    """A bank may repeat a payment under a new reference. Both count, until one is reversed."""
-    fresh = {row.payment for row in rows}
-
-    @cache
-    def seen(month: str, day: dt.date) -> dict[tuple[str, int], str]:
-        return {(d.participant, d.cents): d.payment for d in deposits(state, month, day) if d.payment not in fresh}
-
-    for row in rows:
-        first = seen(row.month, row.date).setdefault((row.participant, cents(row.amount)), row.payment)
-        if first != row.payment:
-            reason = Phrase("collections.repeated_payment", payment=first)
-            what = PAYMENTS.label(row)
-            yield Flagged(topic="payments", what=what, reason=reason, article="RC 14.9.1.4", party=row.participant)
+def take_back_payments(state: State, shifts: list[Shift[Payment]]) -> Iterator[Shift[Payment] | Event]:
+    live = []
+    for shift in shifts:
+        if not is_reversed(state, shift.rows[0].payment):
+            live.append(shift)
+            yield shift
+        elif shift.after:
+            yield shift
+        else:
+            yield refuse(PAYMENTS, shift.rows[0], Refusal("collections.has_reversal", "RC 14.9.1.4"))
+    yield from _file(state, (row for s in live for row in s.before), (row for s in live for row in s.after))
 
 
 def take_reversals(state: State, rows: list[Reversal]) -> Iterator[Reversal | Event]:
     struck = []
     for row in rows:
-        if payment := _recorded(state, row.payment):
+        if payment := recorded_payment(state, row.payment):
             struck.append(payment)
             yield row
         else:
@@ -81,27 +64,22 @@ def take_reversals(state: State, rows: list[Reversal]) -> Iterator[Reversal | Ev
     yield from _file(state, struck)
 
 
-def take_calendar(state: State, rows: list[PaymentDates]) -> list[PaymentDates | Event]:
-    return [*rows, *reopen(state, (notes_day(row.month) for row in rows))]
+def take_back_reversals(state: State, shifts: list[Shift[Reversal]]) -> Iterator[Shift[Reversal] | Event]:
+    """A payment whose reversal is withdrawn counts again from its own date."""
+    payments = [(shift, row) for shift in shifts if (row := recorded_payment(state, shift.rows[0].payment))]
+    yield from shifts
+    yield from _file(state, (row for s, row in payments if s.after), (row for s, row in payments if not s.after))
 
 
-def take_refunds(state: State, rows: list[Refund]) -> list[Refund | Event]:
-    return [*rows, *reopen(state, (row.date for row in rows))]
-
-
-def check_suspension(state: State, row: ContractSuspension) -> Iterator[Event]:
-    """The default may be older than this log, so an order with none behind it is flagged and stands."""
-    if PARTICIPANTS.keyed(state)[(row.participant,)][0].kind not in (*PRODUCERS, "foreign"):
-        raise Refusal("collections.not_producer", "RC 14.10.1.6", participant=row.participant)
-    if not has_defaulted(state, row.participant):
-        what, reason = CONTRACT_SUSPENSIONS.label(row), Phrase("collections.no_default", participant=row.participant)
-        yield Flagged(topic="arrears", what=what, reason=reason, article="RC 14.10.1.6", party=row.participant)
+def _sent_again(state: State, command: Any) -> Iterator[Event]:
+    """It sees the rows that bring nothing new too."""
+    return stays_reversed(state, command.rows if PAYMENT_GUARDS.applies(state) else ())
 
 
 HANDLERS = [
-    takes(CALENDAR, take_calendar),
     takes(PAYMENTS, take_payments),
+    Handler(PAYMENTS.command_name, _sent_again),
+    takes_back(PAYMENTS, take_back_payments),
     takes(REVERSALS, take_reversals),
-    takes(REFUNDS, take_refunds),
-    takes(CONTRACT_SUSPENSIONS, each(CONTRACT_SUSPENSIONS, check_suspension)),
+    takes_back(REVERSALS, take_back_reversals),
 ]

@@ -1,20 +1,25 @@
 """The ledger, and each participant's place in it."""
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
+from pydantic import Field
+
 from istmo_collections.state import PERSONAL, Books
 from istmo_eventlog.messages import Model, Refusal
 from istmo_eventlog.state import State
-from istmo_exact.calendar import Date
+from istmo_exact.calendar import DAY, Date
 from istmo_exact.quantities import fixed
 from istmo_market.collections.ledger import LEGS, Entry, Posted, entries
 from istmo_market.collections.payments import NotesIssued
 from istmo_market.contracts.registry import PARTICIPANTS
 from istmo_market.declaring.results import Report
 from istmo_market.declaring.rows import Keyword
+from istmo_market.settlement.carries import carried_cents, uncarried
+from istmo_market.settlement.versions import VERSIONS, VersionIssued
 
 
 class LedgerLine(Model):
@@ -57,10 +62,22 @@ class Balance(Model):
     to_receive: Decimal
     refill: Decimal
     held: Decimal
+    pending: Decimal = Field(
+        description="a later version's difference that no statement has carried; + is in its favour"
+    )
+
+
+def _pending(state: State) -> Iterator[tuple[VersionIssued, Counter[str]]]:
+    """The last version of each month whose difference awaits a statement (RC 14.8.1.4), and that difference."""
+    for carry in uncarried(state):
+        if carry.concept == "adjustment":
+            yield state.fold(VERSIONS)[carry.month][-1], carried_cents(state, carry)
 
 
 def balances(state: State, period: str) -> list[Balance]:
-    books = Books(state, dt.date.fromisoformat(period))
+    """A version is dated the day after the clock's, so it shows from the eve of its date."""
+    day = dt.date.fromisoformat(period)
+    books, pending = Books(state, day), {v.month: cents for v, cents in _pending(state) if v.date - DAY <= day}
     rows = [
         Balance(
             participant=who,
@@ -71,9 +88,11 @@ def balances(state: State, period: str) -> list[Balance]:
             to_receive=fixed(book.size("payable", who), 2),
             refill=fixed(book.size("refill", who), 2),
             held=fixed(book.size("credit", who) + book.size("interest", who), 2),
+            pending=fixed(differences[who], 2),
         )
-        for book in (books[month] for month in books.open)
-        for who in {who for account in PERSONAL for who in book.sizes(account)}
+        for book in (books[month] for month in {*books.open, *pending})
+        for differences in [pending.get(book.month, Counter())]
+        for who in {who for sizes in (*map(book.sizes, PERSONAL), +differences, -differences) for who in sizes}
     ]
     return sorted(rows, key=lambda row: (row.participant, row.month))
 
@@ -82,6 +101,7 @@ class AccountLine(Model):
     """A participant's account statement. Amounts and the balance are positive in its favour.
 
     A notice, a draw, a set-off or a refill leaves the balance as it was, and has its sum under `memo`.
+    So does a later version's difference, as `pending`, until a statement carries it.
     """
 
     date: Date
@@ -126,6 +146,18 @@ def account(state: State, who: str) -> Iterator[AccountLine]:
             balance=fixed(balance, 2),
             memo=None if change else fixed(cents, 2),
         )
+    for issued, differences in _pending(state):
+        if differences[who]:
+            yield AccountLine(
+                date=issued.date,
+                participant=who,
+                month=issued.month,
+                kind="pending",
+                ref=str(issued.version),
+                amount=fixed(0, 2),
+                balance=fixed(balance, 2),
+                memo=fixed(differences[who], 2),
+            )
 
 
 _OWN = ("participant",)

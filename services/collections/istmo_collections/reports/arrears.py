@@ -72,7 +72,7 @@ def interest(state: State, month: str) -> Iterator[InterestSpan]:
 
 
 class Notice(Model):
-    """What a month's defaulters are told: the default, each draw that they must refill, each credit kept back."""
+    """What is notified on a month's debts: each default, draw, credit kept back and write-off, and who bears it."""
 
     date: Date
     participant: str
@@ -83,7 +83,14 @@ class Notice(Model):
     article: str
 
 
-_NOTICES: dict[Kind, str] = {"default": "MGP.11.2", "draw": "MGP.11.4", "set_off": "RC 14.10.1.7"}
+_NOTICES: dict[Kind, str] = {
+    "default": "MGP.11.2",
+    "draw": "MGP.11.4",
+    "set_off": "RC 14.10.1.7",
+    "written_off": "RC 14.9.1.2",
+    "refill_written_off": "RC 14.9.1.2",
+    "forgone": "RC 14.9.1.2",
+}
 
 
 def notices(state: State, month: str) -> Iterator[Notice]:
@@ -95,7 +102,7 @@ def notices(state: State, month: str) -> Iterator[Notice]:
                 month=month,
                 notice=entry.kind,
                 amount=fixed(cents, 2),
-                instrument=entry.ref if entry.kind == "draw" else None,
+                instrument=entry.ref if entry.kind in ("draw", "refill_written_off") else None,
                 article=_NOTICES[entry.kind],
             )
 

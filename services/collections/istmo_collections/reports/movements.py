@@ -4,16 +4,17 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
+from istmo_collections.state import is_reversed
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date
 from istmo_exact.quantities import cents, fixed
 from istmo_market.collections.ledger import Posted, entries, kept_through
-from istmo_market.collections.payments import CALENDAR, PAYMENTS, REVERSALS, NotesIssued, PaymentsFiled
+from istmo_market.collections.payments import PAYMENTS, NotesIssued, PaymentsFiled, payment_dates
 from istmo_market.declaring.results import Report
-from istmo_market.guarantees.instruments import INSTRUMENTS
+from istmo_market.guarantees.instruments import EVERY_INSTRUMENT
 
 
 class NoteRow(Model):
@@ -32,7 +33,7 @@ class NoteRow(Model):
 
 
 def notes(state: State, month: str) -> Iterator[NoteRow]:
-    parts, dates = list(state.events(NotesIssued, month)), CALENDAR.index(state).get(month)
+    parts, dates = list(state.events(NotesIssued, month)), payment_dates(state).get(month)
     for part in parts:
         for note in part.rows:
             yield NoteRow(
@@ -65,7 +66,7 @@ def payments(state: State, month: str) -> Iterator[PaymentRow]:
     through = kept_through(state) or dt.date.min
     current = (row for reference in references for row in PAYMENTS.rows(state, reference) if row.month == month)
     for row in sorted(current, key=lambda row: (row.date, row.payment)):
-        reversed_ = state.places(REVERSALS.event, row.payment)
+        reversed_ = is_reversed(state, row.payment)
         yield PaymentRow(
             payment=row.payment,
             date=row.date,
@@ -102,14 +103,20 @@ class BankOrder(Model):
     instrument: str | None
 
 
+def _refilled(state: State, part: Posted, instrument: str) -> str:
+    """The instrument's owner, who may be a guarantor: as it was first posted, so it is recovered from who got it."""
+    places = state.places(Posted, part.month, part.date, part.kind)
+    first = next(at for at in places if instrument in {row.ref for row in cast(Posted, state.entry(at).message()).rows})
+    return state.behind(first).fold(EVERY_INSTRUMENT)[instrument].participant
+
+
 def bank_orders(state: State, period: str) -> Iterator[BankOrder]:
-    """A refill goes to the instrument's owner, who may be a guarantor."""
     net: Counter[tuple[Any, ...]] = Counter()
     for subject in state.subjects(Posted):
         if subject[3] == period and subject[2] in ("payout", "refill", "refund"):
             for part in state.events(Posted, *subject):
                 for row in part.rows:
-                    who = INSTRUMENTS.keyed(state)[(row.ref,)][0].participant if row.ref else row.participant
+                    who = _refilled(state, part, row.ref) if row.ref else row.participant
                     net[part.month, part.kind, who, row.ref] += row.cents
     for (month, purpose, who, instrument), amount in sorted(item for item in net.items() if item[1]):
         yield BankOrder(

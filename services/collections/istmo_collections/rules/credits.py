@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+from istmo_collections.rules.parts import shares
 from istmo_collections.state import Book
 from istmo_eventlog.messages import Refusal
-from istmo_exact.apportion import apportion
 from istmo_market.collections.ledger import Kind
 
 
@@ -66,12 +66,11 @@ def pay_out(day: dt.date, books: list[Book]) -> None:
     for book in reversed(books):
         if book.dates is None or day < book.dates.payout:
             continue
-        owed, unpaid = book.sizes("payable"), book.sizes("receivable")
-        collected = sum(owed.values()) - sum(unpaid.values())
+        collected = sum(book.sizes("payable").values()) - sum(book.sizes("receivable").values())
         if not collected:
             continue
         earlier = [other for other in books if other.month < book.month and other.is_due(day)]
-        for who, cents in apportion(collected, owed).items():
+        for who, cents in shares(book, day, book.dates.payout, collected).items():
             kept = _pay(day, who, book, cents, _debts(who, earlier, day))
             for month, paid in kept.items():
                 book.post(day, "set_off", who, paid, month)

@@ -5,40 +5,40 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from istmo_collections.rules.credits import apply_credit, pay_out
-from istmo_collections.rules.default import draw, give_notice
+from istmo_collections.rules.default import draw, draw_as_asked, give_notice, write_off
 from istmo_collections.state import Book, Books, InterestBill, deposits, interest_bills
 from istmo_eventlog.state import State
-from istmo_exact.calendar import DAY, last_day
-from istmo_market.collections.payments import CALENDAR, REFUNDS, PaymentsFiled
+from istmo_market.collections.changes import REGIONAL_DEBTS
+from istmo_market.collections.ledger import notes_day
+from istmo_market.collections.payments import REFUNDS, WRITE_OFFS, PaymentDates, PaymentsFiled, WriteOff
 from istmo_market.contracts.business_days import business_day_after
+from istmo_market.guarantees.instruments import REGIONAL_DEFAULTS, RegionalDefault
+from istmo_market.guarantees.regional import day_in_books
 from istmo_market.settlement.versions import VERSIONS, payable_version, stated_nets
 
 
 @dataclass
 class Day:
-    """The months for which each thing falls on it."""
+    """What falls on it: months, or the rows that order it."""
 
     notes: list[str] = field(default_factory=list)
     payments: list[str] = field(default_factory=list)
     interest_billed: list[InterestBill] = field(default_factory=list)
     due: list[str] = field(default_factory=list)
     draws: list[str] = field(default_factory=list)
-
-
-def notes_day(month: str) -> dt.date:
-    """Notes count from the day after their month, whenever they are issued, so that no result depends on when."""
-    return last_day(month) + DAY
+    asked: list[RegionalDefault] = field(default_factory=list)
+    write_offs: list[WriteOff] = field(default_factory=list)
 
 
 def run(books: Books, since: dt.date, through: dt.date | None) -> None:
     """Posts what falls from `since` through the clock's day. Notes are posted even if the clock is behind them."""
-    agenda = _agenda(books.state)
+    agenda = _agenda(books.state, books.calendar)
 
     def plan_draw(book: Book) -> None:
         if book.dates and any(book.balances.of["receivable"].values()):
             agenda[business_day_after(books.state, book.dates.due)].draws.append(book.month)
 
-    for month, dates in CALENDAR.index(books.state).items():
+    for month, dates in books.calendar.items():
         if dates.due < since and month in books.open:
             plan_draw(books[month])
     while agenda:
@@ -52,10 +52,9 @@ def run(books: Books, since: dt.date, through: dt.date | None) -> None:
                     plan_draw(books[month])
 
 
-def _agenda(state: State) -> dict[dt.date, Day]:
+def _agenda(state: State, calendar: dict[str, PaymentDates]) -> dict[dt.date, Day]:
     """All but the draws, which only a default calls for."""
     days: dict[dt.date, Day] = defaultdict(Day)
-    calendar = CALENDAR.index(state)
     for month in state.fold(VERSIONS):
         days[notes_day(month)].notes.append(month)
     for month, date in state.subjects(PaymentsFiled):
@@ -68,6 +67,10 @@ def _agenda(state: State) -> dict[dt.date, Day]:
         days[max(due, bill.issued.date)].interest_billed.append(bill)
     for (date,) in state.subjects(REFUNDS.event):
         days.setdefault(dt.date.fromisoformat(date), Day())
+    for default in REGIONAL_DEFAULTS.rows(state) if REGIONAL_DEBTS.applies(state) else ():
+        days[day_in_books(state, default)].asked.append(default)
+    for order in WRITE_OFFS.rows(state):
+        days[order.date].write_offs.append(order)
     return days
 
 
@@ -88,7 +91,11 @@ def _run_day(day: dt.date, plan: Day, books: Books) -> None:
         give_notice(day, books[month])
     for month in sorted(plan.draws):
         draw(day, books[month], books)
+    for default in plan.asked:
+        draw_as_asked(day, default, books)
     pay_out(day, in_play)
+    for ended in plan.write_offs:
+        write_off(day, books[ended.month], ended.participant)
     for book, who, cents in released:
         book.post(day, "refund", who, min(cents, book.size("credit", who)))
     for order in REFUNDS.rows(books.state, day):

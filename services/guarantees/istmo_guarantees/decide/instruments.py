@@ -10,7 +10,6 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY
 from istmo_exact.quantities import cents, fixed
 from istmo_guarantees.rules.amounts import NEW_PRODUCER
-from istmo_guarantees.rules.regional import regional_draws
 from istmo_guarantees.state import TERMS
 from istmo_language.phrases import Phrase
 from istmo_market.collections.ledger import BooksKept, entries
@@ -27,6 +26,7 @@ from istmo_market.guarantees.instruments import (
     InstrumentKind,
     RegionalDefault,
 )
+from istmo_market.guarantees.regional import regional_draws
 
 EXECUTION: dict[InstrumentKind, tuple[str, Phrase]] = {
     "cash": ("MGP.11.3 a", Phrase("guarantees.execute_cash")),

@@ -12,7 +12,6 @@ from istmo_exact.quantities import fixed
 from istmo_guarantees.decide.instruments import EXECUTION, REGIONAL_CASH, executions
 from istmo_guarantees.rules.cover import Cover, covers, open_books
 from istmo_guarantees.rules.exposure import Exposure, exposures
-from istmo_guarantees.rules.regional import regional_draws
 from istmo_guarantees.state import TERMS, notices, waiting_review
 from istmo_language.format_1 import recorded
 from istmo_language.phrases import Wording
@@ -20,6 +19,7 @@ from istmo_market.declaring.results import Report
 from istmo_market.declaring.rows import Keyword
 from istmo_market.guarantees.amounts import GUARANTEES, GuaranteeTerms, ObjectionMoved
 from istmo_market.guarantees.instruments import INSTRUMENTS, InstrumentExecuted, InstrumentReleased
+from istmo_market.guarantees.regional import regional_draws
 
 
 def terms(state: State, year: str) -> list[GuaranteeTerms]:

@@ -10,13 +10,13 @@ from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, Date
 from istmo_exact.quantities import cents, fixed
-from istmo_guarantees.rules.regional import not_refilled, regional_draws
 from istmo_guarantees.state import notices, notified_years
 from istmo_market.collections.ledger import Balances, balances, open_months, unrefilled
 from istmo_market.contracts.registry import PARTICIPANTS
 from istmo_market.declaring.rows import Keyword
 from istmo_market.guarantees.amounts import GUARANTEE_ORDERS, POSTING_DAYS
 from istmo_market.guarantees.instruments import Instrument, guarantors_on, instruments_in_force
+from istmo_market.guarantees.regional import not_refilled, regional_draws
 
 Holder = tuple[str, str]
 """A participant, and `local` or `mer`."""
