@@ -14,6 +14,7 @@ from istmo_eventlog.runtime import Runtime
 from istmo_eventlog.store import Head
 from istmo_language import catalogue
 from istmo_market.contracts.registry import AdvanceClock
+from istmo_market.declaring.changes import CHANGES
 from tests.formats.stored import ARCHIVES, of_format_1
 from tests.support import Desk, istmo, paper_market
 
@@ -84,6 +85,17 @@ def test_the_audit_fails_where_a_streams_rules_version_falls(market, monkeypatch
 @pytest.mark.parametrize(("case", "what"), [("command", "a command"), ("event", "an event of the log")])
 def test_the_audit_names_each_message_that_was_set_aside(case, what):
     assert f"set aside {what}" in istmo("audit", "--archive", of_format_1(f"cases/set-aside-{case}")).err
+
+
+def test_diff_names_the_rule_change_when_a_month_of_format_1_is_settled_again(tmp_path):
+    desk = Desk(tmp_path)
+    desk.run("restore", of_format_1("cases/border-forced-money-goes-abroad"))
+    assert "version 2" in desk.run("settle", "2025-06").out
+    shown = desk.run("diff", "2025-06", 1, 2).out
+    assert [name for name in CHANGES if f"{name} (" in shown] == ["forced-stays-home"]
+    changed = {(r["participant"], r["concept"]): r["after"] for r in desk.run("diff", "2025-06", 1, 2, "--csv").rows}
+    assert changed == {("SUR", "forced"): "0.00", ("FUEGO", "forced"): "345600.00"}  # 6 × (180 − 100) × 720
+    desk.run("audit")
 
 
 def test_an_empty_market_fails_its_audit(tmp_path):

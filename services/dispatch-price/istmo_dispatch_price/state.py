@@ -15,7 +15,7 @@ from istmo_eventlog.state import State
 from istmo_exact.arrays import Mask, zeros
 from istmo_exact.calendar import hour_spans, hours_of, month_of
 from istmo_exact.quantities import e4, micro
-from istmo_market.contracts.registry import UNITS, Unit
+from istmo_market.contracts.registry import Unit, unit_register
 from istmo_market.dispatch_price.interruptions import interruptible_on
 from istmo_market.dispatch_price.predispatch import DEMAND_FORECAST
 from istmo_market.offers.daily import DECLARATIONS
@@ -47,7 +47,7 @@ def outlook(state: State, date: dt.date) -> Outlook:
     forecast = DEMAND_FORECAST.hourly(state, month)
     if absent := [at for at in range(span.start, span.stop) if not forecast.given[0, at]]:
         raise Refusal("predispatch.no_demand_forecast", "RC 9.5.2.1", hours=hour_spans(month, absent))
-    serving = [unit for unit in UNITS.rows(state) if unit.holds_on(date)]
+    serving = [unit for unit in unit_register(state).all_on(date).values() if unit.holds_on(date)]
     ahead, real = (t.hourly(state, month, [u.unit for u in serving]) for t in (EXPECTED_DECLARATIONS, DECLARATIONS))
     declared = ahead.given[:, span] | real.given[:, span]
     rows = np.flatnonzero(declared.any(axis=1))

@@ -1,21 +1,22 @@
 """A month as the charges see it: its energy, prices and contract deliveries, folded at one cut."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-
-import numpy as np
 
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
-from istmo_exact.arrays import Array, zeros
+from istmo_exact.arrays import Array, Mask, zeros
 from istmo_exact.calendar import DAY, hour_label
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import CONSUMERS, today
+from istmo_market.dispatch_price.border import Trade
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.dispatch_price.prices import MonthPriced
-from istmo_settlement.rules.contracts import Delivery, deliveries
+from istmo_market.settlement.changes import EXPORTS_CONSUME
+from istmo_settlement.rules.contracts import Delivery, delivered, in_force
 from istmo_settlement.rules.exchange_energy import exchanged_wh
+from istmo_settlement.rules.output import Stretch, stretches
 
 
 @dataclass
@@ -52,21 +53,39 @@ class MarketMonth:
         prices: list[int] = self.priced.price_e4.tolist()
         return prices
 
+    def loads(self, *kinds: str) -> Mask:
+        """Where a participant's own withdrawal is that of such a kind, or a foreign company's (RC 13.2.1.4)."""
+        return self.energy.is_of_kind(*kinds, *(["foreign"] if EXPORTS_CONSUME.applies(self.state) else []))
+
+    @cached_property
+    def exports(self) -> list[Trade]:
+        """Those that an agent bears as a large client, as far as they flowed (RC 13.2.1.5, 13.3.1.4)."""
+        flows = self.energy.flows if EXPORTS_CONSUME.applies(self.state) else ()
+        return [trade for trade in flows if trade.direction == "export" and trade.participant and trade.wh]
+
+    def charged_wh(self, *kinds: str) -> Array:
+        """The withdrawal of those kinds, and every agent's exports. In format 1 an export took its agent's kind."""
+        if not EXPORTS_CONSUME.applies(self.state):
+            return self.energy.withdrawal_wh * self.loads(*kinds)
+        return self.energy.with_trades(self.energy.own_withdrawal_wh * self.loads(*kinds), self.exports)
+
     @cached_property
     def consumption_wh(self) -> Array:
-        """Consumers' withdrawal. A generator's station use is left out."""
-        consumes = np.array([row.kind in CONSUMERS for row in self.energy.participants.values()])
-        consumption: Array = self.energy.withdrawal_wh * consumes[:, None]
-        return consumption
+        """What shared charges fall on. A generator's station use is left out, and so is inadvertent energy."""
+        return self.charged_wh(*CONSUMERS)
+
+    @cached_property
+    def _in_force(self) -> list[Delivery]:
+        return in_force(self.energy)
+
+    @cached_property
+    def stretches(self) -> list[Stretch]:
+        """Their contracts are keyed by their place in `deliveries`."""
+        return stretches(self.energy, [(delivery.contract, delivery.days) for delivery in self._in_force])
 
     @cached_property
     def deliveries(self) -> list[Delivery]:
-        """A contract across the border has the energy that was scheduled under it, whatever its own rule."""
-        return [
-            delivery if scheduled is None else replace(delivery, energy_wh=scheduled * delivery.days.repeat(24))
-            for delivery in deliveries(self.energy)
-            for scheduled in [self.energy.border.contract_wh(delivery.contract)]
-        ]
+        return list(delivered(self.energy, self._in_force, self.stretches))
 
     def crosses_border(self, delivery: Delivery) -> bool:
         return self.energy.border.contract_wh(delivery.contract) is not None
@@ -89,12 +108,6 @@ class MarketMonth:
     def position_wh(self) -> Array:
         """Sold on the spot market where positive, bought where negative (RC 8.3.2)."""
         return self.energy.injection_wh - self.energy.withdrawal_wh + self.contracted_wh
-
-    def by_owner(self, by_unit: Array) -> Array:
-        """Adds up rows of units into rows of participants."""
-        total = zeros(len(self.participants), by_unit.shape[1])
-        np.add.at(total, [self.energy.participant_row[u.participant] for u in self.energy.units.values()], by_unit)
-        return total
 
 
 def current_day(state: State, earliest: dt.date) -> dt.date:

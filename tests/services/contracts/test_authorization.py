@@ -83,7 +83,7 @@ def test_reserve_bought_backs_supply_whatever_the_order_of_ids_and_cannot_be_sol
 
 def test_a_contract_cannot_name_anothers_unit(market):
     run = market.load(1, contracts=contracts("capacity_mw,unit", sale("A", 10) + ",GAS"))
-    assert "does not belong to AGUA (RC 4.1.1.4)" in said(run)
+    assert "does not belong to AGUA, which has not bought it as reserve (RC 4.1.1.4)" in said(run)
 
 
 def test_several_buyers_stand_or_fall_together_and_share_at_most_the_whole(market):
@@ -297,9 +297,8 @@ def test_the_maximum_capacity_price_is_the_days_dearest_pass_through_contract_un
     assert "no value for max_capacity_price" in maximum("2024-12-31", status=1)
 
 
-def test_a_sale_beyond_its_named_unit_and_hours_that_no_rule_uses_are_flagged(market):
-    rows = ("ALL,reserve,FUEGO,AGUA,,,50,OIL", "MORE,reserve,FUEGO,AGUA,,,51,OIL")
-    assert said(market.load(contracts=contracts("capacity_mw,unit", *rows))).count("more than the 50 MW of OIL") == 1
+def test_hours_that_no_rule_uses_are_flagged(market):
+    market.load(contracts=contracts("capacity_mw,unit", "ALL,reserve,FUEGO,AGUA,,,50,OIL"))
     assert "move no energy" in said(market.load(contract_hours="date,contract,mwh\n2025-06-10,ALL,5"))
 
 

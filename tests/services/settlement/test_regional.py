@@ -158,7 +158,7 @@ def test_a_border_that_is_not_measured_stops_the_month(desk, tables, reason):
     assert reason in " ".join(desk.run("settle", JUNE, status=1).err.split())
 
 
-def test_a_distributors_export_counts_as_its_consumption_but_not_at_a_node_with_a_loss_factor(desk):
+def test_a_distributors_export_bears_charges_at_its_border_node(desk):
     desk.load(
         **market(**{"gas": 80, "b-out": 10}),
         loss_factors="node,factor\nCITY,1\nHILLS,1",
@@ -166,7 +166,8 @@ def test_a_distributors_export_counts_as_its_consumption_but_not_at_a_node_with_
     )
     lines = desk.settle(JUNE)
     assert (lines["LUZ", "spot"], lines["LUZ", "regional"]) == (-157 * 720 * 100, 10 * 720 * 130)
-    assert concept(lines, "losses") == {"LUZ": -2 * 720 * 100, "MINA": -2 * 720 * 100}
+    # Of 288,000, node B bears 10 / 206, and the two with a factor halve the rest.
+    assert concept(lines, "losses") == {"LUZ": Decimal("-150990.29"), "MINA": Decimal("-137009.71")}
     assert lines["LUZ", "ancillary"] == -157 * 720  # 1% of its energy at 100
     assert sum(lines.values()) == 0
 

@@ -69,6 +69,12 @@ def test_a_consumer_that_provides_reserve_pays_no_compensation(market):
     assert abs(settled(market)["MINA"] * 100 + 26_761_721) <= 1
 
 
+def test_the_reserve_that_a_consumer_provides_leaves_it_no_shorter_of_capacity(market):
+    market.load(reserve_providers="participant,mw,method\nMINA,10,Stops a mill", reserve_offers=offers("MINA,10,2"))
+    market.run("calculate", "long-term-reserve", "2026")
+    assert settled(market, "capacity") == {}
+
+
 def test_a_breach_forfeits_the_month_and_pays_for_its_worst_day_to_the_buyers(market):
     market.load(
         capacity_breaches=f"""{BREACHES}2026-06-03,FUEGO,long_term_reserve,GAS,20

@@ -86,10 +86,9 @@ def test_the_units_of_a_producer_that_has_left_count_for_nothing(desk):
     assert desk.settle(MONTH) == before
 
 
-def test_a_contract_whose_energy_would_overflow_stops_the_month(desk):
-    desk.load(**paper_market())
-    desk.load(
-        units="unit,participant,technology,effective_mw\nGAS,FUEGO,thermal,0.000001",
-        contracts="contract,kind,seller,buyer,from,to,capacity_mw,energy_rule,unit\nP,supply,FUEGO,LUZ,,,50,ppa,GAS",
-    )
-    assert "P would move more than any meter can read" in desk.run("settle", MONTH, status=1).err
+def test_a_contract_on_a_unit_that_has_shrunk_moves_no_more_than_it_made_and_is_flagged(desk):
+    contracts = "contract,kind,seller,buyer,from,to,capacity_mw,energy_rule,unit\nP,supply,FUEGO,LUZ,,,50,ppa,GAS"
+    desk.load(**paper_market(), contracts=contracts)
+    desk.load(units="unit,participant,technology,effective_mw\nGAS,FUEGO,thermal,0.000001")
+    assert "did not have all the MW" in desk.run("settle", MONTH).err
+    assert ("FUEGO", "spot") not in desk.settle(MONTH)

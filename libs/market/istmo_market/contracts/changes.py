@@ -8,3 +8,25 @@ LATE_HOLIDAYS = Change(
     "MGP.11.3",
     "A holiday that is added or taken out once the clock has passed it moves no deadline, draw or payout.",
 )
+NAMED_UNITS = Change(
+    "named-units",
+    2,
+    "RC 4.1.1.4",
+    "A contract may name a unit that its seller owns or has bought as reserve. Contracts that together take more of "
+    "it than that are refused.",
+)
+BACKED_ENERGY = Change(
+    "backed-energy",
+    2,
+    "RC 4.1.1.4",
+    "Energy sold with no fleet is refused. Energy above what the seller's fleet could make is flagged.",
+)
+SHARES_OF_ONE_BUYER = Change(
+    "shares-of-one-buyer", 2, "RC 8.3.1.1", "Share contracts that together pass their buyer's consumption are flagged."
+)
+PLANNED_FLEETS = Change(
+    "planned-fleets",
+    2,
+    "RC 12.2.1.3",
+    "The forecast of a ppa counts the reserve that its seller has bought, and no more output than there is.",
+)

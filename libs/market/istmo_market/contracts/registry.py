@@ -12,12 +12,15 @@ from istmo_eventlog.state import State
 from istmo_exact.arrays import Mask
 from istmo_exact.calendar import Date, hour_count, hours_within
 from istmo_exact.quantities import Mw
-from istmo_market.declaring.rows import Dated, Id, ParticipantId, Row, Text
+from istmo_market.declaring.registers import Register, RegisterChange
+from istmo_market.declaring.rows import Dated, Id, ParticipantId, Row, Text, UnitId
 from istmo_market.declaring.tables import Table
 
 PRODUCERS = ("generator", "self_generator")
 CONSUMERS = ("distributor", "large_client", "self_generator")
 """A self-generator is a consumer for what it withdraws (RC 3.5.1.2)."""
+
+Technology = Literal["thermal", "hydro", "wind", "solar"]
 
 
 class Participant(Dated):
@@ -33,8 +36,25 @@ class Unit(Dated):
 
     unit: Id
     participant: ParticipantId
-    technology: Literal["thermal", "hydro", "wind", "solar"]
+    technology: Technology
     effective_mw: Mw
+
+
+class ParticipantChange(RegisterChange):
+    """A participant's new name or kind from a day on. A blank keeps its value, and earlier days keep theirs."""
+
+    participant: ParticipantId
+    name: Text | None = None
+    kind: Literal["generator", "self_generator", "distributor", "large_client"] | None = None
+
+
+class UnitChange(RegisterChange):
+    """A unit's new owner, size or technology from a day on. A blank keeps its value. Its meters go with it."""
+
+    unit: UnitId
+    participant: ParticipantId | None = None
+    effective_mw: Mw | None = None
+    technology: Technology | None = None
 
 
 class Holiday(Row):
@@ -55,6 +75,24 @@ PARTICIPANTS = Table(
     stage=0,
 )
 UNITS = Table("units", Unit, "contracts", "UnitsRegistered", key=("unit",), spanish="unidades", stage=10)
+PARTICIPANT_CHANGES = Table(
+    "participant_changes",
+    ParticipantChange,
+    "contracts",
+    "ParticipantsChanged",
+    key=("participant", "from_"),
+    spanish="cambios de participantes",
+    stage=2,
+)
+UNIT_CHANGES = Table(
+    "unit_changes",
+    UnitChange,
+    "contracts",
+    "UnitsChanged",
+    key=("unit", "from_"),
+    spanish="cambios de unidades",
+    stage=12,
+)
 HOLIDAYS = Table("holidays", Holiday, "contracts", "HolidaysSet", key=("date",), spanish="feriados", stage=5)
 
 
@@ -77,6 +115,27 @@ def today(state: State) -> dt.date | None:
     """The last day that has ended on the market's clock; None until it is first moved."""
     clock = state.latest(ClockAdvanced)
     return clock.date if clock else None
+
+
+def participant_register(state: State) -> Register[Participant]:
+    return state.derived(_participants, ("contracts",))
+
+
+def unit_register(state: State) -> Register[Unit]:
+    return state.derived(_units, ("contracts",))
+
+
+def _participants(state: State) -> Register[Participant]:
+    return Register(PARTICIPANTS.index(state), PARTICIPANT_CHANGES.rows(state))
+
+
+def _units(state: State) -> Register[Unit]:
+    return Register(UNITS.index(state), UNIT_CHANGES.rows(state))
+
+
+def foreigners(participants: Register[Participant]) -> set[str]:
+    """No change makes a company foreign, or national."""
+    return {who for who, row in participants.rows.items() if row.kind == "foreign"}
 
 
 def in_service(month: str, rows: Sequence[Dated]) -> Mask:

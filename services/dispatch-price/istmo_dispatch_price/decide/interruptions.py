@@ -38,9 +38,7 @@ def check_order(state: State, order: InterruptionOrder) -> None:
 
 def compliance(energy: MonthEnergy, order: InterruptionOrder) -> InterruptionCheck:
     """What was metered above the baseline less the order was not withdrawn, up to the whole order (RC 9.4.1.6)."""
-    metered_wh = int(
-        energy.withdrawal_wh[energy.participant_row[order.participant], hours_of(order.date, order.hour)][0]
-    )
+    metered_wh = int(energy.load_wh[energy.participant_row[order.participant], hours_of(order.date, order.hour)][0])
     ordered_wh, allowed_wh = micro(order.mw), micro(order.baseline_mw - order.mw)
     return InterruptionCheck(
         date=order.date,

@@ -58,7 +58,7 @@ class Dispatch(NamedTuple):
 def dispatch(energy: MonthEnergy, days: list[dt.date]) -> Dispatch:
     """Only the hours of `days` mean anything."""
     reserve_w, rationing_w = energy.system["reserve_mw"], energy.system["rationing_mw"]
-    demand_w = energy.injection_wh.sum(axis=0) + rationing_w
+    demand_w = energy.supplied_wh + rationing_w
     offers = Stack(list(energy.units), energy.declared["available_mw"], energy.declared["cost"]) + import_offers(energy)
     failures = {day: failure_on(energy.state, day) for day in days}
     price_e4, set_by = zeros(energy.hours), [""] * energy.hours
@@ -88,7 +88,7 @@ def dispatch(energy: MonthEnergy, days: list[dt.date]) -> Dispatch:
 def _unmetered_parts(energy: MonthEnergy, prices: Dispatch) -> Iterator[Flagged]:
     """The parts replace the meters in an hour's price, so a slip in them would otherwise pass unseen."""
     for at, parts in prices.parts.items():
-        stated_wh, metered_wh = half_up(supplied_wh(parts)), int(energy.injection_wh[:, at].sum())
+        stated_wh, metered_wh = half_up(supplied_wh(parts)), int(energy.supplied_wh[at])
         if abs(stated_wh - metered_wh) > metered_wh * PARTS_MARGIN:
             stated, metered = (shortest(fixed(wh, 6)) for wh in (stated_wh, metered_wh))
             reason = Phrase("prices.parts_differ_from_meters", stated_mwh=stated, metered_mwh=metered)

@@ -18,7 +18,7 @@ class PricedMonth:
         energy = MonthEnergy(state, month)
         self._offers = Stack(list(energy.units), energy.declared["available_mw"], energy.declared["cost"])
         self._offers += import_offers(energy)
-        self._demand_w = energy.injection_wh.sum(axis=0) + energy.system["rationing_mw"]
+        self._demand_w = energy.supplied_wh + energy.system["rationing_mw"]
         self._requirement_w = self._demand_w + energy.system["reserve_mw"]
 
     def merit_order(self, hour: int) -> MeritOrder:

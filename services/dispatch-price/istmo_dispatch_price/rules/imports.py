@@ -8,11 +8,12 @@ from istmo_market.dispatch_price.energy import MonthEnergy
 def import_offers(energy: MonthEnergy) -> Stack:
     """A contract's energy costs nothing, and any other import its regional ex-ante price plus its charges.
 
-    A node has a row for each different cost that it has in one hour. Inadvertent energy is no offer.
+    A node has a row for each different cost that it has in one hour. Only what flowed is offered, and
+    inadvertent energy is no offer.
     """
     offered_w: dict[tuple[str, int], dict[int, int]] = {}
-    for trade in energy.border.trades:
-        if trade.direction == "import":
+    for trade in energy.flows:
+        if trade.direction == "import" and trade.wh:
             by_cost = offered_w.setdefault((trade.node, trade.hour), {})
             cost_e4 = 0 if trade.contract else trade.price_e4 + trade.charges_e4
             by_cost[cost_e4] = by_cost.get(cost_e4, 0) + trade.wh

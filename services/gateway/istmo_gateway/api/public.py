@@ -83,10 +83,8 @@ def _hours(state: State, closing: MonthSettled) -> list[answers.Row]:
     then = state.behind(state.places(MonthSettled, closing.month, closing.version)[-1])
     energy, priced = MonthEnergy(then, closing.month), then.latest(MonthPriced, closing.month)
     assert priced is not None
-    wh = {"demand_mwh": priced.demand_wh}
-    for technology in TECHNOLOGIES:
-        units = [at for at, unit in enumerate(energy.units.values()) if unit.technology == technology]
-        wh[f"{technology}_mwh"] = energy.generation_wh[units].sum(axis=0)
+    generated = energy.by_technology(energy.generation_wh)
+    wh = {"demand_mwh": priced.demand_wh} | {f"{technology}_mwh": generated[technology] for technology in TECHNOLOGIES}
     labels = [{"date": day, "hour": hour} for day in days_of(closing.month) for hour in range(1, 25)]
     return [
         label | {"price": fixed(closing.price_e4[at], 4)} | {name: fixed(values[at], 6) for name, values in wh.items()}

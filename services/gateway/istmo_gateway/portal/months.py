@@ -5,8 +5,9 @@ from threading import Lock
 from typing import Generic, NamedTuple, TypeVar
 
 from istmo_eventlog.state import State
-from istmo_exact.arrays import zeros
 from istmo_gateway.documents.statement import IssuedMonth
+from istmo_market.contracts.registry import Unit, unit_register
+from istmo_market.declaring.registers import Register
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.settlement.statements import MonthSettled, settled
 
@@ -51,20 +52,18 @@ class Supply(NamedTuple):
     demand_wh: list[int]
     generation_wh: dict[str, list[int]]
     """By technology; `imports` is what was injected beyond the units' generation."""
-    technology_of: dict[str, str]
+    units: Register[Unit]
 
 
 def _supply(state: State, month: str, version: int) -> Supply:
     energy = MonthEnergy(as_issued(state, month, version), month)
-    by_technology = {name: zeros(energy.hours) for name in TECHNOLOGIES}
-    for unit, wh in zip(energy.units.values(), energy.generation_wh, strict=True):
-        by_technology[unit.technology] += wh
-    injected = energy.injection_wh.sum(axis=0)
+    generated = energy.by_technology(energy.generation_wh)
+    by_technology, injected = {name: generated[name] for name in TECHNOLOGIES}, energy.supplied_wh
     by_technology["imports"] = (injected - sum(by_technology.values())).clip(0)
     return Supply(
         (injected + energy.system["rationing_mw"]).tolist(),
         {name: wh.tolist() for name, wh in by_technology.items() if wh.any()},
-        {name: unit.technology for name, unit in energy.units.items()},
+        unit_register(energy.state),
     )
 
 

@@ -26,6 +26,7 @@ from istmo_market.settlement.versions import LinesStated, VersionIssued
 from istmo_settlement.reports.availability import reserve_flags
 from istmo_settlement.rules.annex import annex
 from istmo_settlement.rules.awards import awards, unstated_awards
+from istmo_settlement.rules.backing import unbacked_sales
 from istmo_settlement.rules.carried import CARRIED, is_payable, new_carries
 from istmo_settlement.rules.charges import all_terms
 from istmo_settlement.rules.exchange import pending_auctions
@@ -45,6 +46,7 @@ def settle(state: State, command: SettleMonth) -> Iterator[Event]:
         return
     yield from unusual_charges(month.name, terms)
     yield from _outside_the_market(month)
+    yield from unbacked_sales(month)
     yield from reserve_flags(month)
     yield from pending_auctions(month)
     yield from unstated_awards(state, month.name)

@@ -11,13 +11,13 @@ import numpy as np
 
 from istmo_eventlog.messages import Flagged, Model, Refusal
 from istmo_eventlog.state import State
-from istmo_exact.arrays import Array
 from istmo_exact.calendar import Date, days_of
 from istmo_exact.quantities import fixed, micro, rounded, shortest
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.cover import covers
-from istmo_market.contracts.registry import PRODUCERS
+from istmo_market.contracts.registry import PRODUCERS, Unit
 from istmo_market.contracts.yearly_results import month_rows
+from istmo_market.declaring.registers import Span
 from istmo_market.declaring.results import Report
 from istmo_market.declaring.rows import Keyword
 from istmo_market.dispatch_price.energy import MonthEnergy
@@ -29,13 +29,6 @@ from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE, RESERVE_OFF
 from istmo_market.settlement.statements import MonthSettled
 from istmo_settlement.rules.capacity import daily_balance_w, peak_hours
 from istmo_settlement.state import MarketMonth
-
-
-def effective_w(energy: MonthEnergy) -> Array:
-    """By unit and hour; nothing while it is out of service."""
-    rated_w = np.array([micro(unit.effective_mw) for unit in energy.units.values()], np.int64)
-    watts: Array = rated_w[:, None] * energy.units_in_service
-    return watts
 
 
 class Unavailability(Model):
@@ -61,26 +54,27 @@ def unavailability(state: State, month: str) -> Iterator[Unavailability]:
     energy = MonthEnergy(state, month)
     if not energy.declared.given.any() and not state.places(MonthSettled, month):
         raise Refusal("settlement.no_declarations", "RC 5.3.1.6", month=month)
-    rated_w = effective_w(energy)
-    rated_wh, lacking_wh = rated_w.sum(axis=1), np.maximum(rated_w - energy.declared["available_mw"], 0).sum(axis=1)
+    lacking_w = np.maximum(energy.effective_w - energy.declared["available_mw"], 0)
     days: dict[tuple[str, str | None, str], set[dt.date]] = defaultdict(set)
     for breach in CAPACITY_BREACHES.rows(state, month):
         for unit in {breach.unit, None} if breach.mw else ():
             days[breach.participant, unit, breach.commitment].add(breach.date)
     hours = {service: breached_hours(state, month, service) for service in ("system", "reserve")}
-    fleets: dict[str, list[str]] = {who: [] for who, _, _ in days}
-    for name, at in energy.unit_row.items():
-        if rated_wh[at]:
-            fleets.setdefault(energy.units[name].participant, []).append(name)
+    fleets: dict[str, list[Span[Unit]]] = {who: [] for who, _, _ in days}
+    for span in energy.unit_spans:
+        if energy.effective_w[span.at, span.hours].any():
+            fleets.setdefault(span.facts.participant, []).append(span)
     for who, fleet in sorted(fleets.items()):
-        for unit, names in [(None, fleet), *((name, [name]) for name in fleet)]:
-            rows = [energy.unit_row[name] for name in names]
-            whole, lacking = int(rated_wh[rows].sum()), int(lacking_wh[rows].sum())
-            system, reserve = (sum(int(h[n].sum()) for n in names if n in h) for h in hours.values())
+        for unit in [None, *dict.fromkeys(span.facts.unit for span in fleet)]:
+            spans = [span for span in fleet if unit in (None, span.facts.unit)]
+            whole, lacking = (sum(int(w[s.at, s.hours].sum()) for s in spans) for w in (energy.effective_w, lacking_w))
+            system, reserve = (
+                sum(int(h[s.facts.unit][s.hours].sum()) for s in spans if s.facts.unit in h) for h in hours.values()
+            )
             yield Unavailability(
                 participant=who,
                 unit=unit,
-                technology=energy.units[unit].technology if unit else None,
+                technology=spans[-1].facts.technology if unit else None,
                 effective_mwh=fixed(whole, 6),
                 unavailable_mwh=fixed(lacking, 6),
                 unavailable_percent=rounded(Fraction(100 * lacking, whole or 1), 2),
@@ -119,9 +113,10 @@ def shortfalls(month: MarketMonth) -> Iterator[Shortfall]:
     state, name = month.state, month.name
     balance_w = daily_balance_w(month, peak_hours(month))
     sold_w = {row.participant: micro(row.sold_mw) for row in month_rows(LONG_TERM_RESERVE, state, name) if row.sold_mw}
-    producers = [who for who, row in month.energy.participants.items() if row.kind in PRODUCERS]
+    produces = month.energy.is_of_kind(*PRODUCERS)
     short_w: dict[tuple[dt.date, str, str], int] = {}
     for at, day in enumerate(days_of(name)):
+        producers = [month.participants[row] for row in np.flatnonzero(produces[:, at * 24]).tolist()]
         for who in producers:
             lacking_w = max(-int(balance_w[month.energy.participant_row[who], at]), 0)
             short_w[day, who, "long_term_reserve"] = min(lacking_w, sold_w.get(who, 0))

@@ -14,6 +14,7 @@ from istmo_exact.quantities import fixed, rounded
 from istmo_market.declaring.results import Report
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.settlement.statements import statements
+from istmo_settlement.reports.market_reports import as_settled
 from istmo_settlement.rules.capacity import daily_balance_w, daily_clearings, daily_requirement_w, peak_hours
 from istmo_settlement.state import MarketMonth
 
@@ -66,7 +67,7 @@ def capacity_balances(state: State, period: str) -> Iterator[CapacityBalance]:
     """`contracted_mw` is bought less sold, by contract and as long-term reserve."""
     month, peaks = _day(state, period)
     balance_w, required_w = daily_balance_w(month, peaks), daily_requirement_w(month, peaks)
-    available_w = month.by_owner(month.energy.declared["available_mw"][:, peaks])
+    available_w = month.energy.by_owner(month.energy.declared["available_mw"])[:, peaks]
     (clearing,) = daily_clearings(month, peaks, balance_w)
     covered = Fraction(clearing.quantity, -int(balance_w[balance_w < 0].sum()) or 1)
     columns = (watts[:, 0].tolist() for watts in (available_w, required_w, balance_w))
@@ -86,10 +87,11 @@ def capacity_balances(state: State, period: str) -> Iterator[CapacityBalance]:
 
 
 def loss_charges(state: State, month: str) -> Iterator[LossCharge]:
-    for statement in statements(state, month):
+    issued, settled = statements(state, month), MarketMonth(as_settled(state, month))
+    for statement in issued:
         if cents := statement.lines_cents.get("losses"):
-            wh = int(statement.hourly_wh["withdrawal"].sum())
-            price = rounded(Fraction(-cents * 10**4, wh), 4)
+            wh = int(settled.consumption_wh[settled.energy.participant_row[statement.participant]].sum())
+            price = rounded(Fraction(-cents * 10**4, wh) if wh else 0, 4)
             yield LossCharge(participant=statement.participant, mwh=fixed(wh, 6), amount=fixed(cents, 2), price=price)
 
 

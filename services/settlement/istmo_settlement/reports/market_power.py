@@ -1,6 +1,6 @@
 """For the market monitors: concentration, pivotal suppliers, and capacity withheld (RC 15.2.1.3, 15.2.1.5 c, d)."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
@@ -11,12 +11,11 @@ import numpy as np
 
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
-from istmo_exact.arrays import dot
+from istmo_exact.arrays import Array, dot, zeros
 from istmo_exact.quantities import USD_PER_WH_E4, fixed, rounded
 from istmo_market.declaring.results import Report
 from istmo_market.declaring.rows import Keyword
 from istmo_market.settlement.statements import settled, statements
-from istmo_settlement.reports.availability import effective_w
 from istmo_settlement.reports.market_reports import as_settled
 from istmo_settlement.state import MarketMonth
 
@@ -37,14 +36,12 @@ class Share(Model):
 def concentration(state: State, name: str) -> Iterator[Share]:
     month = MarketMonth(as_settled(state, name))
     by_unit = {
-        "effective capacity": effective_w(month.energy),
+        "effective capacity": month.energy.effective_w,
         "available capacity": month.energy.declared["available_mw"],
         "generation": month.energy.generation_wh,
     }
     measures = {
-        measure: Counter(
-            dict(zip(month.participants, month.by_owner(wh.sum(axis=1)[:, None])[:, 0].tolist(), strict=True))
-        )
+        measure: Counter(dict(zip(month.participants, month.energy.by_owner(wh).sum(axis=1).tolist(), strict=True)))
         for measure, wh in by_unit.items()
     }
     sales = measures["contract sales"] = Counter()
@@ -80,10 +77,11 @@ class Pivotal(Model):
 
 def pivotal_suppliers(state: State, name: str) -> Iterator[Pivotal]:
     month = MarketMonth(as_settled(state, name))
-    energy, available_w = month.energy, month.by_owner(month.energy.declared["available_mw"])
+    energy, available_w = month.energy, month.energy.by_owner(month.energy.declared["available_mw"])
     needed_w = energy.generation_wh.sum(axis=0) + energy.system["rationing_mw"] + energy.system["reserve_mw"]
-    owners = {unit.unit: energy.participant_row[unit.participant] for unit in energy.units.values()}
-    setters, all_w = np.array([owners.get(unit, -1) for unit in settled(state, name).set_by]), available_w.sum(axis=0)
+    set_by, all_w = settled(state, name).set_by, available_w.sum(axis=0)
+    owners = (energy.unit_at(unit, at).participant if unit in energy.units else "" for at, unit in enumerate(set_by))
+    setters = np.array([energy.participant_row.get(who, -1) for who in owners])
     for row in np.flatnonzero(available_w.any(axis=1)).tolist():
         others_w = all_w - available_w[row]
         pivotal = (others_w < needed_w) & (available_w[row] > 0)
@@ -119,23 +117,27 @@ class Withheld(Model):
 def withheld(state: State, name: str) -> list[Withheld]:
     """The largest margin first. A unit that declared nothing has no cost to judge by: see `unavailability`."""
     energy, price_e4 = as_settled(state, name), settled(state, name).price_e4
-    declared, rated_w, found = energy.declared, effective_w(energy), []
-    for at, unit in enumerate(energy.units.values()):
+    declared, rated_w, found = energy.declared, energy.effective_w, []
+    owned: dict[tuple[int, str], Array] = defaultdict(lambda: zeros(energy.hours))
+    thermal = zeros(*rated_w.shape)
+    for at, hours, unit in energy.unit_spans:
+        owned[at, unit.participant][hours], thermal[at, hours] = 1, unit.technology == "thermal"
+    for (at, owner), its_hours in owned.items():
         if not declared.given[at].any():
             continue
         cost_e4, available_w = declared["cost"][at], declared["available_mw"][at]
         offered = available_w > 0
         usual_e4 = median_low(cost_e4[offered if offered.any() else declared.given[at]].tolist())
         spare_wh = (available_w - declared["reserve_mw"][at] - energy.generation_wh[at]).clip(0)
-        unavailable_wh = (rated_w[at] - available_w).clip(0) * (unit.technology == "thermal")
+        unavailable_wh = (rated_w[at] - available_w).clip(0) * thermal[at]
         parts = np.array([unavailable_wh, spare_wh * (cost_e4 > price_e4), spare_wh * (cost_e4 < price_e4)])
-        parts *= price_e4 > usual_e4
+        parts *= (price_e4 > usual_e4) * its_hours
         if parts.any():
             unavailable, priced_out, idle = (fixed(wh, 6) for wh in parts.sum(axis=1).tolist())
             found.append(
                 Withheld(
-                    participant=unit.participant,
-                    unit=unit.unit,
+                    participant=owner,
+                    unit=list(energy.units)[at],
                     median_cost=fixed(usual_e4, 4),
                     hours=int(parts.any(axis=0).sum()),
                     unavailable_mwh=unavailable,

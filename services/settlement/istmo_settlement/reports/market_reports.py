@@ -57,7 +57,7 @@ class _Figure(NamedTuple):
 
 
 def _prices(closing: MonthSettled, energy: MonthEnergy) -> Iterator[_Figure]:
-    prices, withdrawn_wh = closing.price_e4.tolist(), energy.withdrawal_wh.sum(axis=0)
+    prices, withdrawn_wh = closing.price_e4.tolist(), energy.taken_wh
     yield _Figure("lowest", fixed(min(prices), 4), "USD/MWh")
     yield _Figure("mean", rounded(Fraction(sum(prices), len(prices) * 10**4), 4), "USD/MWh")
     if total_wh := int(withdrawn_wh.sum()):
@@ -65,16 +65,16 @@ def _prices(closing: MonthSettled, energy: MonthEnergy) -> Iterator[_Figure]:
             "mean by withdrawal", rounded(dot(withdrawn_wh[None], prices)[0] / total_wh / 10**4, 4), "USD/MWh"
         )
     yield _Figure("highest", fixed(max(prices), 4), "USD/MWh")
-    for name, hours in sorted(Counter(closing.set_by).items()):
-        owner = energy.units[name].participant if name in energy.units else None
-        yield _Figure("set by", hours, "hours", owner, name)
+    setters = Counter(
+        (name, energy.unit_at(name, at).participant if name in energy.units else "")
+        for at, name in enumerate(closing.set_by)
+    )
+    yield from (_Figure("set by", hours, "hours", who or None, name) for (name, who), hours in sorted(setters.items()))
 
 
 def _energy(energy: MonthEnergy, issued: list[StatementIssued]) -> Iterator[_Figure]:
-    generated_wh = Counter[str]()
-    for unit, wh in zip(energy.units.values(), energy.generation_wh.sum(axis=1).tolist(), strict=True):
-        generated_wh[unit.technology] += wh
-    injected_wh, withdrawn_wh = energy.injection_wh.sum(axis=0), int(energy.withdrawal_wh.sum())
+    generated_wh = {kind: int(wh.sum()) for kind, wh in energy.by_technology(energy.generation_wh).items()}
+    injected_wh, withdrawn_wh = energy.supplied_wh, int(energy.taken_wh.sum())
     nothing, spot_wh = zeros(energy.hours), 0
     for statement in issued:
         given = [statement.hourly_wh.get(name, nothing) for name in ("withdrawal", "injection", "contracted")]
@@ -90,7 +90,7 @@ def _energy(energy: MonthEnergy, issued: list[StatementIssued]) -> Iterator[_Fig
     yield _Figure("rationing", fixed(int(energy.system["rationing_mw"].sum()), 6), "MWh")
     yield _Figure("peak injection", fixed(int(injected_wh.max()), 6), "MW")
     peak = int(injected_wh.argmax())
-    if peak_wh := int(energy.withdrawal_wh[:, peak].sum()):  # from which `peak_loss_percent` is estimated (RC 5.1.1.10)
+    if peak_wh := int(energy.taken_wh[peak]):  # from which `peak_loss_percent` is estimated (RC 5.1.1.10)
         yield _Figure("losses at the peak", rounded(Fraction(100 * int(injected_wh[peak]), peak_wh) - 100, 2), "%")
 
 

@@ -15,7 +15,6 @@ from istmo_market.dispatch_price.setters import Setter
 from istmo_market.offers.daily import DECLARATIONS
 from istmo_market.settlement.oversight import UNUSUAL_COST, UNUSUAL_PRICE
 from istmo_market.settlement.statements import settled
-from istmo_settlement.reports.availability import effective_w
 from istmo_settlement.reports.market_reports import as_settled
 
 
@@ -47,8 +46,7 @@ def unusual_prices(state: State, month: str) -> Iterator[UnusualPrice]:
     limit, prices = share(UNUSUAL_PRICE.on(state, first_day(month))), closing.price_e4.tolist()
     usual_e4, days = [median_low(prices[hour::24]) for hour in range(24)], days_of(month)
     available_w = energy.declared["available_mw"]
-    thermal = [at for at, unit in enumerate(energy.units.values()) if unit.technology == "thermal"]
-    out_w = (effective_w(energy) - available_w).clip(0)[thermal].sum(axis=0)
+    out_w = energy.by_technology((energy.effective_w - available_w).clip(0))["thermal"]
     for at, (price, setter) in enumerate(zip(prices, closing.set_by, strict=True)):
         usual, failure = usual_e4[at % 24], setter.startswith("failure_") and setter not in energy.units
         if failure or abs(price - usual) > usual * limit:
@@ -60,7 +58,7 @@ def unusual_prices(state: State, month: str) -> Iterator[UnusualPrice]:
                 usual_price=fixed(usual, 4),
                 gap_percent=_gap_percent(price, usual),
                 set_by=setter,
-                injection_mw=fixed(int(energy.injection_wh[:, at].sum()), 6),
+                injection_mw=fixed(int(energy.supplied_wh[at]), 6),
                 rationing_mw=fixed(int(energy.system["rationing_mw"][at]), 6),
                 available_mw=fixed(int(available_w[:, at].sum()), 6),
                 thermal_unavailable_mw=fixed(int(out_w[at]), 6),
@@ -88,7 +86,7 @@ class UnusualCost(Model):
 def unusual_costs(state: State, month: str) -> Iterator[UnusualCost]:
     """Only hours with some availability count. A gap of exactly `unusual_cost_percent` is not listed."""
     closing, energy = settled(state, month), as_settled(state, month)
-    limit, units = share(UNUSUAL_COST.on(state, first_day(month))), list(energy.units.values())
+    limit, units = share(UNUSUAL_COST.on(state, first_day(month))), list(energy.units)
     now, before = energy.declared, DECLARATIONS.hourly(energy.state, add_months(month, -1), list(energy.units))
     usual_e4 = {
         at: median_low(
@@ -104,7 +102,7 @@ def unusual_costs(state: State, month: str) -> Iterator[UnusualCost]:
             odd = (now["available_mw"][at, hours] > 0) & (abs(costs - usual) > int(usual * limit))
             if odd.any():
                 farthest = max(costs[odd].tolist(), key=lambda cost: (abs(cost - usual), cost))
-                strays.append((units[at], farthest, usual, odd.tolist()))
+                strays.append((energy.unit_at(units[at], hours.start), farthest, usual, odd.tolist()))
         movers = {
             up: {unit.participant for unit, cost, usual, _ in strays if (cost > usual) == up} for up in (True, False)
         }

@@ -6,10 +6,10 @@ import numpy as np
 
 from istmo_exact.arrays import Array, dot
 from istmo_exact.calendar import first_day
-from istmo_exact.quantities import USD_PER_WH_E4, micro, share
+from istmo_exact.quantities import USD_PER_WH_E4, share
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.market_parameters import ANCILLARY_PERCENT
-from istmo_market.contracts.registry import UNITS
+from istmo_market.contracts.registry import UNIT_CHANGES, UNITS
 from istmo_market.declaring.parameters import PARAMETER_VALUES
 from istmo_market.dispatch_price.interruptions import INTERRUPTION_ORDERS
 from istmo_market.dispatch_price.prices import SYSTEM
@@ -31,14 +31,13 @@ def _without_breaches(month: MarketMonth, by_unit_w: Array, service: str) -> Arr
     counted_w = by_unit_w.copy()
     for unit, hours in breached_hours(month.state, month.name, service).items():
         counted_w[month.energy.unit_row[unit], hours] = 0
-    return month.by_owner(counted_w)
+    return month.energy.by_owner(counted_w)
 
 
 def system_services(month: MarketMonth, half: Fraction) -> Term:
     """Paid per available MW-hour, at most the effective MW (RC 10.3.1.2, 10.3.1.4)."""
     energy = month.energy
-    rated_w = np.array([micro(unit.effective_mw) for unit in energy.units.values()], np.int64)
-    effective_w = rated_w[:, None] * energy.units_in_service
+    effective_w = energy.effective_w
     total = int(effective_w.sum())
     return Term(
         "ancillary",
@@ -51,7 +50,7 @@ def system_services(month: MarketMonth, half: Fraction) -> Term:
         [rate_for(half, total) if total else 0] * energy.hours,
         HOURLY_POWER,
         {Phrase("terms.half_the_ceiling"): dollars(half), Phrase("terms.all_effective"): mega(total, "MW·h")},
-        [DECLARATIONS, SERVICE_BREACHES, UNITS, PARAMETER_VALUES],
+        [DECLARATIONS, SERVICE_BREACHES, UNITS, UNIT_CHANGES, PARAMETER_VALUES],
     )
 
 

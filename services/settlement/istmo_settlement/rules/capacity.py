@@ -1,6 +1,7 @@
 """The daily capacity market (RC 7)."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -11,7 +12,7 @@ from istmo_eventlog.state import State
 from istmo_exact.arrays import Array, portion, zeros
 from istmo_exact.calendar import day_count, days_of
 from istmo_exact.merit_order import Clearing, Offer, clear
-from istmo_exact.quantities import e4, micro, share
+from istmo_exact.quantities import e4, half_up, micro, share
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_terms import TERMS, max_capacity_price_e4
 from istmo_market.contracts.market_parameters import MAX_CAPACITY_PRICE, RELIABILITY_RESERVE
@@ -29,7 +30,7 @@ _INPUTS: list[Table[Any]] = [*TERMS, DECLARATIONS, CAPACITY_OFFERS, PARAMETER_VA
 def peak_hours(month: MarketMonth) -> Array:
     """The hour of highest injection, the earliest of equals, of each day in the month's span (RC 7.2.1.1)."""
     span = month.energy.span
-    by_day = month.energy.injection_wh[:, span].sum(axis=0).reshape(-1, 24)
+    by_day = month.energy.supplied_wh[span].reshape(-1, 24)
     peaks: Array = by_day.argmax(axis=1) + np.arange(span.start, span.stop, 24)
     return peaks
 
@@ -39,38 +40,56 @@ def _days(month: MarketMonth, peaks: Array) -> list[dt.date]:
     return [days[hour // 24] for hour in peaks.tolist()]
 
 
+def _required_per_wh(month: MarketMonth, peaks: Array) -> list[Fraction]:
+    """The day's peak generation and the reliability reserve, over all withdrawal in that hour (RC 7.2.1.2)."""
+    energy, factors = month.energy, []
+    for day, hour in zip(_days(month, peaks), peaks, strict=True):
+        reserve, withdrawn = share(RELIABILITY_RESERVE.on(month.state, day)), int(energy.taken_wh[hour])
+        factors.append(Fraction(int(energy.supplied_wh[hour]), withdrawn) * (1 + reserve) if withdrawn else Fraction())
+    return factors
+
+
 def daily_requirement_w(month: MarketMonth, peaks: Array) -> Array:
-    """Each consumer's share of the day's peak generation, plus the reliability reserve (RC 7.2.1.2)."""
-    energy, required_w = month.energy, zeros(len(month.participants), len(peaks))
-    obliged = np.array([row.kind in ("distributor", "large_client") for row in energy.participants.values()])
-    for at, (day, hour) in enumerate(zip(_days(month, peaks), peaks, strict=True)):
-        reserve = share(RELIABILITY_RESERVE.on(month.state, day))
-        if withdrawn := int(energy.withdrawal_wh[:, hour].sum()):
-            per_wh = Fraction(int(energy.injection_wh[:, hour].sum()), withdrawn) * (1 + reserve)
-            required_w[:, at] = portion(energy.withdrawal_wh[:, hour] * obliged, per_wh)
-    return required_w
+    """Of distributors, large clients and exports. A self-generator has none."""
+    obliged_wh = month.charged_wh("distributor", "large_client")
+    per_wh = zip(peaks, _required_per_wh(month, peaks), strict=True)
+    return np.column_stack([portion(obliged_wh[:, hour], factor) for hour, factor in per_wh])
+
+
+def _export_requirements_w(month: MarketMonth, peaks: Array) -> dict[tuple[str | None, str | None], Array]:
+    """By contract and agent, the part of the agent's requirement that is that export's."""
+    flowed_wh: dict[tuple[str | None, str | None], Array] = defaultdict(lambda: zeros(month.energy.hours))
+    for trade in month.exports:
+        flowed_wh[trade.contract, trade.participant][trade.hour] += trade.wh
+    factors = _required_per_wh(month, peaks) if flowed_wh else []
+    return {
+        key: np.array([half_up(wh * factor) for wh, factor in zip(hourly[peaks].tolist(), factors, strict=True)])
+        for key, hourly in flowed_wh.items()
+    }
 
 
 def daily_balance_w(month: MarketMonth, peaks: Array) -> Array:
     """Availability at the peak + capacity bought − capacity sold − requirement (RC 7.4, 7.5).
 
     Across the border only the national party's balance moves, and an import's by no more than what was scheduled
-    at the peak (RC 13.2.1.5, MHI.2.4.3, 2.4.5).
+    at the peak (RC 13.2.1.5, MHI.2.4.3, 2.4.5). An export contract's MW cover that export's own requirement.
     """
-    row = month.energy.participant_row
-    balance_w = month.by_owner(month.energy.declared["available_mw"][:, peaks]) - daily_requirement_w(month, peaks)
+    energy, row, uncovered_w = month.energy, month.energy.participant_row, _export_requirements_w(month, peaks)
+    balance_w = (energy.by_owner(energy.declared["available_mw"]) + net_bought_w(month))[:, peaks]
+    balance_w -= daily_requirement_w(month, peaks)
     for delivery in month.deliveries:
         if watts := delivery.contract.capacity_w:
             contract, in_force_w = delivery.contract, watts * delivery.days[peaks // 24]
             if not month.crosses_border(delivery):
                 balance_w[row[contract.buyer]] += in_force_w
                 balance_w[row[contract.seller]] -= in_force_w
-            elif month.energy.participants[contract.seller].kind == "foreign":
+            elif contract.seller in energy.foreign:
                 balance_w[row[contract.buyer]] += np.minimum(in_force_w, delivery.energy_wh[peaks])
             else:
-                balance_w[row[contract.seller]] -= in_force_w
-    for participant, watts in net_bought_w(month).items():
-        balance_w[row[participant]] += watts
+                required_w = uncovered_w.get((contract.contract, contract.seller), zeros(len(peaks)))
+                covered_w = np.minimum(in_force_w, required_w)
+                required_w -= covered_w
+                balance_w[row[contract.seller]] -= in_force_w - covered_w
     return balance_w
 
 

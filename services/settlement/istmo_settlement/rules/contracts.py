@@ -1,20 +1,20 @@
 """The energy that each contract moves (RC 8.2, 8.3.1)."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
 
-from istmo_eventlog.messages import Refusal
 from istmo_exact.arrays import Array, Mask, portion, times, zeros
 from istmo_exact.calendar import day_count, days_of, days_within, first_day, last_day
-from istmo_exact.quantities import MAX_READING_WH, micro
+from istmo_exact.quantities import micro
 from istmo_market.collections.payments import CONTRACT_SUSPENSIONS
 from istmo_market.contracts.contract_changes import ContractPeriod
 from istmo_market.contracts.contract_terms import agreements, hourly_term
 from istmo_market.contracts.contracts import CONTRACT_HOURS, Contract
 from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_settlement.rules.output import Stretch, Taking, moved_wh, takings
 
 
 @dataclass(frozen=True)
@@ -26,24 +26,36 @@ class Delivery:
     """On which it is in force."""
     energy_wh: Array
     periods: Sequence[ContractPeriod] = ()
+    taken: Sequence[Taking] = ()
+    """Where its energy comes from, if it follows output."""
 
 
-def deliveries(energy: MonthEnergy) -> list[Delivery]:
-    """A producer under the regulator's order has no contracts on those days (RC 14.10.1.6)."""
-    state, month, result = energy.state, energy.month, []
+def in_force(energy: MonthEnergy) -> list[Delivery]:
+    """With no energy yet. A producer under the regulator's order has no contracts on those days (RC 14.10.1.6)."""
+    state, month, result, nothing = energy.state, energy.month, [], zeros(energy.hours)
     orders, first, last = CONTRACT_SUSPENSIONS.rows(state), first_day(month), last_day(month)
-    counted = np.zeros(energy.hours, bool)
-    counted[energy.span] = True
     for agreement in agreements(state).values():
         for contract in agreement.terms(state, first, last):
-            days, periods = np.zeros(day_count(month), bool), agreement.contract_periods
+            days = np.zeros(day_count(month), bool)
             days[days_within(month, contract.from_, contract.to)] = True
             for order in orders:
                 if order.participant in (contract.seller, contract.buyer):
                     days[days_within(month, order.from_, order.to)] = False
-            energy_wh = _hourly_wh(energy, contract, periods) * (days.repeat(24) & counted)
-            result.append(Delivery(contract, days, energy_wh, periods))
+            result.append(Delivery(contract, days, nothing, agreement.contract_periods))
     return result
+
+
+def delivered(energy: MonthEnergy, contracts: Sequence[Delivery], month: Sequence[Stretch]) -> Iterator[Delivery]:
+    """A contract across the border has the energy that was scheduled under it, whatever its own rule."""
+    counted = np.zeros(energy.hours, bool)
+    counted[energy.span] = True
+    for key, delivery in enumerate(contracts):
+        contract = delivery.contract
+        taken = list(takings(energy, key, contract, month)) if contract.follows_output else []
+        if (energy_wh := energy.border.contract_wh(contract)) is None:
+            ruled_wh = moved_wh(energy, taken, month) if taken else _hourly_wh(energy, contract, delivery.periods)
+            energy_wh = ruled_wh * counted
+        yield replace(delivery, energy_wh=energy_wh * delivery.days.repeat(24), taken=taken)
 
 
 def by_line(parts: Iterable[Delivery]) -> Iterator[tuple[tuple[str, str, str], Iterator[Delivery]]]:
@@ -53,12 +65,6 @@ def by_line(parts: Iterable[Delivery]) -> Iterator[tuple[tuple[str, str, str], I
 
 def _hourly_wh(energy: MonthEnergy, contract: Contract, periods: Sequence[ContractPeriod]) -> Array:
     """Each hour is rounded half up to the Wh. A share is of each buyer's own consumption."""
-    if contract.follows_output:
-        units, effective_w = backing_units(energy, contract)
-        made_wh, effective_w = energy.generation_wh[units].sum(axis=0) * (effective_w > 0), np.maximum(effective_w, 1)
-        if contract.capacity_w and (made_wh // effective_w > MAX_READING_WH // contract.capacity_w).any():
-            raise Refusal("settlement.contract_too_large", "RC 8.2.1.1", contract=contract.contract)
-        return times(made_wh, contract.capacity_w, effective_w)
     if contract.energy_rule == "schedule":
         scheduled = CONTRACT_HOURS.hourly(energy.state, energy.month, [contract.contract])["mwh"][0]
         return portion(scheduled, contract.buyer_share)
@@ -68,13 +74,5 @@ def _hourly_wh(energy: MonthEnergy, contract: Contract, periods: Sequence[Contra
     if periods:
         value_e6 = hourly_term(energy.state, contract, periods, days_of(energy.month), "energy_value", 6)
     if contract.energy_rule == "share":
-        return times(energy.withdrawal_wh[energy.participant_row[contract.buyer]], value_e6, 100 * 10**6)
+        return times(energy.load_wh[energy.participant_row[contract.buyer]], value_e6, 100 * 10**6)
     return portion(zeros(energy.hours) + value_e6, contract.buyer_share)
-
-
-def backing_units(energy: MonthEnergy, contract: Contract) -> tuple[list[int], Array]:
-    """The rows of the named unit, or of the seller's fleet, and their effective W in each hour."""
-    units = list(energy.units.values())
-    rows = [at for at, u in enumerate(units) if u.participant == contract.seller and contract.unit in (None, u.unit)]
-    effective_w = np.array([micro(units[at].effective_mw) for at in rows], np.int64)
-    return rows, effective_w @ energy.units_in_service[rows]

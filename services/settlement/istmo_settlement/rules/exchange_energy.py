@@ -50,7 +50,7 @@ def supplies(energy: MonthEnergy, bilateral_wh: Array) -> Iterator[Supply]:
     auctions = running(state, days[0], days[-1])
     if not auctions:
         return
-    short_wh = np.maximum(energy.withdrawal_wh - energy.injection_wh - bilateral_wh, 0)
+    short_wh = np.maximum(energy.load_wh - energy.injection_wh - bilateral_wh, 0)
     for auction in auctions:
         name, part = auction.auction, auction.part_within(days[0], days[-1])
         awarded = [row for row in AWARDS.rows(state, name) or () if row.side == "buy" and row.mwh]

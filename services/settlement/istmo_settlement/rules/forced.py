@@ -1,18 +1,21 @@
 """Forced generation: who earns its extra cost, and who pays it (RC 9.6)."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
 
 from istmo_eventlog.messages import Refusal
-from istmo_exact.arrays import Array
+from istmo_exact.arrays import Array, Mask, zeros
 from istmo_exact.calendar import hour_spans
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_terms import TERMS
 from istmo_market.dispatch_price.prices import RESTRICTIONS, GenerationForced, responsible_hours
 from istmo_market.offers.daily import DECLARATIONS
-from istmo_settlement.rules.contracts import backing_units
+from istmo_market.offers.regional_operator import REGIONAL_RESULTS
+from istmo_market.settlement.changes import FORCED_IMPORTS, FORCED_STAYS_HOME
+from istmo_settlement.rules.contracts import Delivery
 from istmo_settlement.rules.terms import Term
 from istmo_settlement.state import MarketMonth
 
@@ -31,32 +34,70 @@ def terms(month: MarketMonth) -> list[Term]:
             rates = (-forced.excess_e4 * (payers == payer)).tolist()
             result.append(_term(month, forced, title, "RC 9.6.1.8", formula, {payer: 1}, rates))
         unclaimed[forced.hours] += forced.energy_wh.astype(object) * forced.excess_e4 * (payers == "")
+    for who, (energy_wh, extra) in sorted(_dear_imports(month).items()):
+        result.append(_earned_by_import(month, who, energy_wh, extra))
+        unclaimed[list(extra)] += np.array(list(extra.values()), object)
     return result + _paid_by_consumers(month, unclaimed)
 
 
-def _moved(month: MarketMonth) -> dict[str, list[tuple[str, str, Array, Array]]]:
-    """For each unit: the contracts that take part of its output, their buyers, and contracted over effective W."""
-    names, moved = list(month.energy.units), dict[str, list[tuple[str, str, Array, Array]]]()
+def _moved(month: MarketMonth) -> dict[str, list[Delivery]]:
+    """For each unit, the contracts that take part of its output. A foreign buyer gets none of this (RC 13.2.1.5)."""
+    moved, abroad = defaultdict(list), month.energy.foreign if FORCED_STAYS_HOME.applies(month.state) else ()
     for delivery in month.deliveries:
-        if (contract := delivery.contract).follows_output:
-            rows, effective_w = backing_units(month.energy, contract)
-            contracted_w = contract.capacity_w * delivery.days.repeat(24) * (effective_w > 0)
-            for row in rows:
-                moved.setdefault(names[row], []).append((contract.contract, contract.buyer, contracted_w, effective_w))
+        if delivery.taken and delivery.contract.buyer not in abroad:
+            for unit in {unit for _, parts in delivery.taken for unit in parts if isinstance(unit, str)}:
+                moved[unit].append(delivery)
     return moved
 
 
-def _earned(month: MarketMonth, forced: GenerationForced, moved: list[tuple[str, str, Array, Array]]) -> Iterator[Term]:
-    """The owner earns it (RC 9.6.1.5), but for the proportion that a reserve or ppa contract moves (RC 4.5.3.3)."""
-    owner, excess_e4 = month.energy.units[forced.unit].participant, forced.excess_e4.tolist()
+def _earned(month: MarketMonth, forced: GenerationForced, moved: list[Delivery]) -> Iterator[Term]:
+    """That day's owner earns it (RC 9.6.1.5). It goes on with the output that contracts move (RC 4.5.3.3)."""
     title, formula = Phrase("terms.forced", unit=forced.unit), Phrase("terms.forced_formula")
-    yield _term(month, forced, title, "RC 9.6.1.5", formula, {owner: 1}, excess_e4)
-    for contract, buyer, contracted_w, effective_w in moved:
-        parts = zip(excess_e4, contracted_w[forced.hours].tolist(), effective_w[forced.hours].tolist(), strict=True)
-        rates = [Fraction(excess * top, bottom) if top else 0 for excess, top, bottom in parts]
-        title = Phrase("terms.forced_moved", unit=forced.unit, contract=contract)
-        formula = Phrase("terms.forced_moved_formula")
-        yield _term(month, forced, title, "RC 4.5.3.3", formula, {buyer: 1, owner: -1}, rates)
+    rates_by_owner: dict[str, Array] = defaultdict(lambda: zeros(len(forced.hours)))
+    for _, hours, unit in month.energy.unit_spans:
+        if unit.unit == forced.unit:
+            rates_by_owner[unit.participant] += forced.excess_e4 * _within(forced, hours)
+    for owner, excess_e4 in rates_by_owner.items():
+        yield _term(month, forced, title, "RC 9.6.1.5", formula, {owner: 1}, excess_e4.tolist())
+    for delivery in moved:
+        contract, parts = delivery.contract, np.zeros(len(forced.hours), object)
+        for hours, taken in delivery.taken:
+            parts[_within(forced, hours) & delivery.days[forced.hours // 24]] = taken.get(forced.unit, 0)
+        title = Phrase("terms.forced_moved", unit=forced.unit, contract=contract.contract)
+        formula, rates = Phrase("terms.forced_moved_formula"), (parts * forced.excess_e4.astype(object)).tolist()
+        yield _term(month, forced, title, "RC 4.5.3.3", formula, {contract.buyer: 1, contract.seller: -1}, rates)
+
+
+def _within(forced: GenerationForced, hours: slice) -> Mask:
+    within: Mask = (hours.start <= forced.hours) & (forced.hours < hours.stop)
+    return within
+
+
+def _dear_imports(month: MarketMonth) -> dict[str, tuple[Counter[int], Counter[int]]]:
+    """By agent and hour, the Wh that flowed at a price and charges above the spot price, and Wh × that excess."""
+    found: dict[str, tuple[Counter[int], Counter[int]]] = defaultdict(lambda: (Counter(), Counter()))
+    for trade in month.energy.flows if FORCED_IMPORTS.applies(month.state) else ():
+        excess_e4 = trade.price_e4 + trade.charges_e4 - month.price_e4[trade.hour]
+        if trade.inward_wh > 0 and trade.participant and not trade.contract and excess_e4 > 0:
+            energy_wh, extra = found[trade.participant]
+            energy_wh[trade.hour] += trade.wh
+            extra[trade.hour] += trade.wh * excess_e4
+    return found
+
+
+def _earned_by_import(month: MarketMonth, who: str, energy_wh: Counter[int], extra: Counter[int]) -> Term:
+    """An opportunity import is a unit at its node (RC 13.3.1.3)."""
+    return Term(
+        "forced",
+        Phrase("terms.forced_import"),
+        "RC 13.3.1.3",
+        Phrase("terms.forced_import_formula"),
+        [who],
+        [month.hour_labels[hour] for hour in energy_wh],
+        np.array([list(energy_wh.values())], np.int64),
+        [Fraction(extra[hour], wh) for hour, wh in energy_wh.items()],
+        tables=[REGIONAL_RESULTS],
+    )
 
 
 def _term(

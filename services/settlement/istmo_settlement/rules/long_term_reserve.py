@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from istmo_eventlog.messages import Refusal
+from istmo_exact.arrays import Array, zeros
 from istmo_exact.calendar import days_of
 from istmo_exact.quantities import e4, micro
 from istmo_language.phrases import Phrase
@@ -20,16 +21,25 @@ from istmo_market.declaring.tables import Table
 from istmo_market.dispatch_price.prices import FAILURE_COSTS
 from istmo_market.offers.firm_capacity import CAPACITY_BREACHES
 from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE, RESERVE_OFFERS, disqualified
+from istmo_market.settlement.changes import CONSUMERS_RESERVE
 from istmo_settlement.rules.terms import CAPACITY, HOURLY_POWER, Term, dollars, mega, rate_for
 from istmo_settlement.state import MarketMonth
 
 CONCEPT = "long_term_reserve"
 
 
-def net_bought_w(month: MarketMonth) -> dict[str, int]:
-    """Bought less sold, for the daily capacity balance (RC 7.4.1.1, 7.5.1.2)."""
-    rows = month_rows(LONG_TERM_RESERVE, month.state, month.name)
-    return {row.participant: micro(row.bought_mw) - micro(row.sold_mw) for row in rows}
+def net_bought_w(month: MarketMonth) -> Array:
+    """Bought less sold, by participant and hour, for the daily capacity balance (RC 7.4.1.1).
+
+    What a consumer sells is a duty to be interrupted, and is not subtracted (RC 5.5.4.2, 7.5.1.2).
+    """
+    energy, net_w = month.energy, zeros(len(month.participants), month.energy.hours)
+    if rows := month_rows(LONG_TERM_RESERVE, month.state, month.name):
+        parts_with_it = energy.is_of_kind(*PRODUCERS) | (not CONSUMERS_RESERVE.applies(month.state))
+        for row in rows:
+            at = energy.participant_row[row.participant]
+            net_w[at] = micro(row.bought_mw) - micro(row.sold_mw) * parts_with_it[at]
+    return net_w
 
 
 def unsupplied_w(month: MarketMonth, sold_w: Mapping[str, int]) -> dict[str, int]:
@@ -46,7 +56,8 @@ def unsupplied_w(month: MarketMonth, sold_w: Mapping[str, int]) -> dict[str, int
 
 def compensation(month: MarketMonth, sold_w: Mapping[str, int]) -> Term:
     """Producers pay the price's excess over the first failure unit; at exactly its cost, nothing (RC 5.5.4.3 b)."""
-    producers = [who for who in sold_w if month.energy.participants[who].kind in PRODUCERS]
+    produces, row = month.energy.is_of_kind(*PRODUCERS), month.energy.participant_row
+    producers = [who for who in sold_w if produces[row[who]].any()]
     costs = [FAILURE_COSTS[0].find(month.state, day) for day in days_of(month.name)]
     excess_e4 = [
         0 if (cost := costs[hour // 24]) is None else max(price - e4(cost), 0)
@@ -59,7 +70,7 @@ def compensation(month: MarketMonth, sold_w: Mapping[str, int]) -> Term:
         Phrase("terms.reserve_compensation_formula"),
         producers,
         month.hour_labels,
-        np.array([sold_w[who] for who in producers], np.int64)[:, None].repeat(month.energy.hours, axis=1),
+        np.array([sold_w[who] for who in producers], np.int64)[:, None] * produces[[row[who] for who in producers]],
         [-excess for excess in excess_e4],
         HOURLY_POWER,
         tables=[PARAMETER_VALUES],

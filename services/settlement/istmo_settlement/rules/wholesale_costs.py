@@ -18,6 +18,7 @@ from istmo_market.contracts.planned_contracts import WHOLE_E6, Planned, planned_
 from istmo_market.contracts.yearly_results import month_rows
 from istmo_market.offers.exchange import FUEL_PRICES
 from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE
+from istmo_market.settlement.changes import CONSUMERS_RESERVE
 from istmo_market.settlement.statements import StatementIssued
 from istmo_market.settlement.wholesale_costs import OPERATING_PLAN, TRANSMISSION_FORECAST, ForecastCost, Group
 
@@ -127,7 +128,7 @@ def forecast_costs(state: State, who: str, demand: GenerationDemand, own_firm_w:
     for reserve in month_rows(LONG_TERM_RESERVE, state, month):
         if reserve.participant == who:
             net_w = micro(reserve.bought_mw) - micro(reserve.sold_mw)
-            short_w -= net_w
+            short_w -= micro(reserve.bought_mw) if CONSUMERS_RESERVE.applies(state) else net_w
             yield cost("long_term_reserve", net_w, "MW", e4(reserve.price))
     yield cost("capacity", short_w, "MW", e4(plan.capacity_price))
     given = {"quantity": None, "unit": None, "price": None, "cost": fixed(cents(tariffs[0].amount), 2)}

@@ -113,7 +113,7 @@ def merit_order(
     month = month_of(date)
     version = settled(visit.state, month, version).version
     order = visit.market.merit_order(month, hours_of(date, hour).start, version)
-    technology_of = supply(visit.state, month, version).technology_of
+    technology_of = {name: u.technology for name, u in supply(visit.state, month, version).units.all_on(date).items()}
     rows, blocks = [], []
     for offer, reach_w in zip(order.offers, accumulate(o.available_w for o in order.offers), strict=True):
         kind = technology_of.get(offer.name, "failure" if offer.name.startswith("failure_") else "imports")

@@ -1,0 +1,16 @@
+"""The changes of result in dispatch-price, and in the views that it publishes."""
+
+from istmo_market.declaring.changes import Change
+
+BORDER_FLOWS = Change(
+    "border-flows",
+    2,
+    "RC 9.5.1.3",
+    "At a border only what flowed is demand or supply, for the price, the day's peak and rationing.",
+)
+OWN_CONSUMPTION = Change(
+    "own-consumption",
+    2,
+    "RC 8.3.1.1",
+    "An export is not its agent's own consumption for a share contract, an exchange award or an interruption.",
+)
