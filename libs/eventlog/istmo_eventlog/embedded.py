@@ -15,6 +15,10 @@ from istmo_eventlog.submissions import TrackingStore, Unfinished
 from istmo_language.phrases import Phrase
 
 
+class _NothingFollowed(Exception):
+    """Rolls a preface back."""
+
+
 class EmbeddedLog:
     def __init__(self, file: TrackingStore, services: Sequence[Service], base: Store | None = None) -> None:
         self._file = file
@@ -46,12 +50,21 @@ class EmbeddedLog:
 
     def send(self, commands: Iterable[Command], actor: str = "operator", key: str = "") -> list[Outcome]:
         """All of it is one transaction."""
+        outcomes, prefaced = [], None
         try:
             with self._file.transaction():
                 self._answer_events()
-                return [self._decide(request, remember=bool(key)) for request in requests(commands, actor, key)]
+                for request in requests(commands, actor, key):
+                    outcomes.append(self._decide(request, remember=bool(key)))
+                    if request.command.is_preface and len(outcomes) == 1 and not key:
+                        prefaced = self._file.heads()
+                if prefaced and prefaced == self._file.heads():
+                    raise _NothingFollowed
+            return outcomes
         except BaseException as error:
             self._runtime.memo.clear()  # it may hold events that were rolled back
+            if isinstance(error, _NothingFollowed):
+                return outcomes
             if isinstance(error, Outdated):
                 raise Unavailable(*error.args) from error
             raise

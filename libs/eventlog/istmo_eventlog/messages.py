@@ -53,6 +53,8 @@ class Message(Model):
 class Command(Message):
     on_whole: ClassVar[bool] = False
     """Whether it works something out from all that was submitted, and so waits for submissions that are under way."""
+    is_preface: ClassVar[bool] = False
+    """Whether it only introduces the commands after it. Where they leave no trace, neither does it."""
 
     def partition(self) -> int:
         return 0

@@ -35,6 +35,8 @@ class Outcome(NamedTuple):
     changes: int
     refusals: list[Refused]
     flags: list[Flagged]
+    command: str = ""
+    """Its id."""
 
     @classmethod
     def of(cls, decision: Sequence[Entry]) -> "Outcome":
@@ -43,7 +45,8 @@ class Outcome(NamedTuple):
         notices = [entry.message() for entry in events if entry.name in ("Refused", "Flagged", "SetAside")]
         refusals = [notice for notice in notices if isinstance(notice, Refused)]
         refusals += [Refused(what=n.place, reason=n.reason) for n in notices if isinstance(n, SetAside)]
-        return cls(len(events) - len(notices), refusals, [n for n in notices if isinstance(n, Flagged)])
+        flags = [notice for notice in notices if isinstance(notice, Flagged)]
+        return cls(len(events) - len(notices), refusals, flags, opening["cause"])
 
 
 class TooLarge(ValueError):

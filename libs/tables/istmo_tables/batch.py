@@ -42,6 +42,8 @@ class Batch:
     """What was inferred or left out, which the sender should be told."""
     accounts: list[str] = field(default_factory=list)
     """How each file was read."""
+    files: list[tuple[str, str]] = field(default_factory=list)
+    """The name and SHA-256 of each."""
 
     @property
     def meters(self) -> set[str]:

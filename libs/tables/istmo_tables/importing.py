@@ -1,14 +1,15 @@
 """An import: files checked whole, against each other and the market, then turned into commands."""
 
+import hashlib
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
 from itertools import chain
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from istmo_eventlog.state import State
-from istmo_market.catalogue import TABLES
 from istmo_market.contracts.registry import UNITS
 from istmo_market.declaring.intake import known_ids
 from istmo_market.declaring.series import SeriesTable
@@ -18,6 +19,7 @@ from istmo_tables.batch import READINGS, Batch
 from istmo_tables.columns import plan_columns
 from istmo_tables.faults import BadInput, Fault, Stop, quoted
 from istmo_tables.hourly import HourlyRows
+from istmo_tables.keys import table_to_read
 from istmo_tables.options import Options
 from istmo_tables.pages import Sheet
 from istmo_tables.reader import Findings, Reader
@@ -48,21 +50,38 @@ def read_paths(paths: Sequence[Path], state: State, options: Options | None = No
             findings.add(Fault(str(path), None, None, "has no CSV file and no workbook in it"))
         findings.notices += [f"{name}: left out, as it is not a table" for name in left_out]
         files += found
-    return _read(_sheets(files, findings), state, findings)
+    return _read_files(files, state, findings)
 
 
 def read_upload(name: str, content: bytes, state: State, options: Options | None = None) -> Batch:
     findings = Findings(options or Options())
-    return _read(_sheets([uploaded(name, content)], findings), state, findings)
+    return _read_files([uploaded(name, content)], state, findings)
 
 
-def read_records(table: str, records: Sequence[Mapping[str, Any]], state: State) -> Batch:
-    findings = Findings(Options(table=table))
+def read_records(
+    table: str, records: Sequence[Mapping[str, Any]], state: State, kind: type[Options] = Options
+) -> Batch:
+    findings = Findings(kind(table=table))
     try:
         sheets = list(record_sheets(table, records))
     except Stop as failure:
         raise BadInput([Fault(table, *fault) for fault in failure.faults]) from None
     return _read(sheets, state, findings)
+
+
+def _read_files(files: Sequence[File], state: State, findings: Findings) -> Batch:
+    """They are hashed meanwhile, on another thread."""
+
+    def hashed(file: File) -> tuple[str, str]:
+        with file.open() as content:
+            digest = hashlib.sha256()
+            while part := content.read(1 << 23):
+                digest.update(part)
+        return PurePath(file.label).name.encode(errors="replace").decode(), digest.hexdigest()
+
+    with ThreadPoolExecutor(1) as beside:
+        hashes = beside.map(hashed, [file for file in files if file.size <= limits.FILE_BYTES])
+        return replace(_read(_sheets(files, findings), state, findings), files=list(hashes))
 
 
 def _sheets(files: Sequence[File], findings: Findings) -> list[Sheet]:
@@ -84,7 +103,7 @@ def _read(sheets: Sequence[Sheet], state: State, findings: Findings) -> Batch:
     # Beside readings, --stamp is about them: it must not shift the hours of the other tables.
     others = options.model_copy(update={"stamp": None}) if any(n in (READINGS, None) for _, n in named) else options
     declared = [
-        Reader(sheet, name, partial(plan_columns, TABLES[name], others), findings, others)
+        Reader(sheet, name, partial(plan_columns, table_to_read(name, others), others), findings, others)
         for sheet, name in named
         if name and name != READINGS
     ]
@@ -128,7 +147,7 @@ def _read_declared(readers: Iterable[Reader[Any]]) -> tuple[dict[str, Rows], set
     rows: dict[str, Rows] = {}
     broken = set()
     for reader in readers:
-        table = TABLES[reader.table]
+        table = table_to_read(reader.table, reader.options)
         if table.name not in rows:
             rows[table.name] = HourlyRows(table) if isinstance(table, SeriesTable) else Rows(table)
         if reader.sheet.size > limits.TABLE_BYTES:

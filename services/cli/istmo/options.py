@@ -26,3 +26,16 @@ MonthArgument = Annotated[
     str, typer.Argument(metavar="MONTH", help="Such as 2019-03.", callback=lambda text: period("month", text))
 ]
 VersionOption = Annotated[int | None, typer.Option(min=1, help="An earlier version of the month.")]
+
+
+def _reason(text: str | None) -> str | None:
+    from istmo_language.phrases import Phrase
+
+    if text is not None and not 0 < len(text.strip()) <= 2000:
+        raise typer.BadParameter(str(Phrase("takes from 1 to 2,000 characters")))
+    return text and text.strip().encode(errors="replace").decode()
+
+
+_REASON = typer.Option(metavar="TEXT", help="Why, for the record.", callback=_reason)
+ReasonOption = Annotated[str | None, _REASON]
+NeededReasonOption = Annotated[str, _REASON]

@@ -1,6 +1,6 @@
 """What this service takes, what it reads, and what it reports."""
 
-from istmo_contracts.decide import access, contracts, obligation, projections, registry, yearly
+from istmo_contracts.decide import access, contracts, obligation, projections, registry, submissions, yearly
 from istmo_contracts.reports import book, holidays, notices, scenarios
 from istmo_eventlog.service import Service
 
@@ -14,6 +14,7 @@ SERVICE = Service(
         *projections.HANDLERS,
         *yearly.HANDLERS,
         *obligation.HANDLERS,
+        *submissions.HANDLERS,
     ],
 )
 REPORTS = [*book.REPORTS, *holidays.REPORTS, *notices.REPORTS, *scenarios.REPORTS]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from istmo_desk.market import Market
-from istmo_desk.pending import is_current
+from istmo_desk.stale import is_untouched
 from istmo_eventlog.messages import Command
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
@@ -69,7 +69,7 @@ class Unsettled(Exception):
 
 
 def what_if(scratch: Market, month: str, commands: Iterable[Command]) -> Trial:
-    pending = [] if is_current(scratch.state(), month) else scratch.settle(month)
+    pending = [] if is_untouched(scratch.state(), month) else scratch.settle(month)
     if any(outcome.refusals for outcome in pending):
         raise Unsettled([outcome._replace(flags=[]) for outcome in pending])
     version = None if pending and pending[-1].changes else settled(scratch.state(), month).version

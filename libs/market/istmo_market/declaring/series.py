@@ -1,5 +1,6 @@
 """Hourly tables in bulk: rows of `date, hour, [id], numbers` that travel as integer arrays, by id and month."""
 
+import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -47,6 +48,15 @@ class Block(Model):
                     )
                 )
         return self
+
+
+def _slot(day: dt.date, hour: int | None) -> int:
+    return (day.day - 1) * _SLOTS + (hour or 0)
+
+
+def _part(block: Block, where: Mask) -> Block:
+    values = {name: values[where] for name, values in block.values.items()}
+    return block.model_copy(update={"slots": block.slots[where], "values": values})
 
 
 def _size(block: Block) -> int:
@@ -109,7 +119,7 @@ class SeriesTable(Table[R]):
         for row in rows:
             day, hour, *ids = self.key_of(row)
             group = groups.setdefault((month_of(day), ids[0] if ids else None, row.received), {})
-            group[(day.day - 1) * _SLOTS + (hour or 0)] = row
+            group[_slot(day, hour)] = row
         for (month, id_, received), group in sorted(groups.items(), key=lambda item: str(item[0])):
             slots = sorted(group)
             values = {
@@ -180,6 +190,25 @@ class SeriesTable(Table[R]):
                 stack[:, at] = hours.reshape(-1, days * 24)
         return Hourly(stack[0] != MISSING, dict(zip(self.places, np.maximum(stack, 0), strict=True)))
 
+    def held(self, state: State, block: Block) -> Block | None:
+        """What stands in those of a block's slots that have a row."""
+        old = state.fold(self._slots, block.month, *filter(None, [block.id])).get((block.month, block.id))
+        if old is None or not (slots := block.slots[old[0, block.slots] != MISSING]).size:
+            return None
+        values = dict(zip(self.places, old[:, slots], strict=True))
+        return block.model_copy(update={"slots": slots, "values": values, "received": None})
+
+    def among(self, block: Block, rows: Iterable[R]) -> Block:
+        """The part of a block, perhaps empty, that has the days and hours of these rows."""
+        return _part(block, np.isin(block.slots, [_slot(*self.key_of(row)[:2]) for row in rows]))
+
+    def hours_of_their_own(self, state: State, row: R) -> list[int]:
+        """Those of the row's day that a row for one hour covers."""
+        day, _, *ids = self.key_of(row)
+        held = state.fold(self._slots, *self.scope_of(row)).get((month_of(day), ids[0] if ids else None))
+        hours = [] if held is None else held[0, _slot(day, 1) : _slot(day, 24) + 1].tolist()
+        return [hour for hour, value in enumerate(hours, start=1) if value != MISSING]
+
     def block_label(self, block: Block) -> Phrase:
         return Phrase("log.named", name=self.name, parts=filter(None, (block.id, block.month)))
 
@@ -205,5 +234,4 @@ class SeriesTable(Table[R]):
         if old is None:
             return block
         differs = (old[:, block.slots] != [block.values[name] for name in self.places]).any(axis=0)
-        values = {name: values[differs] for name, values in block.values.items()}
-        return block.model_copy(update={"slots": block.slots[differs], "values": values}) if differs.any() else None
+        return _part(block, differs) if differs.any() else None

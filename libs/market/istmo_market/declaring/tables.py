@@ -161,10 +161,15 @@ class Table(Generic[R]):
             yield self.command.model_construct(rows=tuple(row for group in block for row in group))
 
     def take_backs(self, withdrawn: Iterable[R] = (), restored: Iterable[R] = ()) -> Iterator[Command]:
+        """Rows of one id travel together."""
         kind = cast(type[Command], CATALOGUE[self.take_back_name])
-        for field, rows in (("withdrawn", withdrawn), ("restored", restored)):
-            for block in in_blocks(self.grouped(rows).values(), lambda group: sum(map(json_size, group))):
-                yield kind.model_construct(None, **{field: tuple(row for group in block for row in group)})
+        ids: dict[Key, list[tuple[bool, R]]] = {}
+        for is_restored, rows in ((False, withdrawn), (True, restored)):
+            for key, group in self.grouped(rows).items():
+                ids.setdefault(key if self.by else key[:1], []).extend((is_restored, row) for row in group)
+        for block in in_blocks(ids.values(), lambda own: sum(json_size(row) for _, row in own)):
+            gone, back = (tuple(row for own in block for which, row in own if which is side) for side in (False, True))
+            yield kind.model_construct(None, withdrawn=gone, restored=back)
 
     def record(self, rows: Iterable[R], withdrawn: bool = False) -> Iterator[Event]:
         """The events that make these rows current, or that withdraw them."""

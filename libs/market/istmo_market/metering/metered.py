@@ -33,7 +33,7 @@ class Metered:
     def sources(self) -> Array:
         """Each meter-hour's place in `SOURCES`; `MISSING` with no reading, or while the meter is out of service."""
         sources: Array = np.full((len(self.meters), hour_count(self.month)), MISSING, np.int8)
-        for meter, hours in accepted(self.state, self.month).items():
+        for meter, hours in accepted(self.state, self.month, self.meters).items():
             sources[self.row[meter], self.span] = hours.sources[self.span]
         sources[~in_service(self.month, list(self.meters.values()))] = MISSING
         return sources

@@ -74,14 +74,14 @@ def carriers(state: State, month: str, meters: Collection[str]) -> Iterator[Entr
     places += [place for place in state.places(IntervalsRecorded, month) if place.stream in streams]
     spelled = [plain_json(meter) for meter in meters]
     for entry in map(state.entry, sorted(places)):
-        if any(name in entry.body for name in spelled) and any(set(b.meters) & set(meters) for b in _blocks(entry)):
+        if any(name in entry.body for name in spelled) and any(set(b.meters) & set(meters) for b in blocks_in(entry)):
             yield entry
 
 
 def carrier(state: State, month: str, meter: str, source: str, hour: int) -> Entry:
     """The last event that gave the meter a reading from that source within that hour."""
     for entry in reversed(list(carriers(state, month, [meter]))):
-        for block in _blocks(entry):
+        for block in blocks_in(entry):
             if block.source == source and meter in block.meters:
                 start, stop = (max(edge * 60 // block.minutes - block.first, 0) for edge in (hour, hour + 1))
                 if np.any(block.rows()[block.meters.index(meter), start:stop] >= 0):
@@ -89,7 +89,7 @@ def carrier(state: State, month: str, meter: str, source: str, hour: int) -> Ent
     raise LookupError(f"no event carries hour {hour} of {meter} in {month}")
 
 
-def _blocks(entry: Entry) -> tuple[Intervals, ...]:
+def blocks_in(entry: Entry) -> tuple[Intervals, ...]:
     return IntervalsRecorded.of(cast(IntervalsRecorded, entry.message())).blocks
 
 

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, cast
 from istmo_tables.across import Across, across
 from istmo_tables.columns import IGNORE, REMARKS, RENAME, TOTALS, renamed
 from istmo_tables.faults import Stop, quoted, stop
+from istmo_tables.keys import KeysOnly
 from istmo_tables.options import Options, Stamp, Unit, Values
 from istmo_tables.pages import Line
 from istmo_tables.sections import Layout
@@ -81,6 +82,8 @@ def plan_readings(
         )
     if not layout.time and not (layout.across and "date" in layout.fill):
         faults.append((None, "end", "is missing, and readings needs it"))
+    if not found and not unknown and layout.time and isinstance(options, KeysOnly):
+        found = {layout.at[layout.time][0]: Channel("kwh", "interval")}  # it stands in for values, and is not read
     if not found and not unknown:
         faults.append((None, "kwh", "is missing, and readings needs it"))
     if faults:

@@ -14,6 +14,7 @@ from istmo_market.metering.meters import SOURCES
 from istmo_tables import cells, dates, limits
 from istmo_tables.across import STEPS
 from istmo_tables.faults import quoted, stop
+from istmo_tables.keys import KeysOnly
 from istmo_tables.options import Unit
 from istmo_tables.pages import Cell, Coded, Page
 from istmo_tables.reader import HINTS, Reader, Unreadable
@@ -180,6 +181,8 @@ class ReadingSheet:
 
     def _numbers(self, layout: ReadingColumns, page: Page, channel: Channel, columns: list[int]) -> Array:
         """`NONE` where there is no reading. Only the table's own layout, a value in each row, forbids a blank."""
+        if isinstance(self.options, KeysOnly) and len(layout.numbers) == 1 and channel.values in (None, "interval"):
+            return np.zeros(len(page), np.int64)
         places, _ = self._scale(channel)
         values, others = page.plain_numbers(columns, places, lambda: self.reader.mark)
         if not len(others):

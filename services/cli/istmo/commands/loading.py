@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from istmo.options import DEFAULT_LOG, LogOption
+from istmo.options import DEFAULT_LOG, LogOption, ReasonOption
 
 if TYPE_CHECKING:
     from istmo_desk.market import Market
+    from istmo_tables.options import Options
 
 app = typer.Typer()
 
@@ -23,22 +24,36 @@ def _says(text: str, metavar: str) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="Where a file does not show it")
 
 
+PathsArgument = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Folders, CSV files or workbooks.")]
+TableOption = Annotated[str | None, typer.Option(help="The table, for a file not named after it.")]
+MappingOption = Annotated[Path | None, typer.Option(help="A TOML file of the options below, saved for a feed.")]
+DateOrderOption = Annotated[str | None, _says("01/04/2025 is day first or month first.", "dmy|mdy")]
+EncodingOption = Annotated[str | None, _says("Of text that is not UTF-8, UTF-16 or Windows-1252.", "NAME")]
+UtcOffsetOption = Annotated[str | None, _says("Of times that carry none; Panama's is -05:00.", "+HH:MM")]
+ColumnOption = Annotated[list[str] | None, _says("A column's name, meter:ID, or ignore.", "HEADER=NAME")]
+MeterOption = Annotated[str | None, _says("The meter, for a file of one meter's readings.", "ID")]
+SourceOption = Annotated[str | None, _says("Of readings that name none: smec, backup, scada...", "NAME")]
+MinutesOption = Annotated[str | None, _says("The length of each interval.", "5|15|30|60")]
+StampOption = Annotated[str | None, _says("Which edge of its interval a time is.", "start|end")]
+
+
 @app.command("import")
 def import_(
     context: typer.Context,
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Folders, CSV files or workbooks.")],
-    table: Annotated[str | None, typer.Option(help="The table, for a file not named after it.")] = None,
+    paths: PathsArgument,
+    table: TableOption = None,
     check: Annotated[bool, typer.Option("--check", help="Say how each file is read, and record nothing.")] = False,
-    mapping: Annotated[Path | None, typer.Option(help="A TOML file of the options below, saved for a feed.")] = None,
-    date_order: Annotated[str | None, _says("01/04/2025 is day first or month first.", "dmy|mdy")] = None,
+    reason: ReasonOption = None,
+    mapping: MappingOption = None,
+    date_order: DateOrderOption = None,
     decimal: Annotated[str | None, _says("The decimal mark.", "point|comma")] = None,
-    encoding: Annotated[str | None, _says("Of text that is not UTF-8, UTF-16 or Windows-1252.", "NAME")] = None,
-    utc_offset: Annotated[str | None, _says("Of times that carry none; Panama's is -05:00.", "+HH:MM")] = None,
-    column: Annotated[list[str] | None, _says("A column's name, meter:ID, or ignore.", "HEADER=NAME")] = None,
-    meter: Annotated[str | None, _says("The meter, for a file of one meter's readings.", "ID")] = None,
-    source: Annotated[str | None, _says("Of readings that name none: smec, backup, scada...", "NAME")] = None,
-    minutes: Annotated[str | None, _says("The length of each interval.", "5|15|30|60")] = None,
-    stamp: Annotated[str | None, _says("Which edge of its interval a time is.", "start|end")] = None,
+    encoding: EncodingOption = None,
+    utc_offset: UtcOffsetOption = None,
+    column: ColumnOption = None,
+    meter: MeterOption = None,
+    source: SourceOption = None,
+    minutes: MinutesOption = None,
+    stamp: StampOption = None,
     unit: Annotated[str | None, _says("Of readings: wh, kwh, mwh, kw or mw.", "UNIT")] = None,
     values: Annotated[str | None, _says("interval, register (cumulative) or samples (of power).", "KIND")] = None,
     delivered: Annotated[str | None, _says("What a delivered channel is: withdrawal or injection.", "FLOW")] = None,
@@ -50,24 +65,15 @@ def import_(
 ) -> None:
     """Load tables. Everything is checked before anything is recorded."""
     from istmo.implausible import warn_of_readings
+    from istmo.receipts import say_receipt, system_user
     from istmo.terminal import conclude, progress, say, show, tracked
     from istmo_desk.market import Market
+    from istmo_desk.submissions.submitting import submit
     from istmo_language.phrases import Phrase
     from istmo_tables.faults import BadInput
     from istmo_tables.importing import read_paths
-    from istmo_tables.options import Options, options_from
 
-    given = {name: value for name, value in context.params.items() if name in Options.model_fields}
-    if any("=" not in pair for pair in column or ()):
-        raise typer.BadParameter(str(Phrase("takes HEADER=NAME")), param_hint="--column")
-    given["columns"] = dict(pair.rsplit("=", 1) for pair in column or ())
-    try:
-        options = options_from(given)
-    except BadInput as error:
-        name, _, cause = str(error.faults[0].cause).partition(": ")
-        raise typer.BadParameter(cause, param_hint="--" + name.replace("_", "-")) from None
-    if mapping:
-        options = options_from(given, mapping.read_bytes(), str(mapping))
+    options = file_options(context, column, mapping)
     with _trial(log) if check else Market.open(log, create=True) as market:
         try:
             with progress(Phrase("Reading")):
@@ -85,17 +91,36 @@ def import_(
             say(Phrase("Note: {note}", note=line))
         if not check and len(batch.notices) > NOTICES_SHOWN:
             say(Phrase("Note: {count:,} more; --check lists them all", count=len(batch.notices) - NOTICES_SHOWN))
-        outcomes = market.send(tracked(Phrase("Checking") if check else Phrase("Recording"), list(batch.commands())))
+        commands = tracked(Phrase("Checking") if check else Phrase("Recording"), list(batch.commands()))
+        receipt = submit(market, batch, system_user(), reason, commands)
         months: dict[str, set[str]] = {}
         for block in batch.readings if check or len(batch.readings) <= MONTHS_LOOKED_AT else ():
             months.setdefault(block.month, set()).add(block.meter)
         warn_of_readings(market.state(), months)
-    changes = sum(outcome.changes for outcome in outcomes)
+    changes = sum(outcome.changes for outcome in receipt.outcomes)
     if check:
         show(Phrase("An import would record {count:,} events. Nothing was recorded.", count=changes))
     else:
         show(Phrase("Recorded {count:,} events.", count=changes) if changes else Phrase("Nothing new to record."))
-    conclude(outcomes)
+    say_receipt(receipt, check)
+    conclude(receipt.outcomes)
+
+
+def file_options(context: typer.Context, column: list[str] | None, mapping: Path | None) -> "Options":
+    from istmo_language.phrases import Phrase
+    from istmo_tables.faults import BadInput
+    from istmo_tables.options import Options, options_from
+
+    given = {name: value for name, value in context.params.items() if name in Options.model_fields}
+    if any("=" not in pair for pair in column or ()):
+        raise typer.BadParameter(str(Phrase("takes HEADER=NAME")), param_hint="--column")
+    given["columns"] = dict(pair.rsplit("=", 1) for pair in column or ())
+    try:
+        options = options_from(given)
+    except BadInput as error:
+        name, _, cause = str(error.faults[0].cause).partition(": ")
+        raise typer.BadParameter(cause, param_hint="--" + name.replace("_", "-")) from None
+    return options_from(given, mapping.read_bytes(), str(mapping)) if mapping else options
 
 
 @contextmanager

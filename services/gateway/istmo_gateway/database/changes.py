@@ -71,8 +71,9 @@ def _changes(entry: Entry, event: Message, cause: dict[str, str]) -> Iterator[Ch
 def _table_rows(table: Table[Any], event: Message, ref: str) -> Iterator[Change]:
     relation, groups = schema.OF_TABLE[table.name], table.grouped(table.rows_in(event))
     key = [relation.field[name] for name in relation.key[: len(table.key)]]
-    for blanks in sorted({tuple(part is None for part in parts) for parts in groups}):  # NULL equals nothing
-        alike = [parts for parts in groups if tuple(part is None for part in parts) == blanks]
+    keys = [*groups, *table.grouped(table.withdrawn_in(event))]
+    for blanks in sorted({tuple(part is None for part in parts) for parts in keys}):  # NULL equals nothing
+        alike = [parts for parts in keys if tuple(part is None for part in parts) == blanks]
         among = {f.name: [f.stored(parts[at]) for parts in alike] for at, f in enumerate(key) if not blanks[at]}
         yield Delete(relation, [Test(f.name, "=", None) for f in key if f.name not in among], among)
     numbered = ((n, row) for group in groups.values() for n, row in enumerate(group, start=1))

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from istmo_eventlog.envelope import Entry
-from istmo_eventlog.messages import Model
+from istmo_eventlog.messages import Message, Model
 from istmo_eventlog.state import State
 from istmo_eventlog.store import Head, Place, Span, Store
 from istmo_exact.calendar import first_day, hour_spans, month_of
@@ -31,6 +31,7 @@ from istmo_market.settlement.versions import VERSIONS, LinesStated, VersionIssue
 from istmo_settlement.reports.explain import SettledMonth
 
 _BLANK = Phrase("settlement.blank")
+_NEW, _WITHDRAWN = Phrase("settlement.new_row"), Phrase("settlement.withdrawn_row")
 _NOT_INPUTS = (MonthSettled, VersionIssued, LinesStated, MonthPriced, GenerationForced, ClockAdvanced, CALENDAR.event)
 _SAID_ELSEWHERE = (ReadingsRecorded, IntervalsRestated)
 
@@ -115,7 +116,7 @@ def causes(state: State, month: str, one: int, other: int) -> Iterator[Cause]:
         elif isinstance(event, ClaimResolved):
             found = [(Phrase("settlement.claim", participant=event.participant, claim=event.claim), _outcome(event))]
         elif name in tables:
-            found = _rows(tables[name], old, new, month, scope, tables[name].rows_in(event))
+            found = _rows(tables[name], old, new, month, scope, event)
         else:
             found = [(Phrase("settlement.event", parts=[name, *scope]), Phrase("settlement.recorded"))]
         for what, change in found:
@@ -150,16 +151,16 @@ def _readings(old: State, new: State, month: str, meter: str) -> list[tuple[Phra
 
 
 def _rows(
-    table: Table[Any], old: State, new: State, month: str, scope: list[str], rows: Sequence[Row]
+    table: Table[Any], old: State, new: State, month: str, scope: list[str], event: Message
 ) -> list[tuple[Phrase, Phrase]]:
     def values(group: Sequence[Row], field: str) -> list[Phrase | str]:
         return [_BLANK if (value := getattr(row, field)) is None else str(value) for row in group]
 
     found = []
-    for key in table.grouped(rows):
-        was, now = table.keyed(old, *scope).get(key, ()), table.keyed(new, *scope)[key]
-        changes = [] if was else [Phrase("settlement.new_row")]
-        for column in table.columns.values():
+    for key in table.grouped([*table.rows_in(event), *table.withdrawn_in(event)]):
+        was, now = (table.keyed(state, *scope).get(key, ()) for state in (old, new))
+        changes = [] if bool(was) == bool(now) else [_NEW if now else _WITHDRAWN]
+        for column in table.columns.values() if now else ():
             before, after = values(was, column.field), values(now, column.field)
             if column.field in (*table.key, "received") or before == after:
                 continue
@@ -168,7 +169,7 @@ def _rows(
             elif after != [_BLANK]:
                 changes.append(Phrase("settlement.value_given", column=column.name, values=after))
         if changes and any(_bears_on(row, month) for row in (*was, *now)):
-            found.append((table.label(now[0]), Phrase("log.list", items=changes)))
+            found.append((table.label((now or was)[0]), Phrase("log.list", items=changes)))
     return found
 
 

@@ -1,0 +1,56 @@
+"""A submission at the terminal: who sends it, and its receipt."""
+
+import getpass
+import os
+from itertools import groupby
+
+from istmo.terminal import say
+from istmo_desk.submissions.receipt import SHOWN, Counted, Receipt
+from istmo_desk.submissions.submitting import Sender
+from istmo_language.phrases import Phrase
+
+_MONEY = {
+    "default": Phrase("in default"),
+    "draw": Phrase("drawn from guarantees"),
+    "payout": Phrase("paid out"),
+    "refund": Phrase("refunded"),
+}
+
+
+def system_user() -> Sender:
+    try:
+        return Sender(user=getpass.getuser().encode(errors="replace").decode()[:200])
+    except (KeyError, OSError):  # a container's user may have no name
+        return Sender(user=f"uid {os.getuid()}")
+
+
+def say_receipt(receipt: Receipt, is_trial: bool) -> None:
+    if receipt.submission and is_trial:
+        say(Phrase("Submission {number} would be:", number=receipt.submission))
+    elif receipt.submission:
+        say(Phrase("Submission {number}", number=receipt.submission))
+    elif receipt.tables:
+        say(Phrase("No submission, as nothing is new"))
+    for counted in receipt.tables:
+        say(f"  {counted.table}: {_counts(counted)}")
+    for change in receipt.changes:
+        say(f"  {change}")
+    for warning in receipt.warnings:
+        say(Phrase("Warning: {warning}", warning=warning))
+    for month, is_certain in receipt.stale:
+        if is_certain:
+            say(
+                Phrase("Stale: {month} was issued on other inputs; `istmo settle {month}` issues it again", month=month)
+            )
+        else:
+            say(Phrase("Perhaps stale: {month}; `istmo settle {month} --check` tells", month=month))
+    for (kind, month), group in groupby(receipt.money, lambda moved: (moved.kind, moved.month)):
+        amounts = [f"{moved.participant} {moved.amount:+,f}" for moved in group]
+        more = len(amounts) - SHOWN
+        shown = Phrase("declaring.and_more", items=amounts[:SHOWN], count=more) if more > 0 else amounts
+        say(Phrase("Money on {month}, {what}: {amounts}", month=month, what=_MONEY[kind], amounts=shown))
+
+
+def _counts(counted: Counted) -> Phrase:
+    text = Phrase("{new:,} new, {changed:,} changed, {unchanged:,} unchanged", **counted.model_dump())
+    return Phrase("{counts}, {count:,} withdrawn", counts=text, count=counted.withdrawn) if counted.withdrawn else text

@@ -1,0 +1,72 @@
+"""Sends a submission under the next number, and makes its receipt."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from istmo_desk.market import Market
+from istmo_desk.submissions.changes import Changes
+from istmo_desk.submissions.listing import Sees, sees_all
+from istmo_desk.submissions.receipt import Receipt
+from istmo_desk.submissions.register import of_command
+from istmo_eventlog.messages import Command
+from istmo_exact.arrays import MISSING
+from istmo_market.catalogue import TABLES
+from istmo_market.contracts.submissions import FILES_NAMED, Docket, OpenSubmission, SourceFile
+from istmo_tables.batch import READINGS, Batch
+
+
+@dataclass(frozen=True)
+class Sender:
+    """Who sends a submission, and how much its receipt may tell."""
+
+    actor: str = "operator"
+    user: str = ""
+    key: str = ""
+    """As in `Log.send`."""
+    sees: Sees | None = sees_all
+    """With None the receipt has its number alone, and costs nothing."""
+    oversees: bool = True
+    """Whether it is told of stale months and of others' money."""
+
+    def docket(self, reason: str | None, batch: Batch | None = None, **more: Any) -> Docket:
+        files = [SourceFile(name=name[-255:], sha256=digest) for name, digest in batch.files] if batch else []
+        return Docket(reason=reason or None, user=self.user, files=tuple(files[:FILES_NAMED]), **more)
+
+
+def submit(
+    market: Market, batch: Batch, sender: Sender, reason: str | None = None, commands: Iterable[Command] | None = None
+) -> Receipt:
+    """`commands` are the batch's, for a caller that has made them already."""
+    sent = {
+        name: len(TABLES[name].grouped(rows) if TABLES[name].blocks else rows)
+        for name, rows in batch.rows.items()
+        if rows
+    }
+    if batch.readings:
+        sent[READINGS] = sum(np.count_nonzero(block.wh != MISSING) for block in batch.readings)
+    return send(market, sender.docket(reason, batch), batch.commands() if commands is None else commands, sender, sent)
+
+
+def send(
+    market: Market, docket: Docket, commands: Iterable[Command], sender: Sender, sent: Mapping[str, int]
+) -> Receipt:
+    """`sent` counts each table's rows, so that those which changed nothing can be told."""
+    if (first := next(rest := iter(commands), None)) is None:
+        return Receipt([])
+    before = market.state().cut if sender.sees and sender.oversees else None
+    opening, *outcomes = market.send(chain([OpenSubmission(docket=docket), first], rest), sender.actor, sender.key)
+    state = market.state()
+    submission = of_command(state, opening.command)
+    receipt = Receipt(outcomes, submission.number if submission else None)
+    if sender.sees:
+        changes = Changes(state, submission) if submission else None
+        receipt.count(changes, sent)
+        if changes and changes.tables:
+            receipt.spell_out(changes, docket.kind == "import", sender.sees)
+            if before:
+                receipt.follow(state, before)
+    return receipt
