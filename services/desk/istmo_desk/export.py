@@ -8,7 +8,9 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from istmo_contracts.decide.principal_buyer import split
+from istmo_desk.submissions.intervals import counted
 from istmo_desk.submissions.listing import Sees, sees_all
+from istmo_eventlog.envelope import stream_name
 from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING
 from istmo_exact.calendar import first_day, month_of
@@ -52,14 +54,13 @@ def exported(
     """
     left_out = set() if only else _not_to_import(state)
     for name, table in sorted(TABLES.items()):
-        if only in (None, name) and any(stream.startswith(f"{table.service}.") for stream in state.cut):
+        if only in (None, name) and stream_name(table.service) in state.cut:
             rows = [r for r in _rows(state, table, month) if sees(table, r) and not (left_out and r in left_out)]
             yield Exported(name, len(rows), partial(_write_rows, table, rows))
     if only in (None, READINGS):
         months = [month] if month else months_with_readings(state)
         blocks = [block for each in months for block in readings_in_force(state, each, meters)]
-        count = sum(np.count_nonzero(block.wh != MISSING) for block in blocks)
-        yield Exported(READINGS, count, partial(_write_readings, blocks))
+        yield Exported(READINGS, sum(map(counted, blocks)), partial(_write_readings, blocks))
 
 
 def _rows(state: State, table: Table[Any], month: str | None) -> list[Any]:

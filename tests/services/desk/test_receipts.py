@@ -10,7 +10,7 @@ ONE_HOUR = "meter,end,kwh\nmina,2025-06-10 10:00,{}"
 
 
 def test_a_first_import_is_counted_and_not_spelt_out(desk):
-    assert desk.load(**paper_market()).err.splitlines()[-9:-4] == [
+    assert desk.load(**paper_market()).err.splitlines()[-8:-3] == [
         "Submission 1",
         "  declarations: 90 new, 0 changed, 0 unchanged",  # 3 units, 30 days
         "  meters: 5 new, 0 changed, 0 unchanged",

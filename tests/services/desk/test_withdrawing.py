@@ -66,7 +66,10 @@ def test_a_withdrawn_reading_gives_way_to_the_next_source(office):
 @pytest.mark.parametrize(
     ("tables", "reason"),
     [
-        ({"participants": "participant\nMINA"}, "participants MINA: these still refer to it: meters mina, its statement"),
+        (
+            {"participants": "participant\nMINA"},
+            "participants MINA: these still refer to it: meters mina, its statement",
+        ),
         ({"meters": "meter\nmina"}, "meters mina: these still refer to it: readings 2025-06"),
         ({"units": "unit\nOIL"}, "declarations 2025-06"),
         ({"parameters": "name,from\nmax_capacity_price,2025-06-01"}, "there is no such row"),

@@ -2,11 +2,15 @@
 
 import datetime as dt
 
-from istmo_eventlog.state import State
+from istmo_eventlog.state import Fold, State
 from istmo_exact.calendar import DAY
 from istmo_market.contracts.changes import LATE_HOLIDAYS
 from istmo_market.contracts.holidays import national
 from istmo_market.contracts.registry import HOLIDAYS, Holiday, today
+
+_EVER_AMENDED: Fold[set[dt.date]] = Fold(
+    (HOLIDAYS.event,), set, lambda days, event: days | {row.date for row in event.rows}
+)
 
 
 def is_business_day(state: State, day: dt.date) -> bool:
@@ -29,14 +33,16 @@ def _is_open(state: State, day: dt.date, amended: Holiday | None) -> bool:
 
 
 def _amended_in_time(state: State, day: dt.date) -> Holiday | None:
-    """The day's last row from before the clock passed it."""
-    rows = HOLIDAYS.keyed(state).get((day,))
-    if not rows or not LATE_HOLIDAYS.applies(state):
-        return rows[0] if rows else None
+    """The day's last row from before the clock passed it, unless it was withdrawn by then."""
+    if day not in state.fold(_EVER_AMENDED):
+        return None
+    if not LATE_HOLIDAYS.applies(state):
+        return HOLIDAYS.keyed(state)[day,][0]
     for place in reversed(state.places(HOLIDAYS.event)):
-        for row in HOLIDAYS.rows_in(state.entry(place).message()):
+        event = state.entry(place).message()
+        for row in (*HOLIDAYS.rows_in(event), *HOLIDAYS.withdrawn_in(event)):
             if row.date == day:
                 then = state.behind(place)
                 if not LATE_HOLIDAYS.applies(then) or (today(then) or dt.date.min) < day:
-                    return row
+                    return row if HOLIDAYS.rows_in(event) else None
     return None

@@ -105,7 +105,7 @@ class IntervalShifts:
     def history(self, state: State) -> Iterator[tuple[Entry, Array]]:
         """Each event that gave or withdrew any of those that moved, with its values there. Oldest first."""
         moved = self.moved
-        rows = {self.meters[at]: at for at in np.flatnonzero(moved.any(axis=1))}
+        rows = {self.meters[at]: at for at in np.flatnonzero(moved.any(axis=1)).tolist()}
         for entry in carriers(state, self.month, rows):
             wh = np.full_like(self.before, MISSING)
             for block in blocks_in(entry):
@@ -117,6 +117,10 @@ class IntervalShifts:
                             wh[rows[meter], low:high] = values[low - start : high - start]
             if ((wh != MISSING) & moved).any():
                 yield entry, np.where(moved, wh, MISSING)
+
+
+def counted(block: Readings) -> int:
+    return int(np.count_nonzero(block.wh != MISSING))
 
 
 def any_in(state: State, month: str) -> bool:

@@ -79,18 +79,14 @@ def changed_values(changes: Changes, only: str | None = None, sees: Sees = sees_
 
 def differences(table: Table[Any], shift: Shift[Any]) -> list[tuple[str, str, str]]:
     """Each column whose values differ, and those values. A row that is all key shows its key's columns."""
-    columns = [
-        (
-            column.field in table.key,
-            name,
-            *("; ".join(text(getattr(row, column.field)) for row in rows) for rows in both),
+    found = []
+    for name, column in table.columns.items():
+        before, after = (
+            "; ".join(text(getattr(row, column.field)) for row in rows) for rows in (shift.before, shift.after)
         )
-        for both in [(shift.before, shift.after)]
-        for name, column in table.columns.items()
-        if name != "received"
-    ]
-    differing = [(is_key, name, before, after) for is_key, name, before, after in columns if before != after]
-    return [each[1:] for each in [each for each in differing if not each[0]] or differing]
+        if before != after and name != "received":
+            found.append((name, before, after))
+    return [each for each in found if table.columns[each[0]].field not in table.key] or found
 
 
 def key_text(table: Table[Any], row: Any) -> str:

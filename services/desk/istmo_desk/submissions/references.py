@@ -4,13 +4,11 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
+from istmo_desk.submissions.intervals import counted
 from istmo_desk.submissions.listing import Sees
 from istmo_desk.submissions.receipt import label
 from istmo_eventlog.messages import Refusal, Refused
 from istmo_eventlog.state import State
-from istmo_exact.arrays import MISSING
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import TABLES
 from istmo_market.contracts.access import grants
@@ -29,9 +27,7 @@ Found = Iterator[tuple[str, Phrase]]
 """An id, and something that refers to it."""
 
 
-def still_referred_to(
-    state: State, shifts: Shifts, readings: Sequence[Readings], sees: Sees | None
-) -> Iterator[Refused]:
+def still_referred_to(state: State, shifts: Shifts, readings: Sequence[Readings], sees: Sees) -> Iterator[Refused]:
     """Once these shifts are made, and these readings withdrawn."""
     for table, own in shifts.items():
         columns = [
@@ -62,7 +58,7 @@ def _left(state: State, table: Table[Any], shifts: Shifts, *scope: str) -> Itera
     return (row for rows in kept.values() for row in rows)
 
 
-def _rows(state: State, table: Table[Any], field: str, gone: set[str], shifts: Shifts, sees: Sees | None) -> Found:
+def _rows(state: State, table: Table[Any], field: str, gone: set[str], shifts: Shifts, sees: Sees) -> Found:
     if isinstance(table, SeriesTable):
         for month, id_ in state.subjects(table.event):
             if id_ in gone and any(_left(state, table, shifts, month, id_)):
@@ -70,17 +66,17 @@ def _rows(state: State, table: Table[Any], field: str, gone: set[str], shifts: S
         return
     for row in _left(state, table, shifts):
         if (id_ := getattr(row, field)) in gone:
-            yield id_, label(table, row) if sees and sees(table, row) else Phrase("log.name", name=table.name)
+            yield id_, label(table, row) if sees(table, row) else Phrase("log.name", name=table.name)
 
 
 def _readings(state: State, gone: set[str], withdrawn: Sequence[Readings]) -> Found:
     """Readings that go with their meter are those of an undoing, which names exactly the ones that stand."""
     left = Counter[tuple[str, str]]()
     for block in withdrawn:
-        left[block.meter, block.month] -= np.count_nonzero(block.wh != MISSING)
+        left[block.meter, block.month] -= counted(block)
     for month in months_with_readings(state):
         for block in readings_in_force(state, month, gone):
-            left[block.meter, month] += np.count_nonzero(block.wh != MISSING)
+            left[block.meter, month] += counted(block)
     for meter, month in sorted(+left):
         yield meter, Phrase("log.named", name=READINGS, parts=[month])
 

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from istmo_desk.market import Market
 from istmo_desk.submissions.changes import Changes
+from istmo_desk.submissions.intervals import counted
 from istmo_desk.submissions.listing import Sees, sees_all
 from istmo_desk.submissions.receipt import Receipt
 from istmo_desk.submissions.register import of_command
 from istmo_eventlog.messages import Command
-from istmo_exact.arrays import MISSING
 from istmo_market.catalogue import TABLES
 from istmo_market.contracts.submissions import FILES_NAMED, Docket, OpenSubmission, SourceFile
 from istmo_tables.batch import READINGS, Batch
@@ -27,8 +25,7 @@ class Sender:
     user: str = ""
     key: str = ""
     """As in `Log.send`."""
-    sees: Sees | None = sees_all
-    """With None the receipt has its number alone, and costs nothing."""
+    sees: Sees = sees_all
     oversees: bool = True
     """Whether it is told of stale months and of others' money."""
 
@@ -47,7 +44,7 @@ def submit(
         if rows
     }
     if batch.readings:
-        sent[READINGS] = sum(np.count_nonzero(block.wh != MISSING) for block in batch.readings)
+        sent[READINGS] = sum(map(counted, batch.readings))
     return send(market, sender.docket(reason, batch), batch.commands() if commands is None else commands, sender, sent)
 
 
@@ -57,16 +54,15 @@ def send(
     """`sent` counts each table's rows, so that those which changed nothing can be told."""
     if (first := next(rest := iter(commands), None)) is None:
         return Receipt([])
-    before = market.state().cut if sender.sees and sender.oversees else None
+    before = market.state().cut if sender.oversees else None
     opening, *outcomes = market.send(chain([OpenSubmission(docket=docket), first], rest), sender.actor, sender.key)
     state = market.state()
     submission = of_command(state, opening.command)
     receipt = Receipt(outcomes, submission.number if submission else None)
-    if sender.sees:
-        changes = Changes(state, submission) if submission else None
-        receipt.count(changes, sent)
-        if changes and changes.tables:
-            receipt.spell_out(changes, docket.kind == "import", sender.sees)
-            if before:
-                receipt.follow(state, before)
+    changes = Changes(state, submission) if submission else None
+    receipt.count(changes, sent)
+    if changes and changes.tables:
+        receipt.spell_out(changes, docket.kind == "import", sender.sees)
+        if before:
+            receipt.follow(state, before)
     return receipt

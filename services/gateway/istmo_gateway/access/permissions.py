@@ -1,7 +1,7 @@
 """What a caller may submit and see. Every route and page asks here."""
 
-from collections.abc import Iterable, Sequence
-from functools import cached_property, reduce
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial, reduce
 from typing import Any, TypeVar
 
 from istmo_eventlog.envelope import Entry
@@ -17,7 +17,7 @@ from istmo_market.contracts.registry import PARTICIPANTS
 from istmo_market.declaring.results import Published, Report
 from istmo_market.declaring.rows import Row
 from istmo_market.declaring.series import BlockRecorded, SeriesTable
-from istmo_market.declaring.tables import Key, Recorded, Role, Submit, Table
+from istmo_market.declaring.tables import Key, Recorded, Role, Submit, Table, TakeBack
 from istmo_market.metering.intervals import IntervalsRecorded
 from istmo_market.metering.meters import HoursAccepted, ReadingsRecorded
 from istmo_market.offers.exchange import SEALED
@@ -30,9 +30,11 @@ OVERSEERS: tuple[Role, ...] = ("operator", "regulator", "auditor")
 READERS: tuple[Role, ...] = (*OVERSEERS, "participant")
 """The market's results are open to them (RC 14.5.1.1). A feed sees only its meters."""
 
-_TABLE_OF: dict[type[Message], Table[Any]] = {
-    kind: table for table in TABLES.values() for kind in (table.event, table.command)
+_TABLE_OF = {
+    name: table for table in TABLES.values() for name in (table.fact, table.command_name, table.take_back_name)
 }
+_OF_ROWS = ("rows", "withdrawn", "restored")
+"""The fields in which a message may carry a table's rows."""
 _REPORT_OF = {calculation.event: calculation.report for calculation in CALCULATIONS.values()}
 
 
@@ -52,6 +54,13 @@ def check_submitter(caller: Caller, table: str) -> None:
     if table != READINGS and table not in TABLES:
         raise Declined(404, Phrase("gateway.no_input_table", name=table))
     require(caller, *submitters(table))
+
+
+def check_taker(caller: Caller, table: str) -> None:
+    """The operator takes back any table's rows, and the regulator those of the tables that it submits."""
+    require(caller, "operator", "regulator")
+    if caller.role == "regulator" or (table != READINGS and table not in TABLES):
+        check_submitter(caller, table)
 
 
 def sees_all_of(caller: Caller, table: Table[Any]) -> bool:
@@ -110,7 +119,7 @@ class Permissions:
 
     def rows(self, table: Table[Any], rows: Iterable[M]) -> list[M]:
         """Those of a table's rows that the caller may see."""
-        return [row for row in rows if self._sees(table, row)]
+        return [row for row in rows if self.sees(table, row)]
 
     def results(self, report: Report[M], rows: Iterable[M]) -> list[M]:
         """Those of a report's or calculation's rows that the caller may see."""
@@ -144,8 +153,8 @@ class Permissions:
         if isinstance(message, Refused | Flagged):
             head, is_refusal = entry.attributes, isinstance(message, Refused)
             return message if self.notice(message.party, head["actor"], head["cause"], is_refusal) else None
-        if isinstance(message, Recorded | Submit):
-            return _with_rows(message, self.rows(_TABLE_OF[type(message)], message.rows))
+        if isinstance(message, Recorded | Submit | TakeBack):
+            return _with_rows(message, partial(self.rows, _TABLE_OF[entry.name]))
         return message if overseer else self._event(entry.name, message)
 
     def by_meter(self, entry: Entry) -> list[tuple[int, Event]]:
@@ -161,7 +170,7 @@ class Permissions:
     def _meters(self) -> set[str]:
         return set(self.caller.meters)
 
-    def _sees(self, table: Table[Any], row: Any) -> bool:
+    def sees(self, table: Table[Any], row: Any) -> bool:
         if self.caller.role == "feed":
             return table.name == "meters" and row.meter in self._meters
         if table.name in SEALED and SEALED[table.name](self.state, row):
@@ -178,12 +187,14 @@ class Permissions:
             about = event.readings if isinstance(event, ReadingsRecorded) else event
             is_seen = isinstance(event, ReadingsRecorded | HoursAccepted) and about.meter in self._meters
         elif isinstance(event, BlockRecorded):
-            table = _TABLE_OF[type(event)]
-            is_seen = sees_all_of(self.caller, table) or self.owns(table, table.rows_in(event)[0])
+            table = _TABLE_OF[name]
+            is_seen = sees_all_of(self.caller, table) or self.owns(
+                table, [*table.rows_in(event), *table.withdrawn_in(event)][0]
+            )
         elif isinstance(event, Published):
-            return _with_rows(event, self.results(_REPORT_OF[type(event)], event.rows))
+            return _with_rows(event, partial(self.results, _REPORT_OF[type(event)]))
         elif name in disclosure.OWN_EVENTS and hasattr(event, "rows"):
-            return _with_rows(event, [row for row in event.rows if row.participant == own])
+            return _with_rows(event, lambda rows: [row for row in rows if row.participant == own])
         else:
             is_seen = name in disclosure.OPEN_EVENTS or (name in disclosure.OWN_EVENTS and event.participant == own)
         return event if is_seen else None
@@ -227,7 +238,10 @@ def _identity(table: Table[Any], row: Row) -> Key:
     return tuple(getattr(row, field) for field in table.key if field != "hour" and field not in table.owners[1:])
 
 
-def _with_rows(message: Message, rows: list[Any]) -> Message | None:
-    if len(rows) == len(vars(message)["rows"]):
-        return message
-    return message.model_copy(update={"rows": tuple(rows)}) if rows else None
+def row_count(message: Message) -> int:
+    return sum(len(rows) for field, rows in vars(message).items() if field in _OF_ROWS and isinstance(rows, tuple))
+
+
+def _with_rows(message: Message, seen: Callable[[Any], list[Any]]) -> Message | None:
+    left = message.model_copy(update={f: tuple(seen(rows)) for f, rows in vars(message).items() if f in _OF_ROWS})
+    return message if row_count(left) == row_count(message) else left if row_count(left) else None

@@ -10,6 +10,7 @@ from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
+from istmo_desk.submissions.listing import Listed, ValueChange
 from istmo_eventlog.messages import Model
 from istmo_exact.calendar import Date, Month, Year
 from istmo_gateway.access.guard import API, PUBLIC
@@ -77,7 +78,11 @@ def describe(app: FastAPI, reports: Mapping[str, Report[Any]]) -> Json:
     for name, calculation in sorted(CALCULATIONS.items()):
         operation = _for_period(calculating, "calculate", name, calculation.row, calculation.period)
         paths[f"{API}/calculations/{name}/{{period}}"] = {"post": operation}
-    for path, media_type in (("events/live", "text/event-stream"), ("archive", "application/gzip")):
+    for path, media_type in (
+        ("events/live", "text/event-stream"),
+        ("archive", "application/gzip"),
+        ("export", "application/zip"),
+    ):
         paths[f"{API}/{path}"]["get"]["responses"]["200"]["content"] = {media_type: {}}
     paths[f"{PUBLIC}/months/{{month}}"]["get"]["responses"]["200"]["content"]["text/csv"] = {}
     _add_problems_and_tokens(document)
@@ -101,14 +106,26 @@ def _spell_out_tables(paths: Json, schemas: Json) -> None:
                 generic["post"], "submit", name, f"{relation.note}\n\nBy: {', '.join(submitters(name))}."
             )
             rows = {"rows": {"type": "array", "items": _row(name) if name in TABLES else _READING}}
-            content = {
-                "application/json": {"schema": {"type": "object", "required": ["rows"], "properties": rows}},
-                "text/csv": {"schema": _TEXT},
-                "multipart/form-data": {"schema": _ref("Upload")},
-            }
+            content = _bodies({"type": "object", "required": ["rows"], "properties": rows})
             sending["requestBody"] = {"required": True, "content": content}
             sending["responses"]["200"]["content"] = {"application/json": {"schema": _ref("Receipt")}}
             paths[f"{API}/tables/{name}"]["post"] = sending
+    keys = {
+        "type": "object",
+        "required": ["rows"],
+        "properties": {"rows": {"type": "array", "items": {"type": "object"}}},
+    }
+    paths[f"{API}/withdrawals/{{table}}"]["post"]["requestBody"] = {"required": True, "content": _bodies(keys)}
+    for path, row in (("submissions", Listed), ("submissions/{number}", ValueChange)):
+        paths[f"{API}/{path}"]["get"]["responses"]["200"]["content"] = _page(fields_of(row))
+
+
+def _bodies(json: Json) -> Json:
+    return {
+        "application/json": {"schema": json},
+        "text/csv": {"schema": _TEXT},
+        "multipart/form-data": {"schema": _ref("Upload")},
+    }
 
 
 def _row(table: str) -> Json:

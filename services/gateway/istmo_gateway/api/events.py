@@ -13,7 +13,7 @@ from istmo_desk.market import Market
 from istmo_eventlog.envelope import Entry, service_of, wrap
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import EVERY_SERVICE, Event, Worded, subject_path
-from istmo_gateway.access.permissions import Permissions
+from istmo_gateway.access.permissions import Permissions, row_count
 from istmo_gateway.api.requests import PAGE, Anyone, Limit
 from istmo_gateway.problems import Declined
 from istmo_gateway.running.gateway import TheGateway
@@ -151,7 +151,7 @@ def _shown(permissions: Permissions, entry: Entry) -> bytes | None:
     message = permissions.message(entry)
     if message is None:
         return None
-    if hasattr(message, "rows") and len(message.rows) != len(vars(entry.message())["rows"]):
+    if (count := row_count(message)) and count != row_count(entry.message()):
         return wrap(entry.attributes | {"redacted": True}, message.to_json())
     if isinstance(message, Worded) and entry.attributes["type"] != message.wire_type(1):
         marks = {"type": message.wire_type(1), "redacted": True, "storedhash": entry.hash}

@@ -36,6 +36,9 @@ InMonth = Annotated[Month, Path(examples=["2025-06"])]
 Version = Annotated[int | None, Query(ge=1, le=10**9, description="By default, the latest.")]
 Limit = Annotated[int, Query(ge=1, le=LONGEST_PAGE)]
 After = Annotated[str, Query(max_length=4000, description="The `next` of the page before.")]
+_REASON = Query(max_length=2000, pattern=r"^[^\x00]*[^\x00\s][^\x00]*$", description="Why, for the record.")
+Reason = Annotated[str | None, _REASON]
+NeededReason = Annotated[str, _REASON]
 Format = Annotated[Literal["json", "csv"], Query(description="CSV is every row, in one answer.")]
 
 

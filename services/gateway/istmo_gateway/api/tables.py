@@ -16,7 +16,7 @@ from istmo_eventlog.messages import Model
 from istmo_gateway.access.permissions import READERS, Permissions, check_submitter, may_submit, require, sees_all_of
 from istmo_gateway.api import answers
 from istmo_gateway.api.filters import cursor_of, key_after, tests_of
-from istmo_gateway.api.requests import LONGEST_PAGE, PAGE, After, Anyone, Format, Limit
+from istmo_gateway.api.requests import LONGEST_PAGE, PAGE, After, Anyone, Format, Limit, Reason
 from istmo_gateway.database import schema
 from istmo_gateway.database.relations import Relation
 from istmo_gateway.database.sql import Columns, Test
@@ -78,8 +78,8 @@ async def read_table(
         raise Declined(404, Phrase("gateway.no_table", name=table))
     if relation not in _OF_A_FEED:
         require(caller, *READERS)
-    given = [item for item in request.query_params.multi_items() if item[0] not in ("limit", "after", "format")]
-    tests, start = tests_of(relation, dict(given).items()), key_after(relation, after)
+    asked = [item for item in request.query_params.multi_items() if item[0] not in ("limit", "after", "format")]
+    tests, start = tests_of(relation, dict(asked).items()), key_after(relation, after)
     position = await gateway.database.wait_for(relation, await gateway.read(lambda market: market.state().cut))
     pages = partial(_visible_pages, gateway, caller, relation, tests, start)
     if format == "csv":
@@ -95,12 +95,14 @@ async def read_table(
 
 
 @router.post("/tables/{table}")
-async def submit(table: str, request: Request, caller: Anyone, gateway: TheGateway, key: Key = "") -> Response:
+async def submit(
+    table: str, request: Request, caller: Anyone, gateway: TheGateway, key: Key = "", reason: Reason = None
+) -> Response:
     check_submitter(caller, table)
-    return answers.answer(await gateway.submit(caller, table, await _given(request, table), key))
+    return answers.answer(await gateway.submit(caller, table, await body_of(request, table), key, reason=reason))
 
 
-async def _given(request: Request, table: str) -> Rows | Upload:
+async def body_of(request: Request, table: str) -> Rows | Upload:
     kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     if kind == "application/json":
         try:
@@ -108,7 +110,11 @@ async def _given(request: Request, table: str) -> Rows | Upload:
         except (ValueError, ArithmeticError, RecursionError) as error:
             raise Declined(422, Phrase("gateway.not_json", why=str(error))) from None
     if kind == "text/csv":
-        return Upload(f"{table}.csv", await request.body(), options_from(request.query_params))
+        return Upload(
+            f"{table}.csv",
+            await request.body(),
+            options_from({k: v for k, v in request.query_params.items() if k != "reason"}),
+        )
     if kind != "multipart/form-data":
         raise Declined(415, Phrase("gateway.bad_media_type"))
     async with request.form(max_files=2, max_fields=30) as form:

@@ -5,6 +5,7 @@ import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from io import BytesIO
 from typing import Any, NamedTuple, Self
 from zipfile import BadZipFile, ZipFile
@@ -12,17 +13,22 @@ from zipfile import BadZipFile, ZipFile
 from pydantic import Field
 
 from istmo_desk.market import Market
+from istmo_desk.submissions import receipt as receipts
+from istmo_desk.submissions import submitting
+from istmo_desk.submissions.receipt import Counted, Moved
 from istmo_eventlog.messages import Command, Decided, Flagged, Model, Refused
 from istmo_eventlog.requests import requests
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, PANAMA
-from istmo_gateway.access.permissions import Permissions, check_submitter
+from istmo_gateway.access.permissions import OVERSEERS, Permissions, check_submitter
 from istmo_gateway.problems import Declined
 from istmo_language.phrases import Phrase, Wording
 from istmo_market.catalogue import TABLES
 from istmo_market.contracts.access import Caller
 from istmo_market.contracts.registry import today
+from istmo_market.declaring.tables import Table
+from istmo_market.offers.exchange import SEALED
 from istmo_tables.batch import READINGS, Batch
 from istmo_tables.importing import read_records, read_upload
 from istmo_tables.options import Options
@@ -49,6 +55,20 @@ class Receipt(Model):
     flags: list[Flagged]
     notices: list[Wording] = Field(default=[], description="what was inferred from a file, or left out")
     repeated: bool = Field(default=False, description="whether this is the first answer to its idempotency key, again")
+    submission: int | None = Field(default=None, description="its number, if it left a trace")
+    tables: list[Counted] = Field(default=[], description="how many rows were new, changed, unchanged and withdrawn")
+    changes: list[Wording] = Field(default=[], description="the first values that changed, old and new")
+    warnings: list[Wording] = []
+    stale: list[str] = Field(default=[], description="the issued months that settling again would change")
+    perhaps_stale: list[str] = Field(default=[], description="those that were too costly to try")
+    money: list[Moved] = []
+
+    @classmethod
+    def of_submission(cls, receipt: receipts.Receipt) -> Self:
+        told = {name: getattr(receipt, name) for name in ("submission", "tables", "changes", "warnings", "money")}
+        told["stale"] = [month for month, is_certain in receipt.stale if is_certain]
+        told["perhaps_stale"] = [month for month, is_certain in receipt.stale if not is_certain]
+        return cls.of(receipt.outcomes).model_copy(update=told)
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome]) -> Self:
@@ -77,12 +97,21 @@ def market_now(state: State) -> dt.datetime:
 
 
 def submit(
-    market: Market, caller: Caller, table: str, given: Rows | Upload, key: str, received: dt.datetime | None
+    market: Market,
+    caller: Caller,
+    table: str,
+    given: Rows | Upload,
+    key: str,
+    received: dt.datetime | None,
+    reason: str | None = None,
 ) -> Receipt:
-    """The operator's rows keep their own `received`, as in an import. With None, the market's clock gives it."""
+    """The operator's rows keep their own `received`, as in an import. With None, the market's clock gives it.
+
+    A feed's posts are a stream, so one is numbered only if it gives a reason.
+    """
     check_submitter(caller, table)
     state = market.state()
-    batch = _read(state, table, given)
+    batch = read(state, table, given)
     if batch.readings:
         check_submitter(caller, READINGS)
     permissions = Permissions(state, caller)
@@ -96,11 +125,28 @@ def submit(
         batch = replace(batch, rows={name: _signed(rows, name, caller) for name, rows in batch.rows.items()})
     commands = list(batch.commands())
     earlier = _sent_before(state, caller, key, commands) if key and commands else []
-    if earlier and list(map(_unstamped, earlier)) != list(map(_unstamped, commands[: len(earlier)])):
+    rows_sent = [_unstamped(command) for command in earlier if not command.is_preface]
+    if rows_sent != list(map(_unstamped, commands[: len(rows_sent)])):
         raise Declined(422, Phrase("gateway.key_reused"))
-    receipt = Receipt.of(market.send(commands, caller.actor, key))
+    if earlier[0].is_preface if earlier else reason or caller.role != "feed":
+        batch = replace(batch, files=[]) if batch.rows.keys() & SEALED else batch  # a hash confirms a guess
+        sender = replace(sender_of(permissions), key=key)
+        receipt = Receipt.of_submission(submitting.submit(market, batch, sender, reason, commands))
+    else:
+        receipt = Receipt.of(market.send(commands, caller.actor, key))
     flags = [flag for flag in receipt.flags if permissions.notice(flag.party, caller.actor, "", is_refusal=False)]
     return receipt.model_copy(update={"flags": flags, "notices": batch.notices, "repeated": bool(earlier)})
+
+
+def sender_of(permissions: Permissions) -> submitting.Sender:
+    caller = permissions.caller
+    return submitting.Sender(caller.actor, sees=partial(sees, permissions), oversees=caller.role in OVERSEERS)
+
+
+def sees(permissions: Permissions, table: Table[Any], row: Any) -> bool:
+    if table.name == READINGS:
+        return permissions.caller.role != "feed" or row.meter in permissions.caller.meters
+    return permissions.sees(table, row)
 
 
 def is_spent(state: State, caller: Caller, key: str) -> bool:
@@ -109,9 +155,9 @@ def is_spent(state: State, caller: Caller, key: str) -> bool:
 
 
 def _sent_before(state: State, caller: Caller, key: str, commands: Sequence[Command]) -> list[Command]:
-    """What the log holds under the ids that these commands would get, and under the one after them."""
+    """What the log holds under the ids that these commands would get, and under the two after them."""
     found: list[Command] = []
-    for request in requests([*commands, commands[-1]], caller.actor, key):
+    for request in requests([*commands, Command(), Command()], caller.actor, key):
         if not (places := state.places(Decided, "command", request.id)):
             break
         first = state.entry(places[0]._replace(seq=state.decision(places[0]).first)).message()
@@ -132,11 +178,11 @@ def _signed(rows: Sequence[Any], table: str, caller: Caller) -> Sequence[Any]:
     return [row.model_copy(update={"sent_by": caller.participant}) for row in rows]
 
 
-def _read(state: State, table: str, given: Rows | Upload) -> Batch:
+def read(state: State, table: str, given: Rows | Upload, kind: type[Options] = Options) -> Batch:
     if not isinstance(given, Upload):
-        return read_records(table, given, state)
+        return read_records(table, given, state, kind)
     with suppress(BadZipFile), ZipFile(BytesIO(given.content)) as workbook:
         if sum(part.file_size for part in workbook.infolist()) > UNPACKED_BYTES:
             raise Declined(413, Phrase("gateway.workbook_too_large", bytes=UNPACKED_BYTES))
-    options = (given.options or Options()).model_copy(update={"table": table})
+    options = kind(**vars(given.options or Options()) | {"table": table})
     return read_upload(given.name, given.content, state, options)

@@ -46,12 +46,18 @@ class Gateway:
         self.inbox_is_read = False
 
     async def submit(
-        self, caller: Caller, table: str, given: Rows | Upload, key: str = "", received: dt.datetime | None = None
+        self,
+        caller: Caller,
+        table: str,
+        given: Rows | Upload,
+        key: str = "",
+        received: dt.datetime | None = None,
+        reason: str | None = None,
     ) -> Receipt:
         """Raises `Denied` or `BadInput`, and then nothing is recorded."""
         received = None if self.settings.market_time else received or now()
         lane = self._feeds if caller.role == "feed" else self.write
-        receipt = await lane(lambda market: submit(market, caller, table, given, key, received))
+        receipt = await lane(lambda market: submit(market, caller, table, given, key, received, reason))
         SUBMISSIONS.labels("repeated" if receipt.repeated else "accepted" if receipt.accepted else "refused").inc()
         await self.news.announce()
         return receipt

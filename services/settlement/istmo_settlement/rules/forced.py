@@ -21,7 +21,8 @@ from istmo_settlement.state import MarketMonth
 
 
 def terms(month: MarketMonth) -> list[Term]:
-    latest = {forced.unit: forced for forced in month.state.events(GenerationForced, month.name)}
+    recorded = month.state.events(GenerationForced, month.name)
+    latest = {forced.unit: forced for forced in recorded if forced.unit in month.energy.units}  # it may be withdrawn
     responsible, moved = responsible_hours(month.state, month.name), _moved(month)
     unclaimed = np.zeros(month.energy.hours, object)
     result: list[Term] = []
