@@ -109,7 +109,9 @@ def test_an_hour_that_a_quarter_destroyed_comes_back_unless_other_quarters_came_
 def test_an_export_settles_to_the_same_bytes_in_an_empty_market(office, tmp_path):
     office.load(
         contracts=SUPPLY,
-        readings="meter,end,kwh,source,minutes\nmina,2025-06-10 10:00,48000.125,smec,60\nluz,2025-06-10 10:15,0.5,scada,15",
+        readings="""meter,end,kwh,source,minutes
+            mina,2025-06-10 10:00,48000.125,smec,60
+            luz,2025-06-10 10:15,0.5,scada,15""",
         **{name: SLIPS[name][0] for name in ("declarations", "capacity_offers", "restrictions")},
     )
     office.settle(MONTH)

@@ -20,11 +20,12 @@ OF_PARTICIPANTS = """
 """.split()  # noqa: SIM905
 OF_THE_REGULATOR = """
     auction_reviews auction_seeds claim_decisions contract_suspensions cost_approvals demand_approvals guarantee_orders
-    objection_decisions obligation_rulings reference_prices
+    objection_decisions obligation_rulings reference_prices sanctions write_offs
 """.split()  # noqa: SIM905
 ALLOWED = [
     ("GET", "/healthz|/api/v1/public/.*", EVERYONE | {None}),
     ("GET", "/api/v1/(me|tables|events.*|tables/(readings|meter_hours|meters|refusals|flags))", EVERYONE),
+    ("GET", "/api/v1/(submissions.*|export)", EVERYONE),
     ("GET", "/api/v1/(tables|statements|explanations|debts|reports)(/.*)?", READERS),
     ("GET", "/api/v1/(audit|archive)", OVERSEERS),
     ("POST", "/api/v1/(settlements|calculations|clock)/.*", {"operator"}),
@@ -32,6 +33,7 @@ ALLOWED = [
     ("POST", f"/api/v1/tables/({'|'.join(OF_PARTICIPANTS)})", {"operator", "participant"}),
     ("POST", f"/api/v1/tables/({'|'.join(OF_THE_REGULATOR)})", {"operator", "regulator"}),
     ("POST", "/api/v1/tables/.*", {"operator"}),
+    ("POST", "/api/v1/(submissions/.*/undo|withdrawals/.*)", {"operator", "regulator"}),
 ]
 """The first line that matches a route says who may call it. A route that none matches fails the test."""
 
@@ -44,8 +46,10 @@ def test_every_route_admits_its_roles_and_no_other(site):
     def try_every_role(route):
         method, path = route
         allowed = next(who for verb, pattern, who in ALLOWED if verb == method and re.fullmatch(pattern, path))
-        url = re.sub(r"\{\w+\}", "%01", path.replace("{participant}", "AGUA"))
+        url = re.sub(r"\{\w+\}", "%01", path.replace("{participant}", "AGUA").replace("{number}", "999999"))
+        url = url.replace("withdrawals/%01", "withdrawals/cost_approvals")
         url += "?after=nowhere" if path.endswith("/live") else "?limit=1"
+        url += "&reason=why" * path.endswith(("/undo", "withdrawals/{table}")) + "&version=1" * path.endswith("/export")
         for role in (None, *ROLES):
             answer = site.call(ROLES.get(role), method, url, json={"rows": []} if method == "POST" else None)
             expected = (200, 404, 409, 422) if role in allowed else (403,) if role else (401,)

@@ -19,7 +19,7 @@ from istmo_market.declaring.tables import Table
 from istmo_market.declaring.taking_back import Shift
 from istmo_market.metering.book import WHOLE, book, padded, regrouped
 from istmo_market.metering.intervals import IntervalsRecorded, span_of
-from istmo_market.metering.meters import METERS, Intervals, Readings, ReadingsRecorded, Source, partition_of
+from istmo_market.metering.meters import METERS, Intervals, Readings, ReadingsRecorded, Source, joined, partition_of
 from istmo_market.metering.readings import blocks_in, carriers
 from istmo_tables.batch import READINGS
 
@@ -109,10 +109,10 @@ class IntervalShifts:
         for entry in carriers(state, self.month, rows):
             wh = np.full_like(self.before, MISSING)
             for block in blocks_in(entry):
-                start, width = block.first - self.first, block.rows.shape[1]
+                start, width = block.first - self.first, block.count
                 low, high = max(start, 0), min(start + width, wh.shape[1])
                 if (block.source, block.minutes) == (self.source, self.minutes) and low < high:
-                    for meter, values in zip(block.meters, block.rows, strict=True):
+                    for meter, values in zip(block.meters, block.rows(), strict=True):
                         if meter in rows:
                             wh[rows[meter], low:high] = values[low - start : high - start]
             if ((wh != MISSING) & moved).any():
@@ -150,7 +150,7 @@ def shifts(before: State, entries: Iterable[Entry]) -> Iterator[IntervalShifts]:
 def never_given(state: State, keys: Iterable[Readings]) -> Iterator[Reading]:
     """Of intervals to withdraw, the first of each block in which no source's reading, or withdrawal, is known."""
     for key in keys:
-        block = Intervals.of([key])
+        block = joined([key])
         channels = book(state, WHOLE, key.month, partition_of(key.meter)).channels.of([key.meter], block.hours)
         wanted = padded(block) != MISSING
         for (source, minutes), wh in channels.items():

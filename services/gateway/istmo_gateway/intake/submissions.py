@@ -58,10 +58,10 @@ class Receipt(Model):
     submission: int | None = Field(default=None, description="its number, if it left a trace")
     tables: list[Counted] = Field(default=[], description="how many rows were new, changed, unchanged and withdrawn")
     changes: list[Wording] = Field(default=[], description="the first values that changed, old and new")
-    warnings: list[Wording] = []
+    warnings: list[Wording] = Field(default=[], description="values blanked, loaded again, or that will not count")
     stale: list[str] = Field(default=[], description="the issued months that settling again would change")
     perhaps_stale: list[str] = Field(default=[], description="those that were too costly to try")
-    money: list[Moved] = []
+    money: list[Moved] = Field(default=[], description="what moved at once")
 
     @classmethod
     def of_submission(cls, receipt: receipts.Receipt) -> Self:
@@ -184,5 +184,5 @@ def read(state: State, table: str, given: Rows | Upload, kind: type[Options] = O
     with suppress(BadZipFile), ZipFile(BytesIO(given.content)) as workbook:
         if sum(part.file_size for part in workbook.infolist()) > UNPACKED_BYTES:
             raise Declined(413, Phrase("gateway.workbook_too_large", bytes=UNPACKED_BYTES))
-    options = kind(**vars(given.options or Options()) | {"table": table})
+    options = kind.model_construct(**vars(given.options or Options())).model_copy(update={"table": table})
     return read_upload(given.name, given.content, state, options)

@@ -87,7 +87,8 @@ def meter_doubts(
 def _accepted(state: State, month: str, only: Collection[str] | None) -> tuple[list[str], Array, Array]:
     """The meters that have readings, with each hour's Wh and source."""
     hours = accepted(state, month, only)
-    ids, shape = sorted(hours), (len(hours), hour_count(month))
+    ids = sorted(hours.keys() & METERS.index(state))  # less those that were withdrawn
+    shape = len(ids), hour_count(month)
     wh, sources = np.array([hours[id_].wh for id_ in ids], np.int64), np.array([hours[id_].sources for id_ in ids])
     return ids, wh.reshape(shape), sources.reshape(shape)
 
