@@ -12,8 +12,10 @@ from typing import Any
 from istmo_eventlog.state import State
 from istmo_market.contracts.registry import UNITS
 from istmo_market.declaring.intake import known_ids
+from istmo_market.declaring.registers import Register
 from istmo_market.declaring.series import SeriesTable
 from istmo_market.metering.meters import METERS
+from istmo_market.metering.register import METER_CHANGES
 from istmo_tables import limits
 from istmo_tables.batch import READINGS, Batch
 from istmo_tables.columns import plan_columns
@@ -127,7 +129,8 @@ def _read(sheets: Sequence[Sheet], state: State, findings: Findings) -> Batch:
     if rest:
         meters |= METERS.index(state) | {row.meter: row for row in batch.rows.get(METERS.name, ())}
         units = cache(lambda: UNITS.index(state) | {row.unit: row for row in batch.rows.get(UNITS.name, ())})
-        grid = Grid(meters)
+        changes = METER_CHANGES.index(state) | {(r.meter, r.from_): r for r in batch.rows.get(METER_CHANGES.name, ())}
+        grid = Grid(Register(meters, (change for change in changes.values() if change.minutes)))
         for reader in _tables_among(r for r in rest if _table_of(r.sheet, options) or _of_a_meter(r, meters)):
             ReadingSheet(reader, grid, units, lambda id_: (ids := known(METERS.name)) is None or id_ in ids).read()
         batch.readings = list(grid.blocks())

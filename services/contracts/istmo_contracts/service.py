@@ -1,6 +1,6 @@
 """What this service takes, what it reads, and what it reports."""
 
-from istmo_contracts.decide import access, contracts, obligation, projections, registry, submissions, yearly
+from istmo_contracts.decide import access, contracts, obligation, projections, registers, registry, submissions, yearly
 from istmo_contracts.reports import book, holidays, notices, scenarios
 from istmo_eventlog.service import Service
 
@@ -11,6 +11,7 @@ SERVICE = Service(
         *access.HANDLERS,
         *contracts.HANDLERS,
         *registry.HANDLERS,
+        *registers.HANDLERS,
         *projections.HANDLERS,
         *yearly.HANDLERS,
         *obligation.HANDLERS,

@@ -19,6 +19,7 @@ from istmo_market.declaring.results import Report
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.metering.meters import MAX_LOSSES, METERS
 from istmo_market.metering.readings import accepted
+from istmo_market.metering.register import meter_register
 from istmo_market.offers.daily import DECLARATIONS
 from istmo_metering.reports.implausible import Check, Doubt, detail, meter_doubts
 from istmo_metering.rules.plausibility import losses_out_of_range
@@ -60,7 +61,7 @@ def _losses(state: State, month: str, most: Fraction) -> Iterator[Doubt]:
     if gaps.any():
         energy = MonthEnergy(state, month, slice(0, int(gaps.argmax())))
     with suppress(Refusal):  # settling says what is wrong
-        injected, withdrawn = energy.injection_wh.sum(axis=0), energy.withdrawal_wh.sum(axis=0)
+        injected, withdrawn = energy.supplied_wh, energy.taken_wh
         out = losses_out_of_range(injected, withdrawn, most)
         out[energy.span.stop :] = False
         if out.any():
@@ -69,13 +70,13 @@ def _losses(state: State, month: str, most: Fraction) -> Iterator[Doubt]:
 
 
 def _rows(state: State, month: str) -> Iterator[Implausible]:
-    meters = METERS.index(state)
+    meters = meter_register(state)
     for doubt in sorted(doubts(state, month), key=lambda doubt: (doubt.meter or "", doubt.check)):
         for day, hours in zip(days_of(month), doubt.hours.reshape(-1, 24), strict=True):
             if hours.any():
                 yield Implausible(
                     meter=doubt.meter,
-                    participant=meters[doubt.meter].participant if doubt.meter else None,
+                    participant=meters.on(doubt.meter, day).participant if doubt.meter else None,
                     check=doubt.check,
                     date=day,
                     hour=int(hours.argmax()) + 1,

@@ -14,8 +14,9 @@ from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING
 from istmo_exact.calendar import hours_of, month_of
+from istmo_market.contracts.registry import in_service
 from istmo_market.dispatch_price.predispatch import PREDISPATCH, SubmitDispatch, predispatch
-from istmo_market.metering.meters import METERS, Readings, reading_commands
+from istmo_market.metering.meters import METERS, Meter, Readings, reading_commands
 
 
 def run_predispatch(log: Log, date: dt.date, actor: str) -> list[Outcome]:
@@ -53,13 +54,19 @@ def _schedule(state: State, expected: Outlook) -> Iterator[Readings]:
 
     Several meters of one unit take equal parts.
     """
-    date, meters = expected.day.date, dict[str, list[str]]()
+    date, meters = expected.day.date, dict[str, list[Meter]]()
     for meter in METERS.rows(state):
         if meter.direction == "injection" and meter.unit and meter.holds_on(date):
-            meters.setdefault(meter.unit, []).append(meter.meter)
+            meters.setdefault(meter.unit, []).append(meter)
     for unit, declared in zip(predispatch(state, date).units, expected.declared, strict=True):
-        for at, name in enumerate(own := meters.get(unit.unit, [])):
-            wh = np.where(declared, (unit.output_w + at) // len(own), MISSING)
+        serving = in_service(month_of(date), own := meters.get(unit.unit, []))[:, hours_of(date)]
+        for meter, its_hours, at in zip(own, serving, serving.cumsum(axis=0) - 1, strict=True):
+            wh = np.where(declared & its_hours, (unit.output_w + at) // np.maximum(serving.sum(axis=0), 1), MISSING)
             yield Readings(
-                meter=name, month=month_of(date), source="schedule", minutes=60, first=hours_of(date).start, wh=wh
+                meter=meter.meter,
+                month=month_of(date),
+                source="schedule",
+                minutes=60,
+                first=hours_of(date).start,
+                wh=wh,
             )

@@ -1,14 +1,13 @@
 """What this service takes, and what it reads."""
 
 from istmo_eventlog.service import Service, on
-from istmo_market.declaring.intake import takes
-from istmo_market.metering.meters import METERS, PARTITIONS, SubmitIntervals, SubmitReadings
-from istmo_metering.decide.meters import review_meters
+from istmo_market.metering.meters import PARTITIONS, SubmitIntervals, SubmitReadings
+from istmo_metering.decide import meters
 from istmo_metering.decide.readings import record_intervals, record_readings
 
 SERVICE = Service(
     "metering",
     reads=["contracts"],
-    handlers=[takes(METERS, review_meters), on(SubmitReadings, record_readings), on(SubmitIntervals, record_intervals)],
+    handlers=[*meters.HANDLERS, on(SubmitReadings, record_readings), on(SubmitIntervals, record_intervals)],
     partitions=PARTITIONS,
 )

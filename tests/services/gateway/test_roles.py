@@ -24,7 +24,7 @@ OF_THE_REGULATOR = """
 """.split()  # noqa: SIM905
 ALLOWED = [
     ("GET", "/healthz|/api/v1/public/.*", EVERYONE | {None}),
-    ("GET", "/api/v1/(me|tables|events.*|tables/(readings|meter_hours|meters|refusals|flags))", EVERYONE),
+    ("GET", "/api/v1/(me|tables|events.*|tables/(readings|meter_hours|meter_changes|meters|refusals|flags))", EVERYONE),
     ("GET", "/api/v1/(submissions.*|export)", EVERYONE),
     ("GET", "/api/v1/(tables|statements|explanations|debts|reports)(/.*)?", READERS),
     ("GET", "/api/v1/(audit|archive)", OVERSEERS),

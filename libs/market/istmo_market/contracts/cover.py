@@ -14,7 +14,7 @@ from istmo_market.contracts.demand import demand_in_force, serves_in
 from istmo_market.contracts.firm_capacity import FIRM_CAPACITY
 from istmo_market.contracts.forecasts import FORECASTS
 from istmo_market.contracts.market_parameters import CONTRACT_LEAD
-from istmo_market.contracts.registry import PARTICIPANTS, PRODUCERS, UNITS
+from istmo_market.contracts.registry import PRODUCERS, participant_register, unit_register
 from istmo_market.declaring.tables import R, Recorded
 
 
@@ -58,7 +58,8 @@ class Cover:
 
 def covers(state: State, month: str) -> dict[str, Cover]:
     """By national participant in the market that month. A self-generator counts as a producer only."""
-    day, demands, units = first_day(month), demand_in_force(state, month), UNITS.index(state)
+    day, demands = first_day(month), demand_in_force(state, month)
+    units = unit_register(state).all_on(day)
     firm_w, reserve_w, sold_w, bought_w, late_w = (Counter[str]() for _ in range(5))
     for approved in FIRM_CAPACITY.rows(state, month):
         if serves_in(units[approved.unit], month):
@@ -74,7 +75,7 @@ def covers(state: State, month: str) -> dict[str, Cover]:
             bought_w[contract.buyer] += watts
             late_w[contract.buyer] += max(watts - timely_w.get((contract.contract, contract.buyer), 0), 0)
     result = {}
-    for who, participant in PARTICIPANTS.index(state).items():
+    for who, participant in participant_register(state).all_on(day).items():
         if participant.kind == "foreign" or not serves_in(participant, month):
             continue
         if participant.kind in PRODUCERS:

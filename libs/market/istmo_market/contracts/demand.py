@@ -8,7 +8,7 @@ from istmo_exact.calendar import first_day, last_day
 from istmo_exact.quantities import fixed, half_up, micro, share
 from istmo_market.contracts.forecasts import DEMAND_APPROVALS, DEMAND_REPORT, FORECASTS, PEAK_LOSSES, GenerationDemand
 from istmo_market.contracts.market_parameters import RELIABILITY_RESERVE
-from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.contracts.registry import Participant, participant_register
 from istmo_market.contracts.yearly_results import approved_version, month_rows
 from istmo_market.declaring.parameters import require
 from istmo_market.declaring.rows import Dated
@@ -19,6 +19,12 @@ def serves_in(row: Dated, month: str) -> bool:
     return (row.from_ is None or row.from_ <= last_day(month)) and (row.to is None or first_day(month) <= row.to)
 
 
+def consumers_in(state: State, month: str) -> list[Participant]:
+    """The distributors and large clients that are in the market that month, by the kind that they begin it with."""
+    rows = participant_register(state).all_on(first_day(month)).values()
+    return [row for row in rows if row.kind in ("distributor", "large_client") and serves_in(row, month)]
+
+
 def shown(millionths: int | None) -> Decimal | None:
     """W as MW, or Wh as MWh. What is not known stays blank."""
     return None if millionths is None else fixed(millionths, 6)
@@ -26,7 +32,8 @@ def shown(millionths: int | None) -> Decimal | None:
 
 def forecast_demand(state: State, month: str) -> list[GenerationDemand]:
     """Coincident peak × (1 + peak losses) × (1 + reliability reserve), half up to the W (RC 5.1.1.12)."""
-    participants, day = PARTICIPANTS.index(state), first_day(month)
+    day = first_day(month)
+    participants = participant_register(state).all_on(day)
     forecasts = [
         row
         for row in FORECASTS.rows(state, month)

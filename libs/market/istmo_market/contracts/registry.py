@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from istmo_eventlog.messages import Command, Event
+from istmo_eventlog.messages import Command, Event, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.arrays import Mask
-from istmo_exact.calendar import Date, hour_count, hours_within
+from istmo_exact.calendar import Date, hour_count
 from istmo_exact.quantities import Mw
 from istmo_market.declaring.registers import Register, RegisterChange
 from istmo_market.declaring.rows import Dated, Id, ParticipantId, Row, Text, UnitId
@@ -133,6 +133,17 @@ def _units(state: State) -> Register[Unit]:
     return Register(UNITS.index(state), UNIT_CHANGES.rows(state))
 
 
+def participant_on(state: State, who: str, day: dt.date | None) -> Participant:
+    """With no day, as it stands on the market's clock, or after its last change while there is no clock."""
+    return participant_register(state).on(who, day or today(state) or dt.date.max)
+
+
+def check_owner(state: State, who: str | None, day: dt.date) -> None:
+    """A unit or a meter that went to one who is not in the market would drop out of service."""
+    if who and not participant_on(state, who, day).holds_on(day):
+        raise Refusal("registers.owner_not_in_market", "RC 3.2", participant=who, day=day)
+
+
 def foreigners(participants: Register[Participant]) -> set[str]:
     """No change makes a company foreign, or national."""
     return {who for who, row in participants.rows.items() if row.kind == "foreign"}
@@ -143,7 +154,7 @@ def in_service(month: str, rows: Sequence[Dated]) -> Mask:
     mask = np.ones((len(rows), hour_count(month)), bool)
     for at, row in enumerate(rows):
         if row.from_ or row.to:
-            hours = hours_within(month, row.from_, row.to)
+            hours = row.hours_in(month)
             mask[at, : hours.start] = mask[at, hours.stop :] = False
     return mask
 

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from pydantic.fields import FieldInfo
 
 from istmo_eventlog.messages import Model
-from istmo_exact.calendar import Date, Moment, Month
+from istmo_exact.calendar import Date, Moment, Month, hours_within
 from istmo_exact.quantities import Measure
 from istmo_language.phrases import Invalid, Phrase
 
@@ -66,6 +66,9 @@ class Dated(Row):
 
     def holds_on(self, day: dt.date) -> bool:
         return (self.from_ is None or self.from_ <= day) and (self.to is None or day <= self.to)
+
+    def hours_in(self, month: str) -> slice:
+        return hours_within(month, self.from_, self.to)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, Generic
 from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.service import Handler, Service
 from istmo_eventlog.state import State
-from istmo_market.declaring.intake import known_ids, refuse, same_rows
+from istmo_market.declaring.intake import each, known_ids, refuse, same_rows, takes
 from istmo_market.declaring.series import SeriesTable
 from istmo_market.declaring.tables import TABLES, R, Table
 
@@ -75,6 +75,25 @@ def each_shift(table: Table[R], check: Callable[[State, Shift[R]], Iterable[Even
                 yield from effects
 
     return reconsider
+
+
+def takes_changes(table: Table[R], check: Callable[[State, R], None], reconsider: Reconsider[R]) -> list[Handler]:
+    """The handlers of a table whose rows have the same consequences to weigh when they come as when they go."""
+
+    def review(state: State, rows: list[R]) -> Iterator[R | Event]:
+        judged = list(each(table, check)(state, rows))
+        yield from (item for item in judged if isinstance(item, Event))
+        shifts = [Shift((), (row,)) for row in judged if not isinstance(row, Event)]
+        for item in reconsider(state, shifts) if shifts else ():
+            yield from item.after if isinstance(item, Shift) else [item]
+
+    return [takes(table, review), takes_back(table, reconsider)]
+
+
+def shifted(state: State, table: Table[R], shifts: Iterable[Shift[R]]) -> list[R]:
+    """All the table's rows, as they will be."""
+    keyed = table.keyed(state) | {table.key_of(shift.rows[0]): shift.after for shift in shifts}
+    return [row for rows in keyed.values() for row in rows]
 
 
 def with_take_backs(service: Service) -> Service:

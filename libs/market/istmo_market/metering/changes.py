@@ -8,3 +8,6 @@ READINGS_IN_BLOCKS = Change(
     "RC 14.2.1.2",
     "The readings of several meters are recorded in one event, and restated from time to time. No amount changes.",
 )
+METER_SWAPS = Change(
+    "meter-swaps", 2, "RC 14.2.1.1", "A meter that begins in hours that the one which it replaces still has is flagged."
+)

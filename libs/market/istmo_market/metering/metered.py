@@ -7,11 +7,18 @@ import numpy as np
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING, Array, Mask, zeros
-from istmo_exact.calendar import hour_count, hour_spans
+from istmo_exact.calendar import DAY, first_day, hour_count, hour_spans
 from istmo_language.phrases import Phrase
-from istmo_market.contracts.registry import PARTICIPANTS, UNITS, Participant, Unit, in_service, positions
-from istmo_market.metering.meters import METERS, Meter
+from istmo_market.contracts.registry import (
+    in_service,
+    participant_register,
+    positions,
+    unit_register,
+)
+from istmo_market.declaring.registers import Span
+from istmo_market.metering.meters import Meter
 from istmo_market.metering.readings import accepted
+from istmo_market.metering.register import meter_register
 
 METERS_NAMED = 20
 
@@ -24,9 +31,8 @@ class Metered:
 
     def __init__(self, state: State, month: str, start: int, stop: int) -> None:
         self.state, self.month, self.span = state, month, slice(start, stop)
-        self.participants: dict[str, Participant] = PARTICIPANTS.index(state)
-        self.units: dict[str, Unit] = UNITS.index(state)
-        self.meters: dict[str, Meter] = METERS.index(state)
+        self.participants, self.units = participant_register(state).rows, unit_register(state)
+        self.meters, self.spans = meter_register(state).rows, meter_register(state).spans(month)
         self.row = positions(self.meters)
 
     @cached_property
@@ -43,8 +49,10 @@ class Metered:
         """Meter-hours that lack a reading while the meter, its participant and its unit are all in service."""
         meters = list(self.meters.values())
         needed = in_service(self.month, meters)
-        needed &= in_service(self.month, [self.participants[meter.participant] for meter in meters])
-        needed &= in_service(self.month, [self.units[meter.unit] if meter.unit else meter for meter in meters])
+        for at, hours, meter in self.spans:
+            if (owner := self.participants[meter.participant]).from_ or owner.to:
+                needed[at, hours] &= in_service(self.month, [owner])[0, hours]
+        needed &= in_service(self.month, [self.units.rows[meter.unit] if meter.unit else meter for meter in meters])
         needed[:, : self.span.start] = needed[:, self.span.stop :] = False
         needed &= self.sources == MISSING
         return needed
@@ -57,22 +65,37 @@ class Metered:
         if (self.sources == MISSING).all():
             raise Refusal("metered.no_readings", "RC 14.2.1.1", month=self.month)
         net, hours = zeros(*self.sources.shape), accepted(self.state, self.month)
-        for at, meter in enumerate(self.meters.values()):
+        for at, span, meter in self.placings:
             if meter.meter in hours:
-                gross = hours[meter.meter].wh * (self.sources[at] != MISSING)
-                self._check_placed(meter, gross)
-                net[at] += gross
+                gross = hours[meter.meter].wh[span] * (self.sources[at, span] != MISSING)
+                self._check_placed(meter, span, gross)
+                net[at, span] += gross
                 if meter.behind:
-                    net[self.row[meter.behind]] += gross if meter.direction == "injection" else -gross
+                    net[self.row[meter.behind], span] += gross if meter.direction == "injection" else -gross
         if (net < 0).any():
             raise Refusal("metered.negative_net", "RC 14.2.1.1", meters=self._name(net < 0))
         net.flags.writeable = False
         return net
 
-    def _check_placed(self, meter: Meter, wh: Array) -> None:
+    @cached_property
+    def placings(self) -> list[Span[Meter]]:
+        """The spans, but that a meter which moves behind one on its first day does so at that one's first hour."""
+        spans = []
+        for at, hours, meter in self.spans:
+            parent = self.meters[meter.behind] if meter.behind else None
+            if parent and parent.from_ and parent.from_hour:
+                start = parent.hours_in(self.month).start
+                if hours.start <= start - start % 24 < start < hours.stop:
+                    before = meter_register(self.state).on(meter.meter, parent.from_ - DAY).behind
+                    spans.append(Span(at, slice(hours.start, start), meter.model_copy(update={"behind": before})))
+                    hours = slice(start, hours.stop)
+            spans.append(Span(at, hours, meter))
+        return spans
+
+    def _check_placed(self, meter: Meter, span: slice, wh: Array) -> None:
         """Registrations that were each right can disagree after a correction, or once one of them has ended."""
         if meter.unit and meter.direction == "injection":
-            owner = self.units[meter.unit].participant
+            owner = self.units.on(meter.unit, first_day(self.month) + span.start // 24 * DAY).participant
             if owner != meter.participant and wh.any():
                 reason = Phrase(
                     "metered.unit_of_another",
@@ -83,9 +106,9 @@ class Metered:
                 )
                 raise Refusal(reason, "RC 14.2.1.1")
         if meter.behind:
-            unseen = (self.sources[self.row[meter.behind]] == MISSING) & (wh > 0)
+            unseen = (self.sources[self.row[meter.behind], span] == MISSING) & (wh > 0)
             if unseen.any():
-                hours = hour_spans(self.month, np.flatnonzero(unseen).tolist())
+                hours = hour_spans(self.month, (np.flatnonzero(unseen) + span.start).tolist())
                 reason = Phrase("metered.behind_ended_meter", meter=meter.meter, behind=meter.behind, hours=hours)
                 raise Refusal(reason, "RC 14.2.1.1")
 

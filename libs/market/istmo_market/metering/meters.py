@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from istmo_eventlog.messages import Command, Event, Model
 from istmo_exact.arrays import MISSING, Array, Ints
-from istmo_exact.calendar import Moment, Month, hour_count
+from istmo_exact.calendar import Hour, Moment, Month, hour_count, month_of
 from istmo_exact.quantities import MAX_READING_WH
 from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.parameters import Parameter
@@ -58,6 +58,8 @@ class Meter(Dated):
         description="whether it is the regional operator's meter of an interconnection, which all agents share "
         "(MHI.2.1.7); it has no unit",
     )
+    from_hour: Hour | None = Field(default=None, description="its first hour on the day `from`, if it replaces another")
+    to_hour: Hour | None = Field(default=None, description="its last hour on the day `to`")
 
     @model_validator(mode="after")
     def _names_its_unit(self) -> Self:
@@ -66,6 +68,20 @@ class Meter(Dated):
         if self.shared and (self.unit or self.behind):
             raise Invalid(Phrase("`unit` and `behind` must be blank in a shared meter"))
         return self
+
+    @model_validator(mode="after")
+    def _hours_in_order(self) -> Self:
+        if (self.from_hour and not self.from_) or (self.to_hour and not self.to):
+            raise Invalid(Phrase("registers.hour_needs_day"))
+        if self.from_ == self.to and (self.to_hour or 24) < (self.from_hour or 1):
+            raise Invalid(Phrase("rows.ends_before_start"))
+        return self
+
+    def hours_in(self, month: str) -> slice:
+        days = super().hours_in(month)
+        late = self.from_hour - 1 if self.from_hour and self.from_ and month_of(self.from_) == month else 0
+        early = 24 - self.to_hour if self.to_hour and self.to and month_of(self.to) == month else 0
+        return slice(days.start + late, days.stop - early)
 
 
 METERS = Table(

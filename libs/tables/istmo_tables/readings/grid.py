@@ -1,7 +1,7 @@
 """Where readings gather: a month of intervals for each meter, source and interval length that an import touches."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -10,6 +10,7 @@ import numpy as np
 from istmo_exact.arrays import MISSING, Array, Mask
 from istmo_exact.calendar import hour_count
 from istmo_exact.quantities import fixed, plain
+from istmo_market.declaring.registers import Register
 from istmo_market.metering.meters import SOURCES, Meter, Readings
 from istmo_tables import dates, limits
 from istmo_tables.faults import stop
@@ -61,13 +62,28 @@ class Series:
 
 
 class Grid:
-    def __init__(self, meters: Mapping[str, Meter]) -> None:
-        self.meters = list(meters.values())
-        self.places = {id_: at for at, id_ in enumerate(meters)}
+    def __init__(self, meters: Register[Meter]) -> None:
+        self.meters = list(meters.rows.values())
+        self.places = {id_: at for at, id_ in enumerate(meters.rows)}
+        self.later = {
+            at: {int(np.datetime64(day, "s").astype(np.int64)): meters.on(id_, day).minutes for day in days}
+            for id_, at in self.places.items()
+            if (days := meters.days(id_))
+        }
+        """Of the meters whose interval changes: the minutes from each such time on."""
         self.minutes = np.array([meter.minutes for meter in self.meters], np.int64)
         self._wh: Array = np.zeros(1, np.int64)
         self._used = 0
         self._series: dict[int, Series] = {}
+
+    def registered_minutes(self, points: Points, by_end: bool) -> Array:
+        """Of each interval's own day. One that ends at midnight is the earlier day's."""
+        minutes: Array = self.minutes[points.meter]
+        for meter in self.later.keys() & np.unique(points.meter).tolist() if self.later else ():
+            own = np.flatnonzero(points.meter == meter)
+            for since, length in self.later[meter].items():
+                minutes[own[points.time[own] >= since + by_end]] = length
+        return minutes
 
     def add(self, reader: Reader[Any], layout: Layout, given: Points, minutes: Array, sure: bool | None) -> None:
         """Values are Wh, and times are the intervals' starts."""

@@ -126,6 +126,8 @@ class ReadingSheet:
     def _logged_minutes(self, meter: int) -> int:
         """A meter's own export shows its interval, whatever was registered."""
         minutes = self.times.spacing
+        if meter in self.grid.later and minutes in (self.grid.minutes[meter], *self.grid.later[meter].values()):
+            return 0  # the file may span the change
         if minutes and meter >= 0 and minutes != self.grid.minutes[meter]:
             self.reader.notice(
                 f"read rows of {minutes} minutes, as their times show, though {self.grid.meters[meter].meter} is "
@@ -208,14 +210,14 @@ class ReadingSheet:
             raise Unreadable("is too large for a reading")
         return scaled(value, places)
 
-    def _lengths(self, points: Points) -> Array:
+    def _lengths(self, points: Points, by_end: bool = False) -> Array:
         if points.minutes.strides == (0,):
-            return points.minutes if points.minutes[:1].all() else self.grid.minutes[points.meter]
-        return np.where(points.minutes, points.minutes, self.grid.minutes[points.meter])
+            return points.minutes if points.minutes[:1].all() else self.grid.registered_minutes(points, by_end)
+        return np.where(points.minutes, points.minutes, self.grid.registered_minutes(points, by_end))
 
     def _started(self, layout: ReadingColumns, channel: Channel, points: Points, by_end: bool) -> Points:
         """With each interval's start for its time."""
-        seconds = self._lengths(points) * 60
+        seconds = self._lengths(points, by_end) * 60
         if (off := points.time % seconds != 0).any():
             for meter in np.unique(points.meter[off]).tolist():
                 some = np.flatnonzero(off & (points.meter == meter))

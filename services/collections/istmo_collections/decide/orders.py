@@ -21,7 +21,7 @@ from istmo_market.collections.payments import (
     payment_dates,
 )
 from istmo_market.contracts.business_days import business_day_after
-from istmo_market.contracts.registry import PARTICIPANTS, PRODUCERS
+from istmo_market.contracts.registry import PARTICIPANTS, PRODUCERS, participant_on
 from istmo_market.declaring.intake import each, takes
 from istmo_market.declaring.tables import R, Table
 from istmo_market.declaring.taking_back import Shift, takes_back
@@ -53,7 +53,7 @@ def _without_default(state: State, table: Table[R], row: R, who: str, article: s
 
 
 def check_suspension(state: State, row: ContractSuspension) -> Iterator[Event]:
-    if PARTICIPANTS.keyed(state)[(row.participant,)][0].kind not in (*PRODUCERS, "foreign"):
+    if participant_on(state, row.participant, row.from_).kind not in (*PRODUCERS, "foreign"):
         raise Refusal("collections.not_producer", "RC 14.10.1.6", participant=row.participant)
     return _without_default(state, CONTRACT_SUSPENSIONS, row, row.participant, "RC 14.10.1.6")
 

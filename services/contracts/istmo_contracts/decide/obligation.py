@@ -12,13 +12,13 @@ from istmo_market.contracts.demand import demand_in_force, own_generation_wh, sh
 from istmo_market.contracts.forecasts import GenerationDemand
 from istmo_market.contracts.obligation import OBLIGATION, OBLIGATION_RULINGS, Obligation, ObligationRuling
 from istmo_market.contracts.planned_contracts import planned_contracts
-from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.contracts.registry import participant_on
 from istmo_market.contracts.yearly_results import listed
 from istmo_market.declaring.intake import each, takes
 
 
 def check_ruling(state: State, row: ObligationRuling) -> None:
-    if PARTICIPANTS.keyed(state)[row.participant,][0].kind != "distributor":
+    if participant_on(state, row.participant, row.from_).kind != "distributor":
         raise Refusal("obligation.only_distributors", "RC 6.1.1.1")
 
 

@@ -18,12 +18,12 @@ from istmo_market.contracts.principal_buyer import (
     PrincipalContract,
     PurchaseRequest,
 )
-from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.contracts.registry import participant_on
 from istmo_market.declaring.intake import each, refuse, takes
 
 
 def check_request(state: State, row: PurchaseRequest) -> None:
-    if (kind := PARTICIPANTS.keyed(state)[row.distributor,][0].kind) != "distributor":
+    if (kind := participant_on(state, row.distributor, None).kind) != "distributor":
         raise Refusal("contracts.not_a_distributor", "RC 6.6.1.2", participant=row.distributor, kind=kind)
     if any(award.tender == row.tender for award in PRINCIPAL_CONTRACTS.rows(state)):
         raise Refusal("contracts.tender_awarded", "RC 6.6.1.11")

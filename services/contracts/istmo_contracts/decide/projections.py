@@ -9,10 +9,10 @@ from functools import partial
 
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
-from istmo_exact.calendar import hour_count, months_of
+from istmo_exact.calendar import first_day, hour_count, months_of
 from istmo_exact.quantities import micro, rounded, scaled
 from istmo_language.phrases import Phrase
-from istmo_market.contracts.demand import serves_in
+from istmo_market.contracts.demand import consumers_in
 from istmo_market.contracts.projections import (
     LOAD_CURVES,
     PLANNING_DEMAND,
@@ -21,7 +21,7 @@ from istmo_market.contracts.projections import (
     Projection,
     ProposedForecast,
 )
-from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.contracts.registry import participant_register
 from istmo_market.contracts.yearly_results import listed
 from istmo_market.declaring.intake import takes
 
@@ -62,9 +62,13 @@ def _times(figure: Decimal | None, factor: Fraction | int = 1) -> Decimal | None
 
 
 def propose(state: State, year: str) -> Iterator[ProposedForecast | Event]:
-    curves, participants = _curves(state, year), PARTICIPANTS.index(state)
+    curves, participants = _curves(state, year), participant_register(state)
     months = {
-        month: [row for row in PROJECTIONS.rows(state, month) if participants[row.participant].kind != "generator"]
+        month: [
+            row
+            for row in PROJECTIONS.rows(state, month)
+            if participants.on(row.participant, first_day(month)).kind != "generator"
+        ]
         for month in months_of(year)
     }
     if not any(months.values()):
@@ -91,13 +95,12 @@ def propose(state: State, year: str) -> Iterator[ProposedForecast | Event]:
 
 def _incomplete(state: State, first: int) -> set[str]:
     """The distributors and large clients that have not projected all ten years."""
-    consumers = [row for row in PARTICIPANTS.rows(state) if row.kind in ("distributor", "large_client")]
     periods = [[month] for year in range(first, first + DETAILED_YEARS) for month in months_of(year)]
     periods += [months_of(year) for year in range(first + DETAILED_YEARS, first + ALL_YEARS)]
     lacking = set()
     for months in periods:
         given = {who for month in months for _, who in PROJECTIONS.keyed(state, month)}
-        lacking |= {c.participant for c in consumers if c.participant not in given and serves_in(c, months[0])}
+        lacking |= {c.participant for c in consumers_in(state, months[0]) if c.participant not in given}
     return lacking
 
 

@@ -7,7 +7,7 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import first_day, months_of
 from istmo_exact.quantities import micro, share, shortest
 from istmo_language.phrases import Phrase
-from istmo_market.contracts.demand import forecast_demand, serves_in
+from istmo_market.contracts.demand import consumers_in, forecast_demand
 from istmo_market.contracts.firm_capacity import FIRM_CAPACITY, FirmCapacity
 from istmo_market.contracts.forecasts import (
     CONTRACT_FORECASTS,
@@ -19,7 +19,7 @@ from istmo_market.contracts.forecasts import (
     GenerationDemand,
 )
 from istmo_market.contracts.projections import PLANNING_DEMAND, PLANNING_GAP
-from istmo_market.contracts.registry import PARTICIPANTS, UNITS
+from istmo_market.contracts.registry import unit_register
 from istmo_market.contracts.yearly_results import listed, takes_approvals
 from istmo_market.declaring.intake import each, takes
 
@@ -43,13 +43,12 @@ def demand_report(state: State, year: str) -> Iterator[GenerationDemand | Event]
         yield system
         yield from rows
         yield from _against_planning(state, system)
-    consumers = [row for row in PARTICIPANTS.rows(state) if row.kind in ("distributor", "large_client")]
     lacking = {
         row.participant
         for month in months_of(year)
         for whole in [{d.participant for d in months.get(month, []) if None not in (d.peak_mw, d.consumption_mwh)}]
-        for row in consumers
-        if serves_in(row, month) and row.participant not in whole
+        for row in consumers_in(state, month)
+        if row.participant not in whole
     }
     if lacking:
         reason = Phrase("demand.totals_incomplete", participants=listed(lacking))
@@ -70,7 +69,7 @@ def _against_planning(state: State, system: GenerationDemand) -> Iterator[Flagge
 
 
 def check_firm_capacity(state: State, row: FirmCapacity) -> Iterator[Event]:
-    unit = UNITS.keyed(state)[row.unit,][0]
+    unit = unit_register(state).on(row.unit, first_day(row.month))
     if row.mw > unit.effective_mw:
         reason = Phrase("contracts.firm_over_effective", mw=shortest(row.mw), effective_mw=shortest(unit.effective_mw))
         what = FIRM_CAPACITY.label(row)

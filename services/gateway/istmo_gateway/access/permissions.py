@@ -1,5 +1,6 @@
 """What a caller may submit and see. Every route and page asks here."""
 
+import datetime as dt
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial, reduce
 from typing import Any, TypeVar
@@ -7,13 +8,14 @@ from typing import Any, TypeVar
 from istmo_eventlog.envelope import Entry
 from istmo_eventlog.messages import CATALOGUE, Command, Event, Flagged, Message, Model, Refused
 from istmo_eventlog.state import State
+from istmo_exact.calendar import first_day
 from istmo_gateway.access import disclosure
 from istmo_gateway.problems import Declined, Denied
 from istmo_language.common import named
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import CALCULATIONS, TABLES
 from istmo_market.contracts.access import Caller
-from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.contracts.registry import PARTICIPANTS, today, unit_register
 from istmo_market.declaring.results import Published, Report
 from istmo_market.declaring.rows import Row
 from istmo_market.declaring.series import BlockRecorded, SeriesTable
@@ -94,7 +96,18 @@ class Permissions:
 
     def owns(self, table: Table[Any], row: Row) -> bool:
         """Whether the row names the caller's participant in an owner's column, itself or through a unit or contract."""
-        return any(getattr(row, field) in self._own(_refers_to(table, field)) for field in table.owners)
+        return any(
+            self._has_unit(getattr(row, field), *_days_of(row))
+            if (refers_to := _refers_to(table, field)) == "units"
+            else getattr(row, field) in self._own(refers_to)
+            for field in table.owners
+        )
+
+    def _has_unit(self, unit: str, first: dt.date, last: dt.date) -> bool:
+        """On all those days."""
+        units = unit_register(self.state)
+        owners = {facts.participant for _, facts in units.history(unit, first, last)} if unit in units.rows else None
+        return owners == {self.caller.participant}
 
     def check_submission(self, table: Table[Any], rows: Sequence[Row]) -> None:
         """Raises `Denied` unless each row is the caller's, and so is every row that it would replace or join."""
@@ -172,7 +185,7 @@ class Permissions:
 
     def sees(self, table: Table[Any], row: Any) -> bool:
         if self.caller.role == "feed":
-            return table.name == "meters" and row.meter in self._meters
+            return table.name in ("meters", "meter_changes") and row.meter in self._meters
         if table.name in SEALED and SEALED[table.name](self.state, row):
             return self.owns(table, row)
         if self.caller.role in OVERSEERS:
@@ -205,7 +218,8 @@ class Permissions:
             return False
         if (party,) in PARTICIPANTS.keyed(self.state):
             return party == self.caller.participant
-        return party in self._own("units") or party in self._own("contracts")
+        day = today(self.state) or dt.date.max
+        return self._has_unit(party, day, day) or party in self._own("contracts")
 
     def _own(self, name: str) -> set[str]:
         """The ids in a table's first key column that are the caller's."""
@@ -231,6 +245,14 @@ class Permissions:
 
 def _refers_to(table: Table[Any], field: str) -> str:
     return table.columns[field].refers_to or "participants"
+
+
+def _days_of(row: Row) -> tuple[dt.date, dt.date]:
+    """The first and the last that a row about a unit bears on. A month's figure goes by its first day."""
+    fields = vars(row)
+    if day := fields.get("date") or ("month" in fields and first_day(fields["month"])):
+        return day, day
+    return fields.get("from_") or dt.date.min, fields.get("to") or dt.date.max
 
 
 def _identity(table: Table[Any], row: Row) -> Key:

@@ -31,7 +31,13 @@ from istmo_tables.options import options_from
 router = APIRouter(tags=["tables"])
 
 _NOTICES = (schema.REFUSALS, schema.FLAGS)
-_OF_A_FEED = (schema.READINGS, schema.METER_HOURS, schema.OF_TABLE["meters"], *_NOTICES)
+_OF_A_FEED = (
+    schema.READINGS,
+    schema.METER_HOURS,
+    schema.OF_TABLE["meters"],
+    schema.OF_TABLE["meter_changes"],
+    *_NOTICES,
+)
 
 Key = Annotated[
     str,

@@ -7,7 +7,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
-from istmo_exact.calendar import DAY
+from istmo_exact.calendar import DAY, last_day
 from istmo_exact.debts import debts
 from istmo_exact.quantities import fixed
 from istmo_gateway.documents import annexes
@@ -16,7 +16,7 @@ from istmo_gateway.documents.seal import Signer, heads_behind
 from istmo_language.common import in_full
 from istmo_language.phrases import Phrase
 from istmo_market.collections.payments import CALENDAR
-from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.contracts.registry import participant_register
 from istmo_market.settlement.claims import CLAIM_DAYS
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.explanation import Explanation
@@ -32,7 +32,7 @@ _ADJUSTS = Phrase("documents.adjusts")
 
 
 class IssuedMonth:
-    """One version of a month, with what its participants' documents share. Names are those of the day of issue."""
+    """One version of a month, with what its participants' documents share. Names are those of its last day."""
 
     def __init__(self, state: State, month: str, version: int | None = None) -> None:
         self.closing = settled(state, month, version)
@@ -40,7 +40,10 @@ class IssuedMonth:
         self.statements = {statement.participant: statement for statement in statements(state, month, self.version)}
         self._heads = heads_behind(state, state.places(MonthSettled, month, self.version)[-1])
         then = state.at(dict.fromkeys(state.cut, 0) | self._cut)
-        self.participants, self._calendar = PARTICIPANTS.index(then), CALENDAR.index(then).get(month)
+        self.participants, self._calendar = (
+            participant_register(then).all_on(last_day(month)),
+            CALENDAR.index(then).get(month),
+        )
         self.issue = state.fold(VERSIONS)[month][self.version - 1]
         self.claims_until = self.issue.date + CLAIM_DAYS * DAY
 

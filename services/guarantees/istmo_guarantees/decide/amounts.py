@@ -25,7 +25,7 @@ from istmo_guarantees.state import (
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_terms import contracts_between
 from istmo_market.contracts.forecasts import FORECASTS, PRICE_FORECAST
-from istmo_market.contracts.registry import CONSUMERS, PARTICIPANTS, today
+from istmo_market.contracts.registry import CONSUMERS, PARTICIPANTS, participant_register, today
 from istmo_market.declaring.intake import takes
 from istmo_market.declaring.results import Calculate, asked_period
 from istmo_market.declaring.tables import in_blocks, json_size
@@ -81,7 +81,7 @@ def calculate(state: State, command: Calculate) -> Iterator[Event]:
 
 
 def _terms(state: State, year: str, forecast: dict[str, Outlook], history: dict[str, Past]) -> Iterator[GuaranteeTerms]:
-    price, participants = mean_price(state, year), PARTICIPANTS.index(state)
+    price, participants = mean_price(state, year), participant_register(state).all_on(dt.date(int(year), 1, 1))
     joint = mer_share(history[who] for who, row in participants.items() if row.kind in CONSUMERS) or Fraction()
     exchange, reserve = award_guarantee_usd(state, year), defaultdict[str, Fraction](Fraction)
     for month in LONG_TERM_RESERVE.rows(state, year) or ():

@@ -7,7 +7,7 @@ import numpy as np
 from istmo_eventlog.messages import Event, Refusal, Refused
 from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING, Array, Mask
-from istmo_exact.calendar import hour_spans, hours_within
+from istmo_exact.calendar import hour_spans
 from istmo_language.phrases import Phrase
 from istmo_market.declaring.tables import Key, in_blocks
 from istmo_market.metering.book import Book, Channels, book, padded, regrouped
@@ -98,7 +98,7 @@ def _refusals(month: str, register: Register, block: Intervals, wh: Array, wante
         if (name,) not in register:
             wanted[at] = False
         elif (meter := register[name,][0]).from_ or meter.to:
-            service = hours_within(month, meter.from_, meter.to)
+            service = meter.hours_in(month)
             if span.start < service.start or span.stop > service.stop:
                 hours = (block.first + np.arange(wanted.shape[1])) * block.minutes // 60
                 if (outside := (wh[at] >= 0) & ((hours < service.start) | (hours >= service.stop))).any():

@@ -1,5 +1,6 @@
 """The readings that are well formed but unlikely, as far as the meters alone can show (RC 14.2.1.2)."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -9,16 +10,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from istmo_eventlog.state import State
-from istmo_exact.arrays import MISSING, Array, Mask, portion
+from istmo_exact.arrays import MISSING, Array, Mask, portion, zeros
 from istmo_exact.calendar import add_months, first_day, hour_count
 from istmo_exact.quantities import fixed, micro, plain, share
 from istmo_language.phrases import Phrase
-from istmo_market.contracts.registry import PARTICIPANTS, UNITS
+from istmo_market.contracts.registry import participant_register, unit_register
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.metering import meters as metering
 from istmo_market.metering.book import FOR_SETTLING
-from istmo_market.metering.meters import METERS, SOURCES
+from istmo_market.metering.meters import SOURCES
 from istmo_market.metering.readings import accepted, books
+from istmo_market.metering.register import meter_register
 from istmo_metering.rules.fallback import accepted_hours
 from istmo_metering.rules.plausibility import at_its_limit, far_apart, stuck, usual_wh
 
@@ -39,7 +41,7 @@ def meter_doubts(
     state: State, month: str, only: Collection[str] | None, limits_w: Callable[[list[str]], Array]
 ) -> Iterator[Doubt]:
     """With `only`, it reads those meters alone. `limits_w` gives the most that units could make in each hour."""
-    meters, units, kinds = METERS.index(state), UNITS.keyed(state), PARTICIPANTS.keyed(state)
+    meters, kinds = meter_register(state).all_on(first_day(month)), participant_register(state).all_on(first_day(month))
     ids, wh, sources = _accepted(state, month, only)
     usual = usual_wh(wh)
 
@@ -56,9 +58,12 @@ def meter_doubts(
         if meter.direction == "injection" and meter.unit:
             plants.setdefault(meter.unit, []).append(at)
     margin = 1 + setting(metering.CAPACITY_MARGIN) / 100
+    rated_w: dict[str, Array] = defaultdict(lambda: zeros(2, hour_count(month)))
+    for _, hours, facts in unit_register(state).spans(month):
+        rated_w[facts.unit][:, hours] = [[micro(facts.effective_mw)], [int(micro(facts.effective_mw) * margin)]]
     for unit, rows in plants.items():
-        output, capacity = np.maximum(wh[rows], 0).sum(axis=0), np.int64(micro(units[unit,][0].effective_mw))
-        if (above := output > int(int(capacity) * margin)).any():
+        output, (capacity, most) = np.maximum(wh[rows], 0).sum(axis=0), rated_w[unit]
+        if (above := output > most).any():
             words = partial(detail, "metering.above_capacity", {"mwh": output, "capacity_mw": capacity})
             for at in (at for at in rows if (above & (wh[at] > 0)).any()):
                 yield Doubt("above_capacity", ids[at], above & (wh[at] > 0), words)
@@ -69,7 +74,7 @@ def meter_doubts(
     before = np.array([earlier.get(id_, 0) for id_ in ids], np.int64)
     low, high = np.where(before > 0, np.minimum(usual, before), usual), np.maximum(usual, before)
     loads = np.array([meters[id_].direction == "withdrawal" and not meters[id_].shared for id_ in ids], bool)
-    steady = np.array([kinds[meters[id_].participant,][0].kind in ("distributor", "large_client") for id_ in ids], bool)
+    steady = np.array([kinds[meters[id_].participant].kind in ("distributor", "large_client") for id_ in ids], bool)
     code = "metering.far_from_usual"
     yield from found("far_above_usual", loads[:, None] & (wh > portion(low, factor)[:, None]), code, usual_mwh=low)
     below = (wh != MISSING) & (wh < portion(high, 1 / max(factor, Fraction(1)))[:, None])
@@ -87,7 +92,7 @@ def meter_doubts(
 def _accepted(state: State, month: str, only: Collection[str] | None) -> tuple[list[str], Array, Array]:
     """The meters that have readings, with each hour's Wh and source."""
     hours = accepted(state, month, only)
-    ids = sorted(hours.keys() & METERS.index(state))  # less those that were withdrawn
+    ids = sorted(hours.keys() & meter_register(state).rows)  # less those that were withdrawn
     shape = len(ids), hour_count(month)
     wh, sources = np.array([hours[id_].wh for id_ in ids], np.int64), np.array([hours[id_].sources for id_ in ids])
     return ids, wh.reshape(shape), sources.reshape(shape)

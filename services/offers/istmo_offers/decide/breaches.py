@@ -7,7 +7,7 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import month_of
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_terms import contracts_on
-from istmo_market.contracts.registry import UNITS
+from istmo_market.contracts.registry import unit_register
 from istmo_market.contracts.yearly_results import month_rows
 from istmo_market.declaring.intake import each, takes
 from istmo_market.offers.firm_capacity import CAPACITY_BREACHES, CapacityBreach, breaches_in
@@ -19,7 +19,7 @@ def check_breach(state: State, row: CapacityBreach) -> None:
     who, month = row.participant, month_of(row.date)
     if not row.mw:
         return
-    if row.unit and UNITS.keyed(state)[row.unit,][0].participant != who:
+    if row.unit and unit_register(state).on(row.unit, row.date).participant != who:
         raise Refusal("offers.not_its_unit", "RC 5.3.1.6", unit=row.unit, participant=who)
     if row.commitment == "contract":
         if not any(c.seller == who and c.capacity_mw for c in contracts_on(state, row.date)):

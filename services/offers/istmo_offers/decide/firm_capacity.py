@@ -12,7 +12,7 @@ from istmo_exact.calendar import Month, first_day, months_of
 from istmo_exact.quantities import fixed, half_up, micro, rounded, share, shortest
 from istmo_language.phrases import Phrase, Wording
 from istmo_market.contracts.demand import serves_in
-from istmo_market.contracts.registry import UNITS, Unit
+from istmo_market.contracts.registry import Unit, unit_register
 from istmo_market.contracts.yearly_results import listed
 from istmo_market.declaring.intake import each, takes
 from istmo_market.offers.firm_capacity import (
@@ -47,12 +47,12 @@ class Basis(Model):
 
 
 def check_output(state: State, row: PeakOutput) -> None:
-    if UNITS.keyed(state)[row.unit,][0].technology == "thermal":
+    if all(unit.technology == "thermal" for _, unit in unit_register(state).history(row.unit)):
         raise Refusal("offers.thermal_peak_output", "RC 5.3.1.5")
 
 
 def check_commitment(state: State, row: CommittedAvailability) -> None:
-    if UNITS.keyed(state)[row.unit,][0].technology != "thermal":
+    if unit_register(state).on(row.unit, first_day(row.month)).technology != "thermal":
         raise Refusal("offers.commitment_not_thermal", "RC 5.3.1.2")
 
 
@@ -94,9 +94,11 @@ def _from_commitment(state: State, unit: Unit, months: list[str], breached: list
 def bases(state: State, year: str) -> list[Basis]:
     """Solar plants, which the text does not name, are treated as wind."""
     offenders = {past: repeat_offenders(state, past) for past in range(int(year) - CAPPED_YEARS, int(year))}
-    rows = []
-    for unit in UNITS.rows(state):
-        months = [month for month in months_of(year) if serves_in(unit, month)]
+    rows, units, serving = [], unit_register(state), defaultdict[Unit, list[str]](list)
+    for month in months_of(year):
+        for unit in (unit for unit in units.all_on(first_day(month)).values() if serves_in(unit, month)):
+            serving[unit].append(month)
+    for unit, months in serving.items():
         if unit.technology == "thermal":
             found = _from_commitment(state, unit, months, [y for y, units in offenders.items() if unit.unit in units])
         else:

@@ -5,7 +5,7 @@ from functools import cache, partial
 
 from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.state import State
-from istmo_market.contracts.registry import CONSUMERS, PARTICIPANTS
+from istmo_market.contracts.registry import CONSUMERS, participant_on
 from istmo_market.declaring.intake import each, refuse, takes
 from istmo_market.dispatch_price.interruptions import interruptible_on
 from istmo_market.offers.interruptible import (
@@ -18,7 +18,7 @@ from istmo_market.offers.interruptible import (
 
 
 def check_consumer(state: State, row: InterruptibleConsumer) -> None:
-    (participant,) = PARTICIPANTS.keyed(state)[row.participant,]
+    participant = participant_on(state, row.participant, row.from_)
     if participant.kind not in CONSUMERS:
         raise Refusal("offers.not_consumer", "RC 9.4.1.1", participant=row.participant, kind=participant.kind)
 

@@ -1,5 +1,6 @@
 """Takes offers and choices of long-term reserve, and assigns it (RC 5.5)."""
 
+import datetime as dt
 from collections.abc import Iterator
 
 from istmo_eventlog.messages import Event, Flagged, Refusal
@@ -9,7 +10,7 @@ from istmo_exact.quantities import fixed, micro, shortest
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.demand import demand_in_force, serves_in
 from istmo_market.contracts.firm_capacity import FIRM_CAPACITY
-from istmo_market.contracts.registry import PARTICIPANTS, UNITS, today
+from istmo_market.contracts.registry import UNITS, participant_on, today
 from istmo_market.contracts.yearly_results import listed, month_rows
 from istmo_market.declaring.intake import each, takes
 from istmo_market.declaring.rows import Row
@@ -40,12 +41,12 @@ def check_offer(state: State, row: ReserveOffer) -> None:
 
 def check_choice(state: State, row: ReserveChoice) -> None:
     _check_before(row.year, row, "RC 5.5.1.8")
-    if not may_choose(PARTICIPANTS.keyed(state)[row.participant,][0], row.year):
+    if not may_choose(participant_on(state, row.participant, dt.date(int(row.year), 1, 1)), row.year):
         raise Refusal("offers.may_not_choose", "RC 5.5.1.8", year=row.year)
 
 
 def check_provider(state: State, row: ReserveProvider) -> None:
-    if PARTICIPANTS.keyed(state)[row.participant,][0].kind not in ("distributor", "large_client"):
+    if participant_on(state, row.participant, row.from_).kind not in ("distributor", "large_client"):
         raise Refusal("offers.may_not_withdraw_demand", "RC 5.5.2.3")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from istmo_eventlog.state import State
 from istmo_exact.calendar import first_day, month_of, months_of
 from istmo_exact.quantities import micro
-from istmo_market.contracts.registry import Unit, in_service
+from istmo_market.contracts.registry import Unit, in_service, unit_register
 from istmo_market.offers.daily import DECLARATIONS
 from istmo_market.offers.firm_capacity import REPEATED_BREACHES, breaches_in
 
@@ -38,13 +38,14 @@ def verified_availability(state: State, unit: Unit, year: int) -> Fraction | Non
 
     On those days an hour with no row is unavailable. None if there is no such day.
     """
-    effective_w, available, possible = micro(unit.effective_mw), 0, 0
+    available, possible = 0, 0
     for month in months_of(year):
         if unit.unit not in (names := DECLARATIONS.ids(state, month)):
             names.append(unit.unit)
         declared = DECLARATIONS.hourly(state, month, names)
         days = declared.given.any(axis=0).reshape(-1, 24).any(axis=1)
-        hours = days.repeat(24) & in_service(month, [unit])[0]
-        available += int(np.minimum(declared["available_mw"][names.index(unit.unit)], effective_w)[hours].sum())
-        possible += effective_w * int(hours.sum())
+        for run in unit_register(state).runs(unit.unit):
+            hours, effective_w = days.repeat(24) & in_service(month, [run])[0], micro(run.effective_mw)
+            available += int(np.minimum(declared["available_mw"][names.index(unit.unit)], effective_w)[hours].sum())
+            possible += effective_w * int(hours.sum())
     return Fraction(available, possible) if possible else None

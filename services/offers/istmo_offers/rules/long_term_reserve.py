@@ -15,7 +15,7 @@ from istmo_exact.quantities import e4, fixed, micro, shortest
 from istmo_language.phrases import Phrase, Wording
 from istmo_market.contracts.contract_terms import contracts_on, max_capacity_price_e4
 from istmo_market.contracts.cover import Cover, covers
-from istmo_market.contracts.registry import PARTICIPANTS, Participant
+from istmo_market.contracts.registry import Participant, participant_register
 from istmo_market.offers.long_term_reserve import (
     RESERVE_CHOICES,
     RESERVE_OFFERS,
@@ -60,8 +60,10 @@ class ReserveMonth:
 
     @cached_property
     def choices(self) -> dict[str, ReserveChoice]:
-        participants, made = PARTICIPANTS.keyed(self.state), RESERVE_CHOICES.rows(self.state, self.month[:4])
-        return {row.participant: row for row in made if may_choose(participants[row.participant,][0], row.year)}
+        participants, made = participant_register(self.state), RESERVE_CHOICES.rows(self.state, self.month[:4])
+        return {
+            row.participant: row for row in made if may_choose(participants.on(row.participant, self.day), row.year)
+        }
 
     @cached_property
     def needs(self) -> dict[str, Need]:

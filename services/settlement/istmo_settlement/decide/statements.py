@@ -10,6 +10,7 @@ import numpy as np
 from istmo_eventlog.messages import Event, Flagged, plain_json
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
+from istmo_exact.arrays import Mask
 from istmo_exact.calendar import DAY, hour_spans, hours_within, last_day
 from istmo_language.phrases import Phrase
 from istmo_market.declaring.tables import in_blocks
@@ -110,11 +111,16 @@ def _outside_the_market(month: MarketMonth) -> Iterator[Flagged]:
 
 
 def _substitutions(energy: MonthEnergy) -> dict[str, list[Substitution]]:
-    meters, found = list(energy.meters.values()), defaultdict(list)
-    for row in np.flatnonzero((energy.metered.sources > 0).any(axis=1)):
+    found, sources = defaultdict(list), energy.metered.sources
+    substituted = set(np.flatnonzero((sources > 0).any(axis=1)).tolist())
+    owned: dict[tuple[int, str, str], Mask] = defaultdict(lambda: np.zeros(energy.hours, bool))
+    for at, span, meter in energy.meter_spans:
+        if at in substituted:
+            owned[at, meter.meter, meter.participant][span] = True
+    for (at, name, owner), its_hours in owned.items():
         for rank, source in enumerate(SOURCES[1:], start=1):
-            if (hours := np.flatnonzero(energy.metered.sources[row] == rank)).size:
-                found[meters[row].participant].append(Substitution(meter=meters[row].meter, source=source, hours=hours))
+            if (hours := np.flatnonzero((sources[at] == rank) & its_hours)).size:
+                found[owner].append(Substitution(meter=name, source=source, hours=hours))
     return found
 
 

@@ -107,8 +107,8 @@ class SettledMonth:
         state, month, energy = self.month.state, self.month.name, self.month.energy
         found: list[tuple[type[Event], Place]] = []
         if any(term.units is not MONEY for term in terms):
-            own = {name for name, meter in energy.meters.items() if meter.participant == who}
-            netted = own | {name for name, meter in energy.meters.items() if meter.behind in own}
+            own = {meter.meter for _, _, meter in energy.meter_spans if meter.participant == who}
+            netted = own | {meter.meter for _, _, meter in energy.metered.placings if meter.behind in own}
             for entry in carriers(state, month, netted):
                 yield Evidence(ref=entry.ref, name=entry.name, subject=entry.subject.strip("/"))
             found.append((MonthPriced, state.places(MonthPriced, month)[-1]))
@@ -124,7 +124,7 @@ class SettledMonth:
         scope = [month] if table.by[:1] == ("month",) else []
         if not table.owners:
             return state.places(table.event, *scope)
-        ids = {who} | {name for name, unit in self.month.energy.units.items() if unit.participant == who}
+        ids = {who} | {unit.unit for _, _, unit in self.month.energy.unit_spans if unit.participant == who}
         ids |= {d.contract.contract for d in self.month.deliveries if who in (d.contract.seller, d.contract.buyer)}
         if isinstance(table, SeriesTable):
             return [at for id_ in sorted(ids) for at in state.places(table.event, month, id_)]

@@ -10,12 +10,12 @@ from istmo_exact.calendar import DAY, Date, add_months, first_day, last_day, mon
 from istmo_exact.quantities import shortest
 from istmo_language.phrases import Phrase, Wording
 from istmo_market.collections.payments import CONTRACT_SUSPENSIONS
-from istmo_market.contracts.demand import serves_in
+from istmo_market.contracts.demand import consumers_in, serves_in
 from istmo_market.contracts.firm_capacity import FIRM_CAPACITY
 from istmo_market.contracts.forecasts import DEMAND_APPROVALS, DEMAND_REPORT
 from istmo_market.contracts.obligation import OBLIGATION, OBLIGATION_RULINGS
 from istmo_market.contracts.projections import PROJECTIONS
-from istmo_market.contracts.registry import PARTICIPANTS, UNITS, today
+from istmo_market.contracts.registry import UNITS, today
 from istmo_market.contracts.yearly_results import Approval, approved_version, issued_on, listed
 from istmo_market.declaring.parameters import PARAMETER_VALUES, PARAMETERS
 from istmo_market.declaring.results import Calculation, Report
@@ -73,11 +73,8 @@ def cycle(state: State, year: str) -> Iterator[CycleStep]:
     def awaited(names: list[str]) -> tuple[bool, Phrase | str]:
         return not names, Phrase("settlement.awaiting", names=listed(names)) if names else ""
 
-    consumers = [row for row in PARTICIPANTS.rows(state) if row.kind in ("distributor", "large_client")]
     projected = {key for month in months for key in PROJECTIONS.keyed(state, month)}
-    silent = [
-        c.participant for m in months for c in consumers if serves_in(c, m) and (m, c.participant) not in projected
-    ]
+    silent = [c.participant for m in months for c in consumers_in(state, m) if (m, c.participant) not in projected]
     firm = {key for month in months for key in FIRM_CAPACITY.keyed(state, month)}
     unrated = [u.unit for u in UNITS.rows(state) for m in months if serves_in(u, m) and (m, u.unit) not in firm]
     answers = YEARLY_ANSWERS.index(state)

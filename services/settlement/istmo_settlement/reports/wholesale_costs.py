@@ -9,7 +9,7 @@ from istmo_eventlog.messages import Model, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import months_of
 from istmo_exact.quantities import cents, fixed
-from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.contracts.registry import participant_register
 from istmo_market.contracts.yearly_results import approved_version, month_rows
 from istmo_market.declaring.results import Report
 from istmo_market.declaring.rows import Keyword
@@ -52,8 +52,8 @@ def _compared(state: State, months: list[str]) -> Iterator[Cost]:
             forecast_in[row.participant].add(month)
     if not done and not expected:
         raise Refusal("settlement.no_costs")
-    versions = {month: settled(state, month).version for month in done}
-    for who in (row.participant for row in PARTICIPANTS.rows(state) if row.kind == "distributor"):
+    versions, parties = {month: settled(state, month).version for month in done}, participant_register(state)
+    for who in (who for who in parties.rows if any(row.kind == "distributor" for _, row in parties.history(who))):
         real: Costs = Counter()
         issued = [s for m, v in versions.items() if (s := state.latest(StatementIssued, m, v, who))]
         for statement in issued:

@@ -16,7 +16,7 @@ from istmo_gateway.portal.words import _
 from istmo_gateway.problems import Denied
 from istmo_language.common import in_full
 from istmo_language.phrases import Phrase
-from istmo_market.contracts.registry import PARTICIPANTS
+from istmo_market.contracts.registry import participant_register
 from istmo_market.settlement.statements import StatementIssued
 
 pages = Pages()
@@ -33,8 +33,8 @@ def account(visit: TheVisit, participant: str | None = None) -> Response:
     who = participant or own
     if who is None:
         raise Refusal(Phrase("Choose a participant from its statement."))
-    parties = PARTICIPANTS.keyed(visit.state)
-    if (who,) not in parties:
+    parties = participant_register(visit.state).all_on(running_day(visit))
+    if who not in parties:
         raise Refusal(Phrase("{who} is not a participant.", who=who))
     day, months = running_day(visit), list(versions(visit.state).items())[: -MONTHS_SHOWN - 1 : -1]
     balances, arrears, cover = (reported(visit, name, day, who) for name in ("balances", "arrears", "cover"))
@@ -46,7 +46,7 @@ def account(visit: TheVisit, participant: str | None = None) -> Response:
     movements.paging = paging
     return visit.show(
         "account",
-        party=parties[who,][0],
+        party=parties[who],
         day=day,
         figures=[
             (_("To pay"), sum((row.to_pay + row.refill for row in balances), _NOTHING), "USD"),

@@ -7,7 +7,7 @@ from starlette.responses import Response
 
 from istmo_eventlog.messages import Refusal
 from istmo_exact.arrays import MISSING
-from istmo_exact.calendar import Date, hour_count, hour_label, hours_of, month_of
+from istmo_exact.calendar import Date, days_of, hour_count, hour_label, hours_of, month_of
 from istmo_exact.quantities import USD_PER_WH_E4, fixed, rounded
 from istmo_gateway.documents.annexes import energies_wh
 from istmo_gateway.portal.frame import Pages
@@ -18,8 +18,9 @@ from istmo_gateway.portal.sheet import Sheet
 from istmo_gateway.portal.visit import TheVisit
 from istmo_gateway.portal.words import _, word
 from istmo_language.phrases import Phrase
-from istmo_market.metering.meters import METERS, SOURCES
+from istmo_market.metering.meters import SOURCES
 from istmo_market.metering.readings import accepted, carrier
+from istmo_market.metering.register import meter_register
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.explanation import Part, Step
 
@@ -122,7 +123,7 @@ def _readings(sheet: Sheet, at: int) -> Grid:
     """The participant's meters and those netted out of them, as they stood when the version was issued."""
     visit, month = sheet.visit, sheet.issued.month
     state = as_issued(visit.state, month, sheet.issued.version)
-    meters = METERS.index(state)
+    meters = meter_register(state).all_on(days_of(month)[at // 24])
     own = [meter for meter in meters.values() if meter.participant == sheet.who]
     behind = [meter for meter in meters.values() if meter.behind and meters[meter.behind].participant == sheet.who]
     some, paging = paged(visit, [*((meter, False) for meter in own), *((meter, True) for meter in behind)])

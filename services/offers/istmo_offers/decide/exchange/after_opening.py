@@ -79,7 +79,9 @@ def state_demand(state: State, floor: Floor, row: AuctionDemand) -> Iterator[Eve
         if floor.auction.commitment and floor.secret:
             raise Refusal("offers.seed_disclosed", "BE 3.4.9")
     else:
-        check_kind(state, row.participant, ("large_client",), Phrase("offers.large_client"), "BE 2.4")
+        check_kind(
+            state, row.participant, floor.auction.from_, ("large_client",), Phrase("offers.large_client"), "BE 2.4"
+        )
         gone = not before and withdrew_by(row, floor.last_day)  # then `received` may be that of the withdrawal
         check_still_open(state, floor.auction, None if gone else row.received, "BE 2.4")
         if not gone:

@@ -10,7 +10,7 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY
 from istmo_market.contracts.contract_terms import contracts_between
 from istmo_market.contracts.contracts import Contract
-from istmo_market.contracts.registry import UNITS, Unit, today
+from istmo_market.contracts.registry import UNITS, Unit, today, unit_register
 from istmo_market.declaring.results import Calculate
 from istmo_market.offers.exchange import (
     AUCTION_OFFERS,
@@ -49,8 +49,8 @@ def _backing_flags(state: State, floor: Floor) -> Iterator[Flagged]:
     reserve: dict[str, list[Contract]] = defaultdict(list)
     for offer in floor.offers.values():
         offers[offer.participant].append(offer)
-    for unit in UNITS.rows(state):
-        units[unit.participant].append(unit)
+    for run in (run for name in UNITS.index(state) for run in unit_register(state).runs(name)):
+        units[run.participant].append(run)
     for contract in contracts_between(state, auction.from_, auction.to):
         if contract.kind == "reserve":
             reserve[contract.buyer].append(contract)

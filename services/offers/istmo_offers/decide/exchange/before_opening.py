@@ -5,7 +5,7 @@ import datetime as dt
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
 from istmo_language.phrases import Phrase
-from istmo_market.contracts.registry import PARTICIPANTS, PRODUCERS, UNITS
+from istmo_market.contracts.registry import PRODUCERS, participant_on, unit_register
 from istmo_market.declaring.intake import each, takes
 from istmo_market.offers.exchange import (
     AUCTION_OFFERS,
@@ -20,8 +20,8 @@ from istmo_market.offers.exchange import (
 from istmo_offers.state import called
 
 
-def check_kind(state: State, who: str, kinds: tuple[str, ...], needed: Phrase, article: str) -> None:
-    if (kind := PARTICIPANTS.keyed(state)[who,][0].kind) not in kinds:
+def check_kind(state: State, who: str, day: dt.date, kinds: tuple[str, ...], needed: Phrase, article: str) -> None:
+    if (kind := participant_on(state, who, day).kind) not in kinds:
         raise Refusal("offers.wrong_kind", article, participant=who, kind=kind, needed=needed)
 
 
@@ -45,17 +45,24 @@ def check_call(state: State, call: Auction) -> None:
 
 
 def check_reference(state: State, row: ReferencePrice) -> None:
-    check_kind(state, row.distributor, ("distributor",), Phrase("log.name", name="distributor"), "BE 3.2")
+    check_kind(
+        state,
+        row.distributor,
+        called(state, row.auction).from_,
+        ("distributor",),
+        Phrase("log.name", name="distributor"),
+        "BE 3.2",
+    )
 
 
 def check_offer(state: State, offer: AuctionOffer) -> None:
     if (offer.auction, offer.offer) in AUCTION_OFFERS.keyed(state, offer.auction):
         raise Refusal("offers.offer_id_taken", "BE 3.4.2")
-    check_kind(state, offer.participant, (*PRODUCERS, "foreign"), Phrase("offers.producer"), "BE 2.5")
-    check_still_open(state, called(state, offer.auction), offer.received, "BE 3.4.1")
-    for unit in UNITS.keyed(state).get((offer.unit,), ()):
-        if offer.fuel and unit.technology != "thermal":
-            raise Refusal("offers.indexed_not_thermal", "BE 3.3")
+    auction = called(state, offer.auction)
+    check_kind(state, offer.participant, auction.from_, (*PRODUCERS, "foreign"), Phrase("offers.producer"), "BE 2.5")
+    check_still_open(state, auction, offer.received, "BE 3.4.1")
+    if offer.fuel and offer.unit and unit_register(state).on(offer.unit, auction.from_).technology != "thermal":
+        raise Refusal("offers.indexed_not_thermal", "BE 3.3")
 
 
 HANDLERS = [
