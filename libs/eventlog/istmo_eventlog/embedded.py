@@ -5,7 +5,7 @@ from pathlib import Path
 
 from istmo_eventlog.envelope import Entry, Request
 from istmo_eventlog.log import Unavailable
-from istmo_eventlog.messages import Command
+from istmo_eventlog.messages import Command, Cut
 from istmo_eventlog.requests import requests
 from istmo_eventlog.runtime import Outcome, Outdated, Runtime
 from istmo_eventlog.service import Service
@@ -20,9 +20,11 @@ class _NothingFollowed(Exception):
 
 
 class EmbeddedLog:
-    def __init__(self, file: TrackingStore, services: Sequence[Service], base: Store | None = None) -> None:
+    def __init__(
+        self, file: TrackingStore, services: Sequence[Service], base: Store | None = None, cut: Cut | None = None
+    ) -> None:
         self._file = file
-        self._runtime = Runtime(Overlay(base, file) if base else file, services)
+        self._runtime = Runtime(Overlay(base, file, cut) if base else file, services)
         self._triggers = {name for service in services for name in service.triggers}
 
     @classmethod
@@ -41,9 +43,9 @@ class EmbeddedLog:
         return cls(TrackingStore(path), services)
 
     @classmethod
-    def scratch(cls, services: Sequence[Service], base: Store | None = None) -> "EmbeddedLog":
-        """A log that starts where `base` stands, and is forgotten when closed."""
-        return cls(TrackingStore(), services, base)
+    def scratch(cls, services: Sequence[Service], base: Store | None = None, cut: Cut | None = None) -> "EmbeddedLog":
+        """A log that starts where `base` stands, or stood at a cut, and is forgotten when closed."""
+        return cls(TrackingStore(), services, base, cut)
 
     def state(self) -> State:
         return self._runtime.state()

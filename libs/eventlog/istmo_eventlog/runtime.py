@@ -6,7 +6,7 @@ In its stream a decision is the command (unless it answers an event), its events
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, cast
 
 from istmo_eventlog.envelope import MAX_MESSAGE_BYTES, Entry, Origin, Request, service_of, wrap
@@ -171,6 +171,7 @@ class Runtime:
         """The events of a decision and its `Decided`: after the command, or `into` a stream for an event."""
         stream, head = into or (cause.stream, Head(cause.seq, cause.hash))
         service, cause_id = self.service(stream), cause.attributes["id"]
+        state = replace(state, origin=origin_of(cause))
         events = carry_out(message, service, state) if isinstance(message, Order) else service.decide(state, message)
         if strays := [type(e).__name__ for e in events if e.service not in (service.name, EVERY_SERVICE)]:
             raise TypeError(f"{service.name} does not own {strays[0]}")

@@ -21,11 +21,17 @@ class Handler(NamedTuple):
     """The name of a message."""
     decide: Callable[[State, Any], Iterable[Event]]
     answers_event: bool = False
+    is_gate: bool = False
 
 
 def on(takes: type[M], decide: Callable[[State, M], Iterable[Event]]) -> Handler:
     """`takes` is a command of this service, or an event of a service that it reads."""
     return Handler(takes.__name__, decide, issubclass(takes, Event))
+
+
+def gate(takes: type[M], decide: Callable[[State, M], Iterable[Event]]) -> Handler:
+    """It runs before the command's other handlers, and if it raises `Refusal` they do not run."""
+    return on(takes, decide)._replace(is_gate=True)
 
 
 @dataclass(frozen=True)
@@ -51,12 +57,14 @@ class Service:
         if not handlers:
             raise LookupError(f"{self.name} does not take {type(cause).__name__}")
         events: list[Event] = []
-        for handler in handlers:
+        for handler in sorted(handlers, key=lambda handler: not handler.is_gate):
             try:
                 with localcontext(_DECIMALS), speaking(None):
                     events += list(handler.decide(state, cause))
             except Refusal as refusal:
                 events.append(refusal.event(describe(cause)))
+                if handler.is_gate:
+                    break
         return events
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar, cast
 from urllib.parse import unquote
 
-from istmo_eventlog.envelope import Entry, service_of
+from istmo_eventlog.envelope import Entry, Origin, service_of
 from istmo_eventlog.messages import EVERY_SERVICE, Cut, Decided, Event, subject_path
 from istmo_eventlog.store import Place, Span, Store
 
@@ -42,6 +42,8 @@ class State:
     memo: Memo = field(default_factory=Memo)
     variant: frozenset[str] = frozenset()
     """Departures from that version, by name. Only a replay or a comparison has any."""
+    origin: Origin | None = None
+    """Within a decision, who sent its cause and when, as the log records it."""
     _cuts: dict[str, Cut] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def fold(self, fold: Fold[S], *subject: object, stream: str = "") -> S:

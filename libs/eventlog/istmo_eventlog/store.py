@@ -1,6 +1,6 @@
 """What a state needs of the place where entries are kept, and a scratch layer over one."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from istmo_eventlog.envelope import GENESIS, Entry
@@ -43,10 +43,13 @@ class Forked(Exception):
 
 
 class Overlay:
-    """Reads `base` as it stands now, and writes to `scratch` alone."""
+    """Reads `base` as it stands now, or as it stood at a cut, and writes to `scratch` alone."""
 
-    def __init__(self, base: Store, scratch: Store) -> None:
+    def __init__(self, base: Store, scratch: Store, cut: Mapping[str, int] | None = None) -> None:
         self._base, self._scratch, self._pinned = base, scratch, base.heads()
+        if cut is not None:
+            lasts = (entry for stream, seq in cut.items() for entry in base.read(stream, seq, seq))
+            self._pinned = {entry.stream: Head(entry.seq, entry.hash) for entry in lasts}
 
     def heads(self) -> dict[str, Head]:
         return self._pinned | self._scratch.heads()

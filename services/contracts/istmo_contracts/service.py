@@ -1,6 +1,16 @@
 """What this service takes, what it reads, and what it reports."""
 
-from istmo_contracts.decide import access, contracts, obligation, projections, registers, registry, submissions, yearly
+from istmo_contracts.decide import (
+    access,
+    clock,
+    contracts,
+    obligation,
+    projections,
+    registers,
+    registry,
+    submissions,
+    yearly,
+)
 from istmo_contracts.reports import book, holidays, notices, scenarios
 from istmo_eventlog.service import Service
 
@@ -10,6 +20,7 @@ SERVICE = Service(
     handlers=[
         *access.HANDLERS,
         *contracts.HANDLERS,
+        *clock.HANDLERS,
         *registry.HANDLERS,
         *registers.HANDLERS,
         *projections.HANDLERS,

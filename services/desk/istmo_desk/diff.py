@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
-from istmo_desk.wiring import SERVICES
+from istmo_desk.wiring import TRIAL_SERVICES
 from istmo_eventlog.messages import Refused
 from istmo_eventlog.state import State
 from istmo_market.declaring.changes import CHANGES, Change
@@ -51,7 +51,7 @@ def rule_changes(state: State, month: str, one: int, other: int) -> list[Change]
 
 def _results(state: State, month: str) -> list[bytes]:
     """What pricing and settling would record, less their flags."""
-    services = {service.name: service for service in SERVICES}
+    services = {service.name: service for service in TRIAL_SERVICES}
     commands = (PriceMonth(month=month), SettleMonth(month=month))
     events = (event for command in commands for event in services[command.service].decide(state, command))
     return [event.to_json() for event in events if isinstance(event, _RESULTS)]

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Self
 
-from istmo_desk.wiring import REPORTS, SERVICES, open_log
+from istmo_desk.clock import horizon
+from istmo_desk.wiring import REPORTS, SERVICES, TRIAL_SERVICES, open_log
 from istmo_dispatch_price.reports.explain import PricedMonth
 from istmo_eventlog import archive
 from istmo_eventlog.audit import Verdict, audit
@@ -62,16 +63,20 @@ class Market:
     def send(self, commands: Iterable[Command], actor: str = "operator", key: str = "") -> list[Outcome]:
         return self.log.send(commands, actor, key)
 
-    def settle(self, month: str, actor: str = "operator") -> list[Outcome]:
-        return self._in_turn([PriceMonth(month=month), SettleMonth(month=month)], actor)
+    def settle(self, month: str, actor: str = "operator", trial: str | None = None) -> list[Outcome]:
+        """With a trial's digest, it issues that or nothing."""
+        return self._in_turn([PriceMonth(month=month), SettleMonth(month=month, trial=trial)], actor)
 
     def calculate(self, name: str, period: str, actor: str = "operator") -> list[Outcome]:
         from istmo_desk.calculations import run_calculation
 
         return run_calculation(self.log, CALCULATIONS[name], period, actor)
 
-    def advance(self, day: dt.date, actor: str = "operator") -> list[Outcome]:
-        return self.send([AdvanceClock(date=day)], actor)
+    def advance(
+        self, day: dt.date, actor: str = "operator", future: bool = False, rehearsal: bool = False
+    ) -> list[Outcome]:
+        ahead = None if rehearsal else horizon(self.state(), day)
+        return self.send([AdvanceClock(date=day, horizon=ahead, future=future, rehearsal=rehearsal)], actor)
 
     def explain(
         self, month: str, participant: str, concept: str | None = None, version: int | None = None
@@ -97,7 +102,7 @@ class Market:
 
     def scratch(self) -> "Market":
         """This market as it stands, where anything can be tried and nothing is recorded."""
-        return Market(EmbeddedLog.scratch(SERVICES, self.state().store))
+        return Market(EmbeddedLog.scratch(TRIAL_SERVICES, self.state().store))
 
     def _in_turn(self, commands: Iterable[Command], actor: str) -> list[Outcome]:
         """Stops at the first refusal."""

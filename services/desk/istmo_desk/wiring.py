@@ -20,11 +20,19 @@ from istmo_market.catalogue import CALCULATIONS
 from istmo_market.declaring.changes import RULES
 from istmo_market.declaring.results import Report
 from istmo_market.declaring.taking_back import with_take_backs
+from istmo_settlement.decide.issuing import ON_TRIAL
+
+
+def _on_trial(service: Service) -> Service:
+    return replace(service, handlers=[ON_TRIAL if h.takes == ON_TRIAL.takes else h for h in service.handlers])
+
 
 SERVICES: list[Service] = [
     replace(with_take_backs(module.SERVICE), rules=RULES)
     for module in (contracts, metering, offers, dispatch_price, settlement, collections, guarantees)
 ]
+TRIAL_SERVICES = [_on_trial(service) for service in SERVICES]
+"""For a scratch copy. A version that is issued there binds nobody, so nothing holds it back."""
 REPORTS: dict[str, Report[Any]] = {name: calculation.report for name, calculation in CALCULATIONS.items()} | {
     report.name: report
     for module in (contracts, implausible, offers, dispatch_price, settlement, collections, guarantees)

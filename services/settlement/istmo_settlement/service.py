@@ -1,7 +1,7 @@
 """What this service takes, what it reads, and what it reports."""
 
 from istmo_eventlog.service import Service
-from istmo_settlement.decide import claims, estimates, inputs, rationing, statements, wholesale_costs
+from istmo_settlement.decide import claims, estimates, inputs, issuing, rationing, wholesale_costs
 from istmo_settlement.reports import (
     availability,
     balances,
@@ -25,7 +25,7 @@ SERVICE = Service(
         *inputs.HANDLERS,
         *wholesale_costs.HANDLERS,
         *estimates.HANDLERS,
-        *statements.HANDLERS,
+        *issuing.HANDLERS,
     ],
 )
 REPORTS = [

@@ -30,3 +30,9 @@ PLANNED_FLEETS = Change(
     "RC 12.2.1.3",
     "The forecast of a ppa counts the reserve that its seller has bought, and no more output than there is.",
 )
+CLOCK_GUARD = Change(
+    "clock-guard",
+    2,
+    "RC 14.9.1.4",
+    "Moving the clock past today is flagged, and refused if the day is also far beyond all that the market knows.",
+)

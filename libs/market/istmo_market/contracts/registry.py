@@ -102,6 +102,9 @@ class AdvanceClock(Command):
     service = "contracts"
     on_whole = True
     date: Date
+    horizon: Date | None = Field(default=None, description="the last day in the calendar or with readings")
+    future: bool = Field(default=False, description="whether a day far past today is meant")
+    rehearsal: bool = Field(default=False, description="whether the market's days are not real ones")
 
 
 class ClockAdvanced(Event):

@@ -14,3 +14,15 @@ OWN_CONSUMPTION = Change(
     "RC 8.3.1.1",
     "An export is not its agent's own consumption for a share contract, an exchange award or an interruption.",
 )
+UNDECLARED_ENERGY = Change(
+    "undeclared-energy",
+    2,
+    "RC 9.5.1.3",
+    "A unit's metered energy in an hour with no declaration stops the month, which was priced without that unit.",
+)
+ENERGY_OUT_OF_DATES = Change(
+    "energy-out-of-dates",
+    2,
+    "RC 14.2.1.1",
+    "Metered energy outside its meter's or its unit's dates stops the month, which left it out or did not price it.",
+)

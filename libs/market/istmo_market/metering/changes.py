@@ -11,3 +11,4 @@ READINGS_IN_BLOCKS = Change(
 METER_SWAPS = Change(
     "meter-swaps", 2, "RC 14.2.1.1", "A meter that begins in hours that the one which it replaces still has is flagged."
 )
+FUTURE_READINGS = Change("future-readings", 2, "RC 14.2.1.2", "A metered reading of a day after today is flagged.")

@@ -38,3 +38,10 @@ CONSUMERS_RESERVE = Change(
     "RC 7.5.1.2",
     "The long-term reserve that a consumer sells is not subtracted from its capacity.",
 )
+NO_DEFAULT_AT_ISSUE = Change(
+    "no-default-at-issue",
+    2,
+    "RC 14.9.1.1",
+    "A month is not first issued after its due date, unless its debtors had already paid.",
+)
+EARLY_ISSUE = Change("early-issue", 2, "RC 14.6.1.1", "A month that is issued before its end is flagged.")

@@ -65,6 +65,9 @@ class SettleMonth(Command):
     service = "settlement"
     on_whole = True
     month: Month
+    trial: str | None = Field(
+        default=None, max_length=64, description="the digest of a trial: that is issued, or nothing"
+    )
 
 
 class ContractLine(Model):

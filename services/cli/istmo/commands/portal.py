@@ -27,17 +27,16 @@ def serve(
     import sys
     from contextlib import suppress
 
-    from istmo.demo.stage import ACTOR
     from istmo.terminal import say
+    from istmo_desk.clock import is_demo
     from istmo_desk.market import Market
     from istmo_gateway.running.server import Server
     from istmo_language.phrases import Phrase, speaking
 
     settings = _settings(log)
     with Market.open(log, create=True) as market:
-        first = next(market.state().store.read("contracts.0", 1, 1), None)
-    if first and first.attributes["actor"] == ACTOR and "market_time" not in settings.model_fields_set:
-        settings = settings.model_copy(update={"market_time": True})
+        if is_demo(market.state()) and "market_time" not in settings.model_fields_set:
+            settings = settings.model_copy(update={"market_time": True})
     with speaking("en"):  # each request chooses its own language
         server = Server(settings, lambda: Market.open(log), host, port)
     say(Phrase("Istmo is at {url}. Sign in with a token from `istmo token create`. Ctrl-C stops it.", url=server.url))

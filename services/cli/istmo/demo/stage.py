@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from istmo.sample.world import World
+from istmo_desk.clock import DEMO_ACTOR
 from istmo_desk.market import Market
 from istmo_eventlog.messages import Command, Refusal
 from istmo_eventlog.runtime import Outcome
@@ -13,7 +14,7 @@ from istmo_eventlog.state import State
 from istmo_language.phrases import Phrase
 from istmo_market.declaring.tables import R, Table
 
-ACTOR = "demo"
+ACTOR = DEMO_ACTOR
 
 MONTHS = ("2025-10", "2025-11", "2025-12", "2026-01")
 """Each has its tables and readings loaded on the last day before it, and is settled on the 5th after it."""
@@ -37,6 +38,9 @@ class Stage:
 
     def send(self, commands: Iterable[Command], refused: bool = False) -> None:
         _check(self.market.send(commands, ACTOR), refused)
+
+    def advance(self, day: dt.date) -> None:
+        _check(self.market.advance(day, ACTOR, rehearsal=True))
 
     def settle(self, month: str) -> None:
         _check(self.market.settle(month, ACTOR))

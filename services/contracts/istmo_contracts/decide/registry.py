@@ -1,27 +1,18 @@
-"""Participants, units, parameters, holidays and the clock."""
+"""Participants, units, parameters and holidays."""
 
 import datetime as dt
 from collections.abc import Iterator
 from decimal import Decimal
 
 from istmo_contracts.decide.authorization import review_units
-from istmo_eventlog.messages import Event, Flagged, Refusal
-from istmo_eventlog.service import on
+from istmo_eventlog.messages import Event, Flagged
 from istmo_eventlog.state import State
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.changes import LATE_HOLIDAYS
 from istmo_market.contracts.market_parameters import ANCILLARY_PERCENT
-from istmo_market.contracts.registry import HOLIDAYS, PARTICIPANTS, UNITS, AdvanceClock, ClockAdvanced, Holiday, today
+from istmo_market.contracts.registry import HOLIDAYS, PARTICIPANTS, UNITS, Holiday, today
 from istmo_market.declaring.intake import each, takes
 from istmo_market.declaring.parameters import PARAMETER_VALUES, ParameterValue
-
-
-def advance(state: State, command: AdvanceClock) -> Iterator[Event]:
-    now = today(state)
-    if now and command.date < now:
-        raise Refusal("contracts.clock_back", now=now, day=command.date)
-    if command.date != now:
-        yield ClockAdvanced(date=command.date)
 
 
 def check_parameter(state: State, row: ParameterValue) -> Iterator[Event]:
@@ -40,5 +31,4 @@ HANDLERS = [
     takes(UNITS, review_units),
     takes(HOLIDAYS, each(HOLIDAYS, check_holiday)),
     takes(PARAMETER_VALUES, each(PARAMETER_VALUES, check_parameter)),
-    on(AdvanceClock, advance),
 ]

@@ -37,6 +37,7 @@ from istmo_market.dispatch_price.prices import (
     SubHour,
     SubHourDeclaration,
 )
+from istmo_market.dispatch_price.unaccounted import check_accounted
 
 PARTS_MARGIN = Fraction(5, 100)
 """How far the energy of an hour's parts may lie from the metered hour's before it is flagged."""
@@ -120,6 +121,7 @@ def price_month(state: State, command: PriceMonth) -> Iterator[Event]:
     first = first_day(month)
     require(state, first, *(FAILURE_COSTS if FAILURE_PRICING.on(state, first) else ()), RELIABILITY_RESERVE)
     prices = dispatch(energy, days_of(month))
+    check_accounted(energy)
     for forced in forced_generation(energy, prices):
         earlier = state.latest(GenerationForced, month, forced.unit)
         if earlier.to_json() != forced.to_json() if earlier else forced.hours.size:

@@ -1,4 +1,4 @@
-"""Issues a month's statements (RC 14.6, 14.7)."""
+"""Works out a month's statements (RC 14.6, 14.7)."""
 
 import hashlib
 from collections import defaultdict
@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from istmo_eventlog.messages import Event, Flagged, plain_json
-from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.arrays import Mask
 from istmo_exact.calendar import DAY, hour_spans, hours_within, last_day
 from istmo_language.phrases import Phrase
 from istmo_market.declaring.tables import in_blocks
 from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_market.dispatch_price.unaccounted import check_accounted
 from istmo_market.metering.meters import SOURCES
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.statements import (
@@ -36,10 +36,11 @@ from istmo_settlement.rules.terms import Term, exact_lines, rounded_lines
 from istmo_settlement.state import MarketMonth, current_day
 
 
-def settle(state: State, command: SettleMonth) -> Iterator[Event]:
+def draft(state: State, command: SettleMonth) -> Iterator[Event]:
     """Another month's adjustment waits for the next statement, and is no reason to issue one. Its own interest is."""
     month, last = MarketMonth(MonthEnergy(state, command.month)), state.latest(MonthSettled, command.month)
     version, terms = last.version + 1 if last else 1, all_terms(month)
+    check_accounted(month.energy)
     statements = list(issue(month, version, terms))
     digest = _digest(month, statements)
     carries = tuple(new_carries(state, month.name))
@@ -140,6 +141,3 @@ def _digest(month: MarketMonth, statements: list[StatementIssued]) -> str:
         for name, figures in statement.hourly_wh.items():
             digest.update(name.encode() + figures.astype("<i8", copy=False).tobytes())
     return digest.hexdigest()
-
-
-HANDLERS = [on(SettleMonth, settle)]

@@ -58,9 +58,10 @@ def act(visit: TheVisit, month: Month) -> Response:
         day = dt.date.fromisoformat(checked_period("date", str(visit.form["day"])))
     except Invalid as error:
         raise Declined(422, error.phrase) from None
-    if day > now().date() and not visit.gateway.settings.market_time:
+    rehearsal = visit.gateway.settings.market_time
+    if day > now().date() and not rehearsal:
         raise Declined(422, Phrase("The clock never goes back, so a page cannot move it past today."))
-    return _checklist(visit, month, Receipt.of(visit.market.advance(day, visit.caller.actor)))
+    return _checklist(visit, month, Receipt.of(visit.market.advance(day, visit.caller.actor, rehearsal=rehearsal)))
 
 
 def _checklist(visit: Visit, month: str | None, receipt: Receipt | None = None) -> Response:
