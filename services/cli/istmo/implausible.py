@@ -1,13 +1,10 @@
-"""Warnings of implausible readings, from the commands that load and settle them."""
+"""Warnings of implausible readings, as they are loaded."""
 
 from collections.abc import Collection, Mapping
 
-import numpy as np
-
 from istmo.terminal import FLAGS_SHOWN, say
-from istmo_desk.implausible import Doubt, doubts
+from istmo_desk.implausible import Doubt, doubts, told
 from istmo_eventlog.state import State
-from istmo_exact.calendar import hour_spans
 from istmo_language.phrases import Phrase
 
 
@@ -17,12 +14,9 @@ def warn_of_readings(state: State, months: Mapping[str, Collection[str] | None])
     for month, meters in sorted(months.items()):
         for doubt in doubts(state, month, meters):
             kinds.setdefault(doubt.check, []).append((month, doubt))
-    for check, found in kinds.items():
+    for found in kinds.values():
         for month, doubt in found[:FLAGS_SHOWN]:
-            hours = np.flatnonzero(doubt.hours).tolist()
-            what = Phrase("meter {meter}", meter=doubt.meter) if doubt.meter else Phrase("the system")
-            why, when = doubt.detail(hours[0]), hour_spans(month, hours, 2)
-            say(Phrase("Flagged: {what}, {check:name}: {why}, in {when}", what=what, check=check, why=why, when=when))
+            say(Phrase("Flagged: {flag}", flag=told(month, doubt)))
         if more := found[FLAGS_SHOWN:]:
             others = sorted({month for month, _ in more})
             say(Phrase("Flagged: {count:,} more of that kind, in {months}", count=len(more), months=others))

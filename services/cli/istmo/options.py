@@ -1,5 +1,6 @@
 """Options and arguments that several commands share."""
 
+import re
 from typing import Annotated
 
 import typer
@@ -20,6 +21,14 @@ def period(kind: str, text: str) -> str:
         return checked_period(kind, text)  # type: ignore[arg-type]
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
+
+
+def digest(text: str | None) -> str | None:
+    from istmo_language.phrases import Phrase
+
+    if text is not None and not re.fullmatch(r"[0-9a-f]{64}", text):
+        raise typer.BadParameter(str(Phrase("takes the 64 characters that --check printed")))
+    return text
 
 
 MonthArgument = Annotated[

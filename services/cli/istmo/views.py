@@ -1,21 +1,24 @@
 """A month and its lines, laid out for the terminal."""
 
+from collections.abc import Sequence
+from decimal import Decimal
+
 from istmo.terminal import headings, show, show_table
+from istmo_desk.clock import Consequence
+from istmo_desk.closing.trial import NET, Compared, TrialRun
 from istmo_desk.what_if import BILATERAL, Amounts, changes
-from istmo_eventlog.state import State
 from istmo_exact.quantities import fixed
 from istmo_language.phrases import Phrase
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.explanation import Explanation
 from istmo_market.settlement.statements import MonthSettled
-from istmo_market.settlement.versions import stated_lines, stated_nets
+from istmo_market.settlement.versions import Lines, pool_cents
 
 PARTICIPANTS_SHOWN = 20
 EVENTS_SHOWN = 12
 
 
-def show_summary(closing: MonthSettled, state: State) -> None:
-    lines = stated_lines(state, closing.month, closing.version)
+def show_summary(closing: MonthSettled, lines: Lines) -> None:
     low, high = (fixed(int(price), 4) for price in (closing.price_e4.min(), closing.price_e4.max()))
     show(
         Phrase(
@@ -41,7 +44,7 @@ def show_summary(closing: MonthSettled, state: State) -> None:
         ),
     )
     show()
-    ranked = sorted(stated_nets(state, closing.month, closing.version).items(), key=lambda pair: -abs(pair[1]))
+    ranked = sorted(((who, pool_cents(own)) for who, own in lines.items()), key=lambda pair: -abs(pair[1]))
     nets = sorted(ranked[:PARTICIPANTS_SHOWN], key=lambda pair: -pair[1])
     if rest := ranked[PARTICIPANTS_SHOWN:]:
         nets.append((str(Phrase("({count:,} others)", count=len(rest))), sum(net for _, net in rest)))
@@ -49,6 +52,34 @@ def show_summary(closing: MonthSettled, state: State) -> None:
     rows = [[who, fixed(net, 2), creditor if net > 0 else debtor if net else ""] for who, net in nets]
     rows.append([Phrase("(the pool)"), fixed(sum(net for _, net in nets), 2), ""])
     show_table([*headings(Phrase("participant | net in the pool")), ""], rows)
+
+
+def show_comparison(trial: TrialRun, every: bool) -> None:
+    """Each participant's net, largest difference first; or with `every`, each line."""
+    rows = [row for row in trial.compared() if every or row.concept == NET]
+    if trial.is_new and trial.last_version is not None:
+        changed = [(row, row.last_version or Decimal("0.00")) for row in rows if row.amount != row.last_version]
+        _show_against(Phrase("participant | concept | last version | now | difference"), changed, every)
+    if trial.month_before is not None:
+        pairs = [(row, row.month_before or Decimal("0.00")) for row in rows]
+        _show_against(Phrase("participant | concept | month before | now | difference"), pairs, every)
+
+
+def _show_against(header: Phrase, pairs: list[tuple[Compared, Decimal]], every: bool) -> None:
+    shown = pairs if every else sorted(pairs, key=lambda pair: -abs(pair[0].amount - pair[1]))[:PARTICIPANTS_SHOWN]
+    if shown:
+        show()
+        show_table(headings(header), ([r.participant, r.concept, old, r.amount, r.amount - old] for r, old in shown))
+    if len(shown) < len(pairs):
+        show(Phrase("... and {count:,} more, which --all lists", count=len(pairs) - len(shown)))
+
+
+def show_consequences(found: Sequence[Consequence]) -> None:
+    if found:
+        rows = ([one.date, Phrase("log.name", name=one.kind), one.month, one.participant, one.amount] for one in found)
+        show_table(headings(Phrase("date | what | month | participant | USD")), rows)
+    else:
+        show(Phrase("No default, draw or payout follows."))
 
 
 def show_explanation(line: Explanation, steps_shown: int) -> None:

@@ -47,9 +47,9 @@ def horizon(state: State, day: dt.date) -> dt.date | None:
         return None
     days = [dates.payout for dates in CALENDAR.rows(state)]
     for month in reversed(months_with_readings(state)):
-        if read := [hours.sources != MISSING for hours in accepted(state, month).values()]:
-            if (hours := np.flatnonzero(np.any(read, axis=0))).size:
-                return max([*days, first_day(month) + int(hours[-1]) // 24 * DAY])
+        read = [hours.sources != MISSING for hours in accepted(state, month).values()]
+        if (hours := np.flatnonzero(np.any(read, axis=0))).size:
+            return max([*days, first_day(month) + int(hours[-1]) // 24 * DAY])
     return max(days, default=None)
 
 

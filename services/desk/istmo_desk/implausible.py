@@ -12,9 +12,9 @@ from pydantic import Field
 from istmo_eventlog.messages import Model, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.arrays import Array
-from istmo_exact.calendar import days_of, first_day
+from istmo_exact.calendar import days_of, first_day, hour_spans
 from istmo_exact.quantities import share
-from istmo_language.phrases import Wording
+from istmo_language.phrases import Phrase, Wording
 from istmo_market.declaring.results import Report
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.metering.meters import MAX_LOSSES, METERS
@@ -24,7 +24,7 @@ from istmo_market.offers.daily import DECLARATIONS
 from istmo_metering.reports.implausible import Check, Doubt, detail, meter_doubts
 from istmo_metering.rules.plausibility import losses_out_of_range
 
-__all__ = ["REPORTS", "Doubt", "doubts"]
+__all__ = ["REPORTS", "Doubt", "doubts", "told"]
 
 
 class Implausible(Model):
@@ -51,6 +51,13 @@ def doubts(state: State, month: str, only: Collection[str] | None = None) -> Ite
         read, meters = accepted(state, month), METERS.rows(state)
         if any(meter.direction == "injection" and meter.unit and meter.meter in read for meter in meters):
             yield from _losses(state, month, share(MAX_LOSSES.on(state, first_day(month))))
+
+
+def told(month: str, doubt: Doubt) -> Phrase:
+    hours = np.flatnonzero(doubt.hours).tolist()
+    what = Phrase("meter {meter}", meter=doubt.meter) if doubt.meter else Phrase("the system")
+    why, when = doubt.detail(hours[0]), hour_spans(month, hours, 2)
+    return Phrase("{what}, {check:name}: {why}, in {when}", what=what, check=doubt.check, why=why, when=when)
 
 
 def _losses(state: State, month: str, most: Fraction) -> Iterator[Doubt]:

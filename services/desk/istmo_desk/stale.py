@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from istmo_desk.wiring import SERVICES
+from istmo_desk.wiring import TRIAL_SERVICES
 from istmo_eventlog.embedded import EmbeddedLog
 from istmo_eventlog.messages import Cut
 from istmo_eventlog.state import State
@@ -126,7 +126,7 @@ def _energy_differs(then: State, now: State, month: str) -> bool:
 
 
 def _settles_otherwise(state: State, month: str) -> bool:
-    services = [replace(service, handlers=[]) if service.name in _AFTERWARDS else service for service in SERVICES]
+    services = [replace(service, handlers=[]) if service.name in _AFTERWARDS else service for service in TRIAL_SERVICES]
     trial = EmbeddedLog.scratch(services, state.store)
     try:
         if any(trial.send([command])[0].refusals for command in (PriceMonth(month=month), SettleMonth(month=month))):

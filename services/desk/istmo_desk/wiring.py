@@ -12,6 +12,7 @@ import istmo_metering.service as metering
 import istmo_offers.service as offers
 import istmo_settlement.service as settlement
 from istmo_desk import implausible
+from istmo_desk.closing import findings
 from istmo_eventlog.embedded import EmbeddedLog
 from istmo_eventlog.log import Log, Unavailable
 from istmo_eventlog.service import Service
@@ -35,7 +36,7 @@ TRIAL_SERVICES = [_on_trial(service) for service in SERVICES]
 """For a scratch copy. A version that is issued there binds nobody, so nothing holds it back."""
 REPORTS: dict[str, Report[Any]] = {name: calculation.report for name, calculation in CALCULATIONS.items()} | {
     report.name: report
-    for module in (contracts, implausible, offers, dispatch_price, settlement, collections, guarantees)
+    for module in (contracts, implausible, findings, offers, dispatch_price, settlement, collections, guarantees)
     for report in module.REPORTS
 }
 

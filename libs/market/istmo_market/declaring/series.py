@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from istmo_eventlog.messages import CATALOGUE, Command, Event, Message, Model, Refusal, made
 from istmo_eventlog.service import Handler
 from istmo_eventlog.state import Fold, State
+from istmo_eventlog.store import Place
 from istmo_exact.arrays import MISSING, Array, Ints, Mask, peak
 from istmo_exact.calendar import Moment, Month, day_count, first_day, month_of
 from istmo_exact.quantities import MAX_READING_WH, fixed, scaled
@@ -93,6 +94,11 @@ class Hourly:
 
 
 Slots = dict[tuple[str, str | None], Array]
+
+
+def _by_hour(slots: Array) -> Array:
+    by_day = slots.reshape(len(slots), -1, _SLOTS)
+    return np.where(by_day[:, :, 1:] == MISSING, by_day[:, :, :1], by_day[:, :, 1:]).reshape(len(slots), -1)
 
 
 @dataclass(eq=False)
@@ -185,9 +191,7 @@ class SeriesTable(Table[R]):
         stack = np.full((len(self.places), len(ids), days * 24), MISSING, np.int64)
         for at, id_ in enumerate(ids):
             if (slots := current.get((month, id_))) is not None:
-                by_day = slots.reshape(-1, days, _SLOTS)
-                hours = np.where(by_day[:, :, 1:] == MISSING, by_day[:, :, :1], by_day[:, :, 1:])
-                stack[:, at] = hours.reshape(-1, days * 24)
+                stack[:, at] = _by_hour(slots)
         return Hourly(stack[0] != MISSING, dict(zip(self.places, np.maximum(stack, 0), strict=True)))
 
     def held(self, state: State, block: Block) -> Block | None:
@@ -208,6 +212,13 @@ class SeriesTable(Table[R]):
         held = state.fold(self._slots, *self.scope_of(row)).get((month_of(day), ids[0] if ids else None))
         hours = [] if held is None else held[0, _slot(day, 1) : _slot(day, 24) + 1].tolist()
         return [hour for hour, value in enumerate(hours, start=1) if value != MISSING]
+
+    def in_turn(self, state: State, places: Iterable[Place]) -> Iterator[tuple[Block, Array]]:
+        """The block of each of one id's events, and each column's hours as it left them; `MISSING` has no row."""
+        current: Slots = {}
+        for event in (cast(BlockRecorded, state.entry(place).message()) for place in places):
+            none = np.full((len(self.places), day_count(event.block.month) * _SLOTS), MISSING, np.int64)
+            yield event.block, _by_hour(next(iter(self._evolve_slots(current, event).values()), none))
 
     def block_label(self, block: Block) -> Phrase:
         return Phrase("log.named", name=self.name, parts=filter(None, (block.id, block.month)))

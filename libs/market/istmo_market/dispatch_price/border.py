@@ -58,9 +58,9 @@ class Border:
     @cached_property
     def trades(self) -> list[Trade]:
         """By hour."""
-        return [trade for day in self.days for trade in self._scheduled(day)]
+        return [trade for day in self.days for trade in self.scheduled(day)]
 
-    def _scheduled(self, day: dt.date) -> Iterator[Trade]:
+    def scheduled(self, day: dt.date) -> Iterator[Trade]:
         """The regional operator's final result. A month stops if a day that was sent to it has none.
 
         A day's estimate, and a market with no shared meter, take the contracts as they were allocated instead.

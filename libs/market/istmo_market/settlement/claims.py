@@ -208,3 +208,8 @@ class ClaimResolved(ClaimEvent):
 def unanswered_claims(state: State) -> list[ClaimFiled]:
     waiting = {*state.subjects(ClaimFiled)} - {*state.subjects(ClaimReferred), *state.subjects(ClaimResolved)}
     return [filed for key in sorted(waiting) for filed in state.events(ClaimFiled, *key)]
+
+
+def open_claims(state: State) -> list[tuple[str, ...]]:
+    """The month, participant and id of each that the operator or the regulator has yet to close."""
+    return sorted({*state.subjects(ClaimFiled)} - {*state.subjects(ClaimResolved)})

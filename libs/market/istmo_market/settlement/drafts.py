@@ -6,7 +6,7 @@ from typing import NamedTuple, Self, cast
 from istmo_eventlog.messages import Event, digest
 from istmo_eventlog.state import State
 from istmo_market.settlement.statements import MonthSettled, StatementIssued, settled, statements
-from istmo_market.settlement.versions import VersionIssued
+from istmo_market.settlement.versions import Lines, VersionIssued
 
 
 class Draft(NamedTuple):
@@ -28,12 +28,16 @@ class Draft(NamedTuple):
         return cls(brief, statements(state, month, closing.version), closing)
 
     @property
+    def lines(self) -> Lines:
+        return {one.participant: one.lines_cents for one in self.statements}
+
+    @property
     def nets_cents(self) -> dict[str, int]:
         return {one.participant: one.net_cents for one in self.statements}
 
     @property
     def digest(self) -> str:
-        """Of its prices, energy and amounts, what it carries from other months, its number, and whether it is collected.
+        """Of its prices, energy and amounts, what it carries, its number, and whether it is collected.
 
         Its date is left out, so that a trial can be issued on a later day.
         """

@@ -13,6 +13,13 @@ UNUSUAL_PRICE = Parameter(
 UNUSUAL_COST = Parameter(
     "unusual_cost_percent", "%", "RC 15.2.1.5", "gap from a unit's usual cost above which it is listed", default=25
 )
+UNUSUAL_LINE = Parameter(
+    "unusual_line_percent",
+    "%",
+    "RC 14.7.1.1",
+    "gap from the month before above which a line is pointed out",
+    default=50,
+)
 
 
 class RegulationNote(Row):

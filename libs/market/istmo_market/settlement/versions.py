@@ -66,9 +66,10 @@ def stated_lines(state: State, month: str, version: int) -> Lines:
     return {who: lines for part in state.events(LinesStated, month, version) for who, lines in part.lines_cents.items()}
 
 
+def pool_cents(lines: dict[str, int]) -> int:
+    """A participant's result in the pool: a creditor's is positive (RC 14.6.1.3)."""
+    return sum(cents for concept, cents in lines.items() if CONCEPTS[concept].closes_with)
+
+
 def stated_nets(state: State, month: str, version: int) -> dict[str, int]:
-    """Each participant's result in the pool, in cents: a creditor's is positive (RC 14.6.1.3)."""
-    return {
-        who: sum(cents for concept, cents in lines.items() if CONCEPTS[concept].closes_with)
-        for who, lines in stated_lines(state, month, version).items()
-    }
+    return {who: pool_cents(lines) for who, lines in stated_lines(state, month, version).items()}

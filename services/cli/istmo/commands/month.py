@@ -2,12 +2,13 @@
 
 import sys
 from collections.abc import Collection
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from istmo.options import DEFAULT_LOG, LogOption, MonthArgument, VersionOption, period
+from istmo.options import DEFAULT_LOG, LogOption, MonthArgument, VersionOption, digest, period
 
 app = typer.Typer()
 
@@ -20,33 +21,29 @@ def settle(
     month: MonthArgument,
     out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Where to write the result files.")] = None,
     debts: Annotated[bool, typer.Option("--debts", help="Write debts.csv however long it is.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Show what would be issued, and record nothing.")] = False,
+    every: Annotated[bool, typer.Option("--all", help="With --check, every warning and every line.")] = False,
+    version: Annotated[int | None, typer.Option(min=1, help="Show an issued version, and record nothing.")] = None,
+    trial: Annotated[
+        str | None, typer.Option(metavar="DIGEST", help="Issue what --check showed, or nothing.", callback=digest)
+    ] = None,
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Price a month and issue its statements (DTE)."""
-    from istmo.implausible import warn_of_readings
-    from istmo.terminal import conclude, progress, say
-    from istmo.views import show_summary
+    from istmo import settling
     from istmo_desk.market import Market
-    from istmo_desk.result_files import DEBTS_UNASKED, write_results
-    from istmo_language.phrases import Phrase, speaking
-    from istmo_market.settlement.statements import settled, statements
+    from istmo_language.phrases import Phrase
 
+    if sum(map(bool, (check, version, trial))) > 1:
+        raise typer.BadParameter(str(Phrase("takes only one of --check, --version and --trial")))
     with Market.open(log) as market:
-        with progress(Phrase("Settling {month}", month=month)):
-            outcomes = market.settle(month)
-        state = market.state()
-        warn_of_readings(state, {month: None})
-        conclude(outcomes)
-        closing = settled(state, month)
-        if not outcomes[-1].changes:
-            say(Phrase("Nothing has changed since version {version}.", version=closing.version))
-        if out:
-            with progress(Phrase("Writing")), speaking("en"):  # the files are the same for everyone
-                whole = write_results(out, closing, statements(state, month), debts)
-            wrote = Phrase("Wrote the results to {folder}.", folder=str(out))
-            unasked = Phrase("debts.csv passes {count:,} rows: ask with --debts.", count=DEBTS_UNASKED)
-            say(wrote if whole else f"{wrote} {unasked}")
-        show_summary(closing, state)
+        files = settling.Files(out, debts)
+        if check:
+            settling.check(market, month, files, every)
+        elif version:
+            settling.show_issued(market, month, version, files)
+        else:
+            settling.issue(market, month, trial, files)
 
 
 @app.command()
@@ -101,18 +98,38 @@ def report(name: Name, when: Period, log: LogOption = DEFAULT_LOG) -> None:
 @app.command()
 def advance(
     date: Annotated[str, typer.Argument(metavar="DATE", callback=lambda text: period("date", text))],
+    check: Annotated[
+        bool, typer.Option("--check", help="Show the defaults, draws and payouts, and record nothing.")
+    ] = False,
+    future: Annotated[bool, typer.Option("--future", help="Move it even far past today.")] = False,
+    rehearsal: Annotated[
+        bool | None,
+        typer.Option(
+            "--rehearsal/--real", envvar="ISTMO_MARKET_TIME", help="Whether the days are made up, as the demo's are."
+        ),
+    ] = None,
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Move the market's clock to the end of a day, so that deadlines up to it take effect."""
     import datetime as dt
 
-    from istmo.terminal import conclude, show
+    from istmo.terminal import conclude, say, show
+    from istmo.views import show_consequences
+    from istmo_desk.clock import consequences, is_demo, left_behind
     from istmo_desk.market import Market
     from istmo_language.phrases import Phrase
 
-    with Market.open(log) as market:
-        conclude(market.advance(dt.date.fromisoformat(date)))
-    show(Phrase("The market's clock is at the end of {date}.", date=date))
+    with Market.open(log) as real, real.scratch() if check else nullcontext(real) as market:
+        before = market.state()
+        rehearsal = is_demo(before) if rehearsal is None else rehearsal
+        conclude(market.advance(dt.date.fromisoformat(date), future=future, rehearsal=rehearsal))
+        for warning in left_behind(market.state(), before.cut):
+            say(Phrase("Flagged: {flag}", flag=warning))
+        if check:
+            show_consequences(consequences(market.state(), before.cut))
+            show(Phrase("The clock would be at the end of {date}. Nothing was recorded.", date=date))
+        else:
+            show(Phrase("The market's clock is at the end of {date}.", date=date))
 
 
 def _known(name: str, names: Collection[str]) -> str:

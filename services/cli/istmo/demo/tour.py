@@ -14,6 +14,7 @@ from istmo_gateway.access.tokens import one_for_each_role
 from istmo_language.catalogue import declared
 from istmo_language.phrases import Phrase, language
 from istmo_market.settlement.statements import settled
+from istmo_market.settlement.versions import stated_lines
 
 PARTICIPANT = "DIS-CENTRO"
 LOOKS = (
@@ -30,7 +31,8 @@ def show_tour(market: Market, log: str) -> None:
     if verdict.fault:
         raise Refusal("the audit failed: {fault}", fault=verdict.fault)
     show()
-    show_summary(settled(state, month), state)
+    closing = settled(state, month)
+    show_summary(closing, stated_lines(state, month, closing.version))
     _apart(Phrase("The audit replayed all {count:,} events and got the same. Where to look:", count=verdict.events))
     program = shlex.quote(os.path.relpath(sys.argv[0])) if os.sep in sys.argv[0] and not which("istmo") else "istmo"
     for command in LOOKS:

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import islice
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
+from istmo_desk.clock import consequences
 from istmo_desk.stale import Stale, stale_months
 from istmo_desk.submissions.changes import Changes, Tally, history
 from istmo_desk.submissions.intervals import AS_TABLE, IntervalShifts
@@ -18,10 +19,9 @@ from istmo_eventlog.messages import Cut, Model
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING
-from istmo_exact.quantities import fixed
+from istmo_exact.quantities import fixed, scaled
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import TABLES
-from istmo_market.collections.ledger import Kind, Posted
 from istmo_market.contracts.submissions import SubmissionOpened
 from istmo_market.declaring.intake import same_rows
 from istmo_market.declaring.series import SeriesTable
@@ -35,8 +35,6 @@ SHOWN = 10
 """Of each table's changed rows, and of its warnings."""
 ROWS_LOOKED_AT, METERS_LOOKED_AT = 2000, 200
 """Of an hourly table's rows, and of meters with readings that move: so many are compared with their history."""
-
-_MONEY: tuple[Kind, ...] = ("default", "draw", "payout", "refund")
 
 
 class Counted(Model):
@@ -107,11 +105,8 @@ class Receipt:
         """What it did to issued months and to the books."""
         self.stale = stale_months(state, since=before)
         cents = Counter[tuple[str, str, str]]()
-        for place in state.places_after(before, Posted):
-            if place.subject.split("/")[3] in _MONEY:
-                posted = cast(Posted, state.entry(place).message())
-                for row in posted.rows:
-                    cents[posted.kind, posted.month, row.participant] += row.cents
+        for one in consequences(state, before):
+            cents[one.kind, one.month, one.participant] += scaled(one.amount, 2)
         self.money = [
             Moved(kind=kind, month=month, participant=who, amount=fixed(amount, 2))
             for (kind, month, who), amount in sorted(cents.items())

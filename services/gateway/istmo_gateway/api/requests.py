@@ -34,6 +34,8 @@ Operator = Annotated[Caller, Depends(_InRole("operator"))]
 
 InMonth = Annotated[Month, Path(examples=["2025-06"])]
 Version = Annotated[int | None, Query(ge=1, le=10**9, description="By default, the latest.")]
+Digest = Annotated[str | None, Query(pattern="^[0-9a-f]{64}$", description="Of a trial: that is done, or nothing.")]
+Future = Annotated[bool, Query(description="Whether a day far past today is meant.")]
 Limit = Annotated[int, Query(ge=1, le=LONGEST_PAGE)]
 After = Annotated[str, Query(max_length=4000, description="The `next` of the page before.")]
 _REASON = Query(max_length=2000, pattern=r"^[^\x00]*[^\x00\s][^\x00]*$", description="Why, for the record.")

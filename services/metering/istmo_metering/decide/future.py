@@ -13,7 +13,7 @@ from istmo_language.phrases import Phrase
 from istmo_market.contracts.real_time import real_day
 from istmo_market.metering.changes import FUTURE_READINGS
 from istmo_market.metering.intervals import IntervalsRecorded
-from istmo_market.metering.meters import Intervals, ReadingsRecorded
+from istmo_market.metering.meters import Intervals, ReadingsRecorded, side_by_side
 
 NAMED = 5
 
@@ -39,13 +39,13 @@ def _blocks(events: Iterable[Event], today: dt.date) -> Iterator[tuple[str, Inte
         if isinstance(event, IntervalsRecorded) and last_day(event.month) > today:
             yield from ((event.month, block) for block in event.blocks)
         elif isinstance(event, ReadingsRecorded) and last_day(event.readings.month) > today:
-            yield event.readings.month, Intervals.of([event.readings])
+            yield from ((event.readings.month, block) for block in side_by_side([event.readings]))
 
 
 def _meters_after(month: str, block: Intervals, today: dt.date) -> list[str]:
     """A programme is no measurement."""
     past = hours_within(month, first_day(month), today).stop * 60 // block.minutes
-    is_ahead = (block.rows[:, max(past - block.first, 0) :] >= 0).any(axis=1) & (block.source != "schedule")
+    is_ahead = (block.rows()[:, max(past - block.first, 0) :] >= 0).any(axis=1) & (block.source != "schedule")
     return [block.meters[at] for at in np.flatnonzero(is_ahead)]
 
 

@@ -157,8 +157,8 @@ def test_the_operator_closes_a_month_from_its_checklist(desk, sign_in):
         page.get_by_label("kWh", exact=True).fill("49000")
         press(page, "Send")
         link(page, "Month's close").click()
-        expect(check(page, "Substitutions")).to_contain_text("other than SMEC: 1.")
-        expect(check(page, "Substitutions").locator("tbody tr")).to_have_text("minamanual12025-06-12 hour 24")
+        expect(check(page, "Substitutions")).to_contain_text("To look at: 1.")
+        expect(check(page, "Substitutions").locator("tbody tr")).to_contain_text("manual in 2025-06-12 hour 24")
         press(page, "Settle and issue")
         expect(check(page, "Statements")).to_contain_text("Version 1 is issued.")
 

@@ -1,15 +1,13 @@
-"""The operator's close of a month, as a checklist with its actions."""
+"""The operator's close of a month, as a checklist of its readiness, with the actions."""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-import numpy as np
 from starlette.responses import Response
 
-from istmo_desk.pending import is_current
-from istmo_exact.arrays import Mask
-from istmo_exact.calendar import Month, add_months, first_day, hour_spans, month_of
+from istmo_desk.closing.findings import IMPLAUSIBLE, Finding
+from istmo_exact.calendar import Month, add_months, first_day, month_of
 from istmo_gateway.access.permissions import OVERSEERS, may_submit
 from istmo_gateway.intake.submissions import Receipt, now
 from istmo_gateway.portal.frame import Pages
@@ -26,8 +24,8 @@ from istmo_language.phrases import Invalid, Phrase
 from istmo_market.collections.payments import CALENDAR
 from istmo_market.declaring.results import checked_period
 from istmo_market.dispatch_price.energy import MonthEnergy
-from istmo_market.metering.meters import SOURCES
 from istmo_market.metering.readings import months_with_readings
+from istmo_market.settlement.claims import open_claims
 from istmo_market.settlement.concepts import CONCEPTS
 
 pages = Pages()
@@ -72,13 +70,16 @@ def _checklist(visit: Visit, month: str | None, receipt: Receipt | None = None) 
     energy = MonthEnergy(state, month)
     rows, paging = meter_days(visit, energy)
     duties = [row for row in reported(visit, "deadlines", day) if row.actor == "operator"]
+    findings = _Findings(visit, month)
+    inputs, collection = list(_inputs(visit, energy, findings)), list(_collection(visit, month, findings))
+    statements = _statements(visit, month, settled.get(month), findings.take("stale"))
     return visit.show(
         "close",
         month=month,
         months=sorted({*metered, *settled, month}),
         day=day,
         receipt=receipt,
-        checks=[*_inputs(visit, energy), _statements(visit, month, settled.get(month)), *_collection(visit, month)],
+        checks=[*inputs, findings.row(_("Other checks")), statements, *collection],
         deadlines=models(_("The operator's deadlines"), duties[:ROWS_SHOWN], ["actor"]),
         meter_days=rows,
         paging=paging,
@@ -96,43 +97,52 @@ def _report(visit: Visit, name: str, period: object, count: int) -> Link | None:
     return Link(_("See all"), visit.url("/report", name=name, period=period)) if more else None
 
 
-def _inputs(visit: Visit, energy: MonthEnergy) -> Iterator[Check]:
-    month = energy.month
+class _Findings:
+    """The desk's list, dealt out to the page's rows. The last row takes what is left, so none is lost."""
 
-    def counted(mask: Mask, some: str, none: str) -> str:
-        return some.format(total=f"{mask.sum():,}", count=f"{mask.any(axis=1).sum():,}") if mask.any() else none
+    def __init__(self, visit: Visit, month: str) -> None:
+        self._visit, self._month = visit, month
+        self._left: list[Finding] = reported(visit, "readiness", month)
 
-    gaps, stand_ins = energy.metered.uncovered, energy.metered.sources > 0
-    whole = _("Every hour of every meter has a source.") if energy.meters else _("No meter is registered.")
-    finding = counted(gaps, _("Hours missing: {total}. Meters: {count}. The month cannot be settled."), whole)
-    tone: Literal["good", "bad"] = "bad" if gaps.any() or not energy.meters else "good"
-    yield Check(_("Readings"), tone, finding, [_form(visit, _("Upload readings"), "readings")], widget="map")
-    some = _("Hours from a source other than SMEC: {total}. Meters: {count}. The statements list them.")
-    finding = counted(stand_ins, some, _("None."))
-    yield Check(_("Substitutions"), "warn" if stand_ins.any() else "good", finding, table=_stand_ins(visit, energy))
-    odd = reported(visit, "implausible", month)
-    table = models(_("Implausible readings"), odd[:ROWS_SHOWN])
-    yield _listed(visit, table, len(odd), [_report(visit, "implausible", month, len(odd))])
-    shape = (len(energy.units), energy.hours // 24, 24)
-    silent = (energy.units_in_service & ~energy.declared.given).reshape(shape).all(axis=2)
-    some = _("Whole days with no declaration, which count as unavailable: {total}. Units: {count}.")
-    finding = counted(np.asarray(silent), some, _("Every unit has a declaration for every day."))
-    upload = _form(visit, _("Upload declarations"), "declarations")
-    yield Check(_("Declarations"), "warn" if silent.any() else "good", finding, [upload])
+    def take(self, *checks: str) -> list[Finding]:
+        taken = [one for one in self._left if not checks or one.check in checks]
+        self._left = [one for one in self._left if checks and one.check not in checks]
+        return taken
+
+    def row(self, title: str, *checks: str, action: Link | None = None) -> Check:
+        found = self.take(*checks)
+        table = Grid(
+            title, [_("Subject"), _("Finding")], [[one.subject, str(one.detail)] for one in found[:ROWS_SHOWN]]
+        )
+        row = _listed(
+            self._visit, table, len(found), [action, _report(self._visit, "readiness", self._month, len(found))]
+        )
+        if any(one.level == "stops" for one in found):
+            return row._replace(tone="bad", finding=_("It stops the month."))
+        return row
+
+
+def _inputs(visit: Visit, energy: MonthEnergy, findings: _Findings) -> Iterator[Check]:
+    month, gaps, stopped = energy.month, energy.metered.uncovered, findings.take("readings")
+    if not energy.meters:
+        finding = _("No meter is registered.")
+    elif gaps.any():
+        hours, meters = f"{gaps.sum():,}", f"{gaps.any(axis=1).sum():,}"
+        finding = _("Hours missing: {total}. Meters: {count}. The month cannot be settled.", total=hours, count=meters)
+    else:
+        finding = _("It stops the month.") if stopped else _("Every hour of every meter has a source.")
+    upload = _form(visit, _("Upload readings"), "readings")
+    yield Check(_("Readings"), "bad" if stopped else "good", finding, [upload], widget="map")
+    yield findings.row(_("Substitutions"), "substitutions")
+    yield findings.row(_("Implausible readings"), *IMPLAUSIBLE)
+    yield findings.row(_("Declarations"), "declarations", action=_form(visit, _("Upload declarations"), "declarations"))
+    yield findings.row(_("Parameters and fuel prices"), "parameters", "fuel_prices")
+    yield findings.row(_("Changed after their day"), "late_changes")
+    yield findings.row(_("Unusual prices and amounts"), "failure_prices", "unusual_lines")
     for kind, title in (("refusals", _("Refusals since the month began")), ("flags", _("Flags since the month began"))):
         places = notices_since(visit, kind, first_day(month))
         everything = Link(_("See all"), visit.url("/notices", kind=kind))
         yield _listed(visit, notices_grid(visit, title, places[:ROWS_SHOWN]), len(places), [everything])
-
-
-def _stand_ins(visit: Visit, energy: MonthEnergy) -> Grid:
-    """The meters with most of them."""
-    meters, rows = list(energy.meters), []
-    for at in np.argsort(-(energy.metered.sources > 0).sum(axis=1), kind="stable")[:ROWS_SHOWN].tolist():
-        for number, source in enumerate(SOURCES[1:], 1):
-            if hours := np.flatnonzero(energy.metered.sources[at] == number).tolist():
-                rows.append([meters[at], word(source), len(hours), str(hour_spans(energy.month, hours, 2))])
-    return Grid(_("Substitutions"), [_("Meter"), _("Source"), _("Hours"), _("When")], rows)
 
 
 def _listed(visit: Visit, table: Grid, count: int, actions: Sequence[Link | None]) -> Check:
@@ -140,38 +150,52 @@ def _listed(visit: Visit, table: Grid, count: int, actions: Sequence[Link | None
     return Check(table.title, "warn" if count else "good", finding, actions, table)
 
 
-def _statements(visit: Visit, month: str, version: int | None) -> Check:
+def _statements(visit: Visit, month: str, version: int | None, stale: Sequence[Finding]) -> Check:
+    table = Grid(_("Statements"), [_("Subject"), _("Finding")], [[one.subject, str(one.detail)] for one in stale])
     if version is None:
-        return Check(_("Statements"), "bad", _("Not issued yet."), widget="settle")
+        return Check(_("Statements"), "bad", _("Not issued yet."), table=table, widget="settle")
     finding = _("Version {number} is issued.", number=version)
-    current = is_current(visit.state, month)
-    if not current:
-        finding += " " + _("Inputs have arrived since: settling again issues a version only if they change it.")
     see = Link(_("See the statements"), visit.url("/statements", month=month))
-    return Check(_("Statements"), "good" if current else "warn", finding, [see], widget="settle")
+    return Check(_("Statements"), "warn" if stale else "good", finding, [see], table, widget="settle")
 
 
-def _collection(visit: Visit, month: str) -> Iterator[Check]:
-    day = running_day(visit)
-    dates = CALENDAR.index(visit.state).get(month)
-    finding = _("The month has no due date yet.")
+def _collection(visit: Visit, month: str, findings: _Findings) -> Iterator[Check]:
+    day, dates = running_day(visit), CALENDAR.index(visit.state).get(month)
+    row = findings.row(_("Calendar"), "calendar", action=_form(visit, _("Set the dates"), "calendar", month=month))
     if dates:
         finding = _("Due on {due}; paid out on {payout}.", due=in_full(dates.due), payout=in_full(dates.payout))
-    yield Check(
-        _("Calendar"), "good" if dates else "warn", finding, [_form(visit, _("Set the dates"), "calendar", month=month)]
-    )
-    claims = [claim for claim in reported(visit, "claims", month) if claim.status in ("filed", "referred")]
+    else:
+        finding = _("The month has no due date yet.")
+    yield row._replace(finding=finding)
+    count = len(findings.take("claims"))
+    months = sorted({key[0] for key in open_claims(visit.state)})
+    claims = [claim for name in months for claim in reported(visit, "claims", name) if claim.decided_by is None]
     rows = []
     for claim in claims[:ROWS_SHOWN]:
-        key = {"month": month, "participant": claim.participant, "claim": claim.claim}
+        key = {"month": claim.month, "participant": claim.participant, "claim": claim.claim}
         answer = _form(visit, _("Answer"), "claim_answers", **key)
         action = answer if claim.status == "filed" else _form(visit, _("Decide"), "claim_decisions", **key)
-        about = [claim.participant, claim.claim, str(CONCEPTS[claim.concept].title), claim.amount, claim.reason]
+        about = [
+            claim.month,
+            claim.participant,
+            claim.claim,
+            str(CONCEPTS[claim.concept].title),
+            claim.amount,
+            claim.reason,
+        ]
         rows.append([*about, word(claim.status), claim.answer_by, action])
-    header = [_("Participant"), _("Claim"), _("Concept"), "USD", _("Reason"), _("Status"), _("Answer by"), _("Action")]
-    yield _listed(
-        visit, Grid(_("Open claims"), header, rows), len(claims), [_report(visit, "claims", month, len(claims))]
-    )
+    header = [
+        _("Month"),
+        _("Participant"),
+        _("Claim"),
+        _("Concept"),
+        "USD",
+        _("Reason"),
+        _("Status"),
+        _("Answer by"),
+        _("Action"),
+    ]
+    yield _listed(visit, Grid(_("Open claims"), header, rows), count, [_report(visit, "readiness", month, count)])
     arrears = reported(visit, "arrears", day)
     actions = [
         _form(visit, _("Record a payment"), "payments", month=month, date=day),
