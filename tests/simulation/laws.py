@@ -4,7 +4,12 @@ from collections import Counter, defaultdict
 from decimal import Decimal
 
 import numpy as np
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
+from istmo_gateway.documents.keys import fingerprint
+from istmo_gateway.documents.pack import Packer
+from istmo_gateway.documents.seal import NotGenuine, open_seal
+from istmo_gateway.documents.verify import Verifier
 from istmo_market.contracts.contracts import CONTRACTS
 from istmo_market.dispatch_price.prices import MonthPriced
 from istmo_settlement.reports.explain import SettledMonth
@@ -155,6 +160,18 @@ def the_audit_passes(story):
         yield fault
 
 
+def a_pack_gives_its_statement(story):
+    """Of a participant drawn at random, for the last version of each month."""
+    state, key = story.market.state(), Ed25519PrivateKey.from_private_bytes(bytes(32))
+    for month in MONTHS:
+        packer = Packer(state, month)
+        content = packer.file(state, who := story.dice.choice(list(packer.issued.statements)), key).content
+        try:
+            Verifier().findings(who, content, open_seal(content, {fingerprint(key.public_key()): key.public_key()}))
+        except NotGenuine as fault:
+            yield f"{who}, {month}: {fault}"
+
+
 def _lines_of(tables, seed):
     with opened(tables, seed) as story:
         story.settle_both()
@@ -221,5 +238,6 @@ OF_A_STORY = [
     no_creditor_gets_more_than_its_claim,
     every_dollar_is_collected_once,
     the_audit_passes,
+    a_pack_gives_its_statement,
 ]
 OF_A_WORLD = [nobody_else_is_moved]

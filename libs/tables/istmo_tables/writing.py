@@ -1,6 +1,7 @@
 """Results as CSV that a spreadsheet opens safely."""
 
 import csv
+import io
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
@@ -25,6 +26,11 @@ def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[objec
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(header)
     writer.writerows(map(cell, row) for row in rows)
+
+
+def csv_bytes(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
+    write_csv(text := io.StringIO(), header, rows)
+    return text.getvalue().encode()
 
 
 def save_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

@@ -1,6 +1,5 @@
 """The input tables in force, as files that an import into an empty market reads."""
 
-import io
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import IO, Any, NamedTuple
@@ -25,7 +24,7 @@ from istmo_market.metering.meters import Readings
 from istmo_market.metering.readings import months_with_readings, readings_in_force
 from istmo_market.settlement.statements import MonthSettled, settled
 from istmo_tables.batch import READINGS
-from istmo_tables.writing import cell, write_csv
+from istmo_tables.writing import cell, csv_bytes
 
 _METERS_AT_ONCE = 200
 
@@ -47,16 +46,18 @@ def exported(
     only: str | None = None,
     sees: Sees = sees_all,
     meters: Sequence[str] | None = None,
+    unused_columns: bool = True,
 ) -> Iterator[Exported]:
     """Each table, empty or not. `month` leaves out other months' readings and hours, and later days' rows.
 
     Unless one table is asked for, rows that an import would make again, or could not answer, are left out.
+    Without its unused columns a table is the same bytes in a release that has added one.
     """
     left_out = set() if only else _not_to_import(state)
     for name, table in sorted(TABLES.items()):
         if only in (None, name) and stream_name(table.service) in state.cut:
             rows = [r for r in _rows(state, table, month) if sees(table, r) and not (left_out and r in left_out)]
-            yield Exported(name, len(rows), partial(_write_rows, table, rows))
+            yield Exported(name, len(rows), partial(_write_rows, table, rows, unused_columns))
     if only in (None, READINGS):
         months = [month] if month else months_with_readings(state)
         blocks = [block for each in months for block in readings_in_force(state, each, meters)]
@@ -81,14 +82,15 @@ def _not_to_import(state: State) -> set[Any]:
     return left_out
 
 
-def _write_rows(table: Table[Any], rows: Sequence[Any], file: IO[bytes]) -> None:
+def _write_rows(table: Table[Any], rows: Sequence[Any], unused_columns: bool, file: IO[bytes]) -> None:
     """With `sent_by`, a row that is in force would be imported as a party's notice."""
-    columns = {name: column.field for name, column in table.columns.items() if name != "sent_by"}
-    if all(row.received is None for row in rows):
-        del columns["received"]
-    text = io.StringIO()
-    write_csv(text, list(columns), ([getattr(row, field) for field in columns.values()] for row in rows))
-    file.write(text.getvalue().encode())
+
+    def is_wanted(field: str) -> bool:
+        default = table.row.model_fields[field].default
+        return (unused_columns and field != "received") or any(getattr(row, field) != default for row in rows)
+
+    columns = {name: c.field for name, c in table.columns.items() if name != "sent_by" and is_wanted(c.field)}
+    file.write(csv_bytes(list(columns), ([getattr(row, field) for field in columns.values()] for row in rows)))
 
 
 def _write_readings(blocks: Sequence[Readings], file: IO[bytes]) -> None:

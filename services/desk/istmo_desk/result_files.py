@@ -1,13 +1,18 @@
 """The files of `settle --out`. They hold no log position, so every log gives the same bytes."""
 
-from collections.abc import Sequence
+import datetime as dt
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from istmo_exact.calendar import days_of
 from istmo_exact.debts import debts
 from istmo_exact.quantities import fixed
+from istmo_market.dispatch_price.prices import MonthPriced
 from istmo_market.settlement.statements import MonthSettled, StatementIssued
 from istmo_tables.writing import save_csv
+
+Csv = tuple[Sequence[str], Iterable[Iterable[object]]]
+"""A header and its rows."""
 
 DEBTS_UNASKED = 250_000
 """Past this many debtor and creditor pairs, `debts.csv` is written only when asked for."""
@@ -16,19 +21,9 @@ DEBTS_UNASKED = 250_000
 def write_results(folder: Path, closing: MonthSettled, statements: Sequence[StatementIssued], all_debts: bool) -> bool:
     """Returns whether `debts.csv` is among them."""
     folder.mkdir(parents=True, exist_ok=True)
-    hours = [(day, hour) for day in days_of(closing.month) for hour in range(1, 25)]
-    prices = zip(hours, closing.price_e4.tolist(), closing.set_by, strict=True)
-    save_csv(
-        folder / "prices.csv",
-        ["date", "hour", "price", "set_by"],
-        ((*hour, fixed(price, 4), set_by) for hour, price, set_by in prices),
-    )
-    issued = sorted(statements, key=lambda statement: statement.participant)
-    save_csv(
-        folder / "lines.csv",
-        ["participant", "concept", "amount"],
-        ((s.participant, name, fixed(cents, 2)) for s in issued for name, cents in sorted(s.lines_cents.items())),
-    )
+    hours, issued = _hours(closing.month), sorted(statements, key=lambda statement: statement.participant)
+    save_csv(folder / "prices.csv", *price_table(closing))
+    save_csv(folder / "lines.csv", *line_table(issued))
     save_csv(
         folder / "contracts.csv",
         ["contract", "buyer", "mwh", "energy_amount", "capacity_amount", "option_amount"],
@@ -55,3 +50,19 @@ def write_results(folder: Path, closing: MonthSettled, statements: Sequence[Stat
     owed = ((debtor, creditor, fixed(cents, 2)) for debtor, creditor, cents in debts(nets))
     save_csv(folder / "debts.csv", ["debtor", "creditor", "amount"], owed)
     return True
+
+
+def price_table(priced: MonthSettled | MonthPriced) -> Csv:
+    prices = zip(_hours(priced.month), priced.price_e4.tolist(), priced.set_by, strict=True)
+    return ["date", "hour", "price", "set_by"], ((*hour, fixed(price, 4), set_by) for hour, price, set_by in prices)
+
+
+def line_table(statements: Sequence[StatementIssued]) -> Csv:
+    lines = (
+        (s.participant, name, fixed(cents, 2)) for s in statements for name, cents in sorted(s.lines_cents.items())
+    )
+    return ["participant", "concept", "amount"], lines
+
+
+def _hours(month: str) -> list[tuple[dt.date, int]]:
+    return [(day, hour) for day in days_of(month) for hour in range(1, 25)]

@@ -8,9 +8,8 @@ from istmo_desk.market import Market
 from istmo_desk.stale import is_untouched
 from istmo_eventlog.messages import Command
 from istmo_eventlog.runtime import Outcome
-from istmo_eventlog.state import State
 from istmo_market.settlement.concepts import CONCEPTS
-from istmo_market.settlement.statements import settled, statements
+from istmo_market.settlement.statements import StatementIssued, settled, statements
 
 BILATERAL = "contracts"
 """Contract money, which is on no line of a statement but is what a trial of other contracts is about."""
@@ -29,9 +28,9 @@ class Change(NamedTuple):
     after: int
 
 
-def amounts(state: State, month: str) -> Amounts:
+def amounts(issued: Iterable[StatementIssued]) -> Amounts:
     cents: Amounts = defaultdict(Counter)
-    for statement in statements(state, month):
+    for statement in issued:
         cents[statement.participant].update(statement.lines_cents)
         for line in statement.contracts:
             paid = line.energy_cents + line.capacity_cents - line.option_cents
@@ -73,10 +72,10 @@ def what_if(scratch: Market, month: str, commands: Iterable[Command]) -> Trial:
     if any(outcome.refusals for outcome in pending):
         raise Unsettled([outcome._replace(flags=[]) for outcome in pending])
     version = None if pending and pending[-1].changes else settled(scratch.state(), month).version
-    before = amounts(scratch.state(), month)
+    before = amounts(statements(scratch.state(), month))
     outcomes = scratch.send(commands) + scratch.settle(month)
     if outcomes[-1].refusals:
         raise Unsettled(outcomes)
-    after = amounts(scratch.state(), month)
+    after = amounts(statements(scratch.state(), month))
     keep_carried(before, after)
     return Trial(before, after, version, outcomes)

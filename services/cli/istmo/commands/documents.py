@@ -1,36 +1,48 @@
 """Commands for documents and trials."""
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from istmo.options import DEFAULT_LOG, LogOption, MonthArgument, VersionOption
 
+if TYPE_CHECKING:
+    from istmo_desk.market import Market
+    from istmo_desk.what_if import Trial
+
 app = typer.Typer()
 
 
 @app.command()
-def key(log: LogOption = DEFAULT_LOG) -> None:
-    """Print the public half of the key that signs documents, making the key if there is none."""
+def key(
+    rotate: Annotated[bool, typer.Option("--rotate", help="Sign with a new key from here on.")] = False,
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Print the public half of the key that signs documents, and of those before it. It makes the first key."""
     from istmo.terminal import say
     from istmo_desk.market import Market
-    from istmo_gateway.documents.keys import fingerprint, key_path, public_pem, signing_key
+    from istmo_gateway.documents import keys
     from istmo_language.phrases import Phrase
 
-    path = key_path(log)
+    path = keys.key_path(log)
     if path.parent == Path(log):
         Market.open(log).close()  # a mistyped folder must not get a key of its own
-    public = signing_key(log, create=True).public_key()
+    if rotate:
+        keys.rotate(log)
+    pems = keys.public_pems(log, create=True)
     say(
         Phrase(
             "Key {key}. Its private half is {path}: back it up, and give it to nobody.",
-            key=fingerprint(public),
+            key=keys.fingerprint(keys.signing_key(log).public_key()),
             path=str(path),
         )
     )
-    print(public_pem(public), end="")
+    print(pems, end="")
 
 
 @app.command()
@@ -76,37 +88,75 @@ def documents(
 
 
 @app.command()
-def verify(
-    files: Annotated[list[Path], typer.Argument(metavar="DOCUMENT...", help="Statements or notes, as received.")],
-    archive: Annotated[Path, typer.Option(metavar="FILE", help="As `istmo archive` wrote it.")],
-    public_key: Annotated[Path, typer.Option(metavar="FILE", help="As `istmo key` printed it.")],
+def pack(
+    month: MonthArgument,
+    participant: Annotated[str, typer.Argument(metavar="PARTICIPANT")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, a name of its own here.")] = None,
+    version: VersionOption = None,
+    log: LogOption = DEFAULT_LOG,
 ) -> None:
-    """Check that documents are as the operator signed them, and that an archive holds the history behind them."""
-    from istmo.terminal import progress, say, show
-    from istmo_eventlog.archive import Damaged, read
-    from istmo_gateway.documents.keys import read_public_key
-    from istmo_gateway.documents.seal import NotGenuine, open_seal
-    from istmo_gateway.documents.verify import Witness, described
+    """Write the signed zip from which a participant can recompute its statement."""
+    from istmo.terminal import progress, show
+    from istmo_desk.market import Market
+    from istmo_gateway.documents.keys import signing_key
+    from istmo_gateway.documents.pack import Packer
     from istmo_language.phrases import Phrase
 
-    public, seals, passed = read_public_key(public_key), {}, 0
+    with Market.open(log) as market, progress(Phrase("Writing")):
+        state, signer = market.state(), signing_key(log)
+        packer = Packer(state, month, version)
+        file = packer.file(state, participant, signer)
+    path = out / file.name if out and out.is_dir() else out or Path(file.name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file._replace(name=path.name).save(path.parent)
+    show(Phrase("packs.written", participant=participant, month=month, version=packer.issued.version, file=str(path)))
+
+
+@app.command()
+def verify(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Statements, notes or packs, as received.")],
+    public_key: Annotated[list[Path], typer.Option(metavar="FILE", help="As `istmo key` printed it.")],
+    archive: Annotated[Path | None, typer.Option(metavar="FILE", help="As `istmo archive` wrote it.")] = None,
+) -> None:
+    """Check the operator's signature, recompute a pack, and with an archive check the history behind them."""
+    from istmo.terminal import progress, say, show
+    from istmo_desk.market import Market
+    from istmo_eventlog.archive import Damaged, read
+    from istmo_gateway.documents.keys import read_public_keys
+    from istmo_gateway.documents.seal import NotGenuine, open_seal
+    from istmo_gateway.documents.unpack import content_of
+    from istmo_gateway.documents.verify import Verifier, Witness
+    from istmo_language.phrases import Phrase
+
+    def fail(file: Path, fault: Exception) -> None:
+        say(Phrase("Not verified: {file}: {fault}", file=str(file), fault=str(fault)))
+
+    keys, seals, passed, verifier = read_public_keys(public_key), {}, 0, Verifier()
     for file in files:
         try:
-            seals[file] = open_seal(file.read_bytes(), public)
+            seals[file] = open_seal(content_of(file), keys)
         except NotGenuine as fault:
-            say(Phrase("Not verified: {file}: {fault}", file=str(file), fault=str(fault)))
-    try:
-        with progress(Phrase("Reading the archive")):
-            witness = Witness(read(archive) if seals else [], list(seals.values()))
-    except Damaged as damage:
-        say(Phrase("Not verified: {file}: {fault}", file=str(archive), fault=str(damage)))
-        raise typer.Exit(1) from None
-    for file, seal in seals.items():
-        try:
-            show(Phrase("Verified: {file}: {what}", file=str(file), what=described(witness.confirm(seal))))
+            fail(file, fault)
+    with ExitStack() as stack:
+        if archive and seals:
+            try:
+                with progress(Phrase("Reading the archive")):
+                    witness = Witness(read(archive), list(seals.values()))
+            except Damaged as damage:
+                fail(archive, damage)
+                raise typer.Exit(1) from None
+            verifier = Verifier(witness, cache(lambda: stack.enter_context(Market.from_archive(archive))))
+        for file, seal in seals.items():
+            try:
+                with progress(Phrase("Reading")):
+                    what, *more = verifier.findings(str(file), content_of(file), seal)
+            except NotGenuine as fault:
+                fail(file, fault)
+                continue
+            show(Phrase("Verified: {file}: {what}", file=str(file), what=what))
+            for finding in more:
+                show(f"  {finding}")
             passed += 1
-        except NotGenuine as fault:
-            say(Phrase("Not verified: {file}: {fault}", file=str(file), fault=str(fault)))
     if passed < len(set(files)):
         raise typer.Exit(1)
 
@@ -118,13 +168,13 @@ def what_if(
     table: Annotated[str | None, typer.Option(help="The table, for a file not named after it.")] = None,
     mapping: Annotated[Path | None, typer.Option(help="A TOML file of `import`'s options for reading them.")] = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="A CSV row for each line that changes.")] = False,
+    pack: Annotated[Path | None, typer.Option(metavar="FILE", help="Try them on this pack, with no log.")] = None,
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Settle a month again with other tables, record nothing, and show each participant's difference."""
     from istmo.terminal import conclude, progress, say
     from istmo.views import show_changes
     from istmo_desk import what_if as trials
-    from istmo_desk.market import Market
     from istmo_exact.quantities import fixed
     from istmo_language.phrases import Phrase
     from istmo_tables.importing import read_paths
@@ -132,14 +182,14 @@ def what_if(
     from istmo_tables.writing import write_csv
 
     options = options_from({"table": table}, mapping.read_bytes() if mapping else "", str(mapping or "--table"))
-    with Market.open(log) as market, market.scratch() as trial:
+    with _ground(month, log, pack) as (trial, settle):
         with progress(Phrase("Reading")):
             batch = read_paths(paths, trial.state(), options)
         for notice in batch.notices:
             say(Phrase("Note: {note}", note=notice))
         try:
             with progress(Phrase("Settling {month}", month=month)):
-                before, after, version, outcomes = trials.what_if(trial, month, batch.commands())
+                before, after, version, outcomes = settle(batch.commands())
         except trials.Unsettled as unsettled:
             return conclude(unsettled.outcomes)
     basis = Phrase("version {number}", number=version) if version else Phrase("what its present inputs would give")
@@ -151,3 +201,28 @@ def what_if(
     else:
         show_changes(before, after)
     return conclude(outcomes)
+
+
+@contextmanager
+def _ground(month: str, log: str, pack: Path | None) -> Iterator[tuple["Market", Callable[..., "Trial"]]]:
+    """A market on which nothing is kept, and what settles the month there with some commands."""
+    from istmo.terminal import say
+    from istmo_desk import what_if as trials
+    from istmo_desk.market import Market
+    from istmo_language.phrases import Phrase
+
+    if pack is None:
+        with Market.open(log) as market, market.scratch() as trial:
+            yield trial, partial(trials.what_if, trial, month)
+        return
+    from istmo_gateway.documents.seal import NotGenuine
+    from istmo_gateway.documents.unpack import content_of, opened
+
+    try:
+        with opened(content_of(pack)) as held:
+            if held.manifest.month != month:
+                raise NotGenuine(Phrase("packs.other_month", month=held.manifest.month))
+            yield held.market, held.what_if
+    except NotGenuine as fault:
+        say(Phrase("packs.unusable", file=str(pack), fault=str(fault)))
+        raise typer.Exit(1) from None

@@ -7,6 +7,7 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import month_of
 from istmo_market.contracts.registry import today
 from istmo_market.declaring.tables import Table
+from istmo_market.offers.regional import BY_CONTRACT
 from istmo_market.settlement.statements import MonthSettled
 
 
@@ -51,8 +52,9 @@ OPEN_ROWS: dict[str, Callable[[Any], bool]] = {
     "auction-offers": lambda row: row.status != "sealed",
     "auction-minutes": lambda row: row.item != "claim",
     "deadlines": lambda row: not row.participant,
+    "regional-file": lambda row: row.kind in BY_CONTRACT,
 }
-"""Of the reports that are open in part."""
+"""Of the reports that are open in part. A contract's regional line has no price, and can stand for its result."""
 
 OPEN_EVENTS = _names(
     """
@@ -82,8 +84,8 @@ def is_open(table: Table[Any]) -> bool:
 def is_withheld(state: State, table: Table[Any], row: Any) -> bool:
     if table.name not in OFFERS_FOR_A_DAY:
         return False
-    ended = today(state)
-    return not (ended and row.date <= ended) and not is_settled(state, row)
+    ended, settled = today(state), state.subjects(MonthSettled)
+    return not (ended and row.date <= ended) and not (settled and month_of(row.date) <= settled[-1][0])
 
 
 def is_settled(state: State, row: Any) -> bool:

@@ -5,7 +5,7 @@ from typing import get_args
 
 from fastapi import APIRouter
 from pydantic import Field
-from starlette.responses import Response
+from starlette.responses import PlainTextResponse, Response
 
 from istmo_desk.market import Market
 from istmo_eventlog.messages import Model
@@ -14,6 +14,7 @@ from istmo_exact.calendar import Date, days_of
 from istmo_exact.quantities import fixed
 from istmo_gateway.api import answers
 from istmo_gateway.api.requests import Format, InMonth, Version
+from istmo_gateway.documents.keys import public_pems
 from istmo_gateway.running.gateway import TheGateway
 from istmo_market.contracts.registry import Unit
 from istmo_market.dispatch_price.energy import MonthEnergy
@@ -77,6 +78,12 @@ async def hours(month: InMonth, gateway: TheGateway, version: Version = None, fo
     if format == "csv":
         return answers.csv_file(month, list(MarketHour.model_fields), rows)
     return answers.page(rows, None, version=closing.version)
+
+
+@router.get("/keys", response_class=PlainTextResponse)
+async def keys(gateway: TheGateway) -> str:
+    """In PEM: the key that signs documents and packs, and those that signed before it."""
+    return await gateway.read(lambda _: public_pems(gateway.settings.log))
 
 
 def _hours(state: State, closing: MonthSettled) -> list[answers.Row]:

@@ -44,7 +44,7 @@ def statement_file(
     """`form` is `pdf` or `xlsx`."""
     with speaking(language):
         paper = issued.paper(state, who, lines, key, hours=form == "xlsx")
-        return File(_name("DTE", issued, who, form), workbook(paper) if form == "xlsx" else pdf(paper))
+        return File(file_name("DTE", issued, who, form), workbook(paper) if form == "xlsx" else pdf(paper))
 
 
 def note_file(
@@ -56,10 +56,10 @@ def note_file(
         return None
     kind = "ND" if found[1].kind == "debit" else "NC"
     with speaking(language):
-        return File(_name(kind, issued, who, "pdf"), pdf(note_paper(state, issued, *found, key)))
+        return File(file_name(kind, issued, who, "pdf"), pdf(note_paper(state, issued, *found, key)))
 
 
-def _name(kind: str, issued: IssuedMonth, who: str, form: str) -> str:
+def file_name(kind: str, issued: IssuedMonth, who: str, form: str) -> str:
     """Safe as a file's name and in a header, and different for different participants."""
     safe = "".join(c if c.isascii() and (c.isalnum() or c == "-") else f"_{ord(c):x}_" for c in who)
     if len(safe) > _LONGEST_ID:

@@ -2,7 +2,9 @@
 
 import hashlib
 import os
+import re
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 from cryptography.exceptions import UnsupportedAlgorithm
@@ -13,6 +15,7 @@ from istmo_eventlog.log import Unavailable
 from istmo_language.phrases import Phrase
 
 VARIABLE = "ISTMO_SIGNING_KEY"
+_PUBLIC = re.compile(rb"-----BEGIN PUBLIC KEY-----.*?-----END PUBLIC KEY-----", re.DOTALL)
 
 
 def key_path(log: str) -> Path:
@@ -53,18 +56,43 @@ def _make(path: Path) -> None:
             return
 
 
-def read_public_key(path: Path) -> Ed25519PublicKey:
+def rotate(log: str) -> None:
+    """The old key signs no more, and only its public half is kept."""
+    path, kept = key_path(log), public_pems(log)
+    draft = path.with_name(f"{path.name}.next")
+    draft.write_text(kept, "ascii")
+    draft.replace(_retired(path))
+    _make(draft)
+    draft.replace(path)
+
+
+def public_pems(log: str, create: bool = False) -> str:
+    """The key in use, and then those that signed before it."""
+    key, retired = signing_key(log, create).public_key(), _retired(key_path(log))
+    keys = {fingerprint(key): key} | read_public_keys([retired] if retired.exists() else [])
+    return "".join(
+        k.public_bytes(pem.Encoding.PEM, pem.PublicFormat.SubjectPublicKeyInfo).decode() for k in keys.values()
+    )
+
+
+def _retired(path: Path) -> Path:
+    return path.with_name(f"{path.name}.retired")
+
+
+def read_public_keys(paths: Iterable[Path]) -> dict[str, Ed25519PublicKey]:
+    """By fingerprint. A file may hold several."""
+    return {fingerprint(key): key for path in paths for key in public_keys_in(path.read_bytes(), str(path))}
+
+
+def public_keys_in(text: bytes, name: str) -> list[Ed25519PublicKey]:
     try:
-        key = pem.load_pem_public_key(path.read_bytes())
+        found = [pem.load_pem_public_key(one) for one in _PUBLIC.findall(text)]
     except (ValueError, UnsupportedAlgorithm):
-        key = None
-    if not isinstance(key, Ed25519PublicKey):
-        raise Unavailable(Phrase("documents.bad_public_key", path=str(path)))
-    return key
-
-
-def public_pem(key: Ed25519PublicKey) -> str:
-    return key.public_bytes(pem.Encoding.PEM, pem.PublicFormat.SubjectPublicKeyInfo).decode()
+        found = []
+    keys = [key for key in found if isinstance(key, Ed25519PublicKey)]
+    if not keys or len(keys) < len(found):
+        raise Unavailable(Phrase("documents.bad_public_key", path=name))
+    return keys
 
 
 def fingerprint(key: Ed25519PublicKey) -> str:

@@ -7,6 +7,7 @@ event was decided. A history rewritten anywhere before that point, however neatl
 import base64
 import hashlib
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from cryptography.exceptions import InvalidSignature
@@ -89,8 +90,8 @@ def _with_trailer(content: bytes, trailer: bytes) -> bytes:
     return content[:-2] + len(trailer).to_bytes(2, "little") + trailer
 
 
-def open_seal(file: bytes, key: Ed25519PublicKey) -> Seal:
-    """The seal of a file in which no byte has changed since that key signed it."""
+def open_seal(file: bytes, keys: Mapping[str, Ed25519PublicKey]) -> Seal:
+    """The seal of a file in which no byte has changed since one of those keys, given by fingerprint, signed it."""
     content, mark, rest = file.rpartition(_MARK)
     fields = _TRAILER.match(rest)
     if not mark or not fields:
@@ -100,8 +101,8 @@ def open_seal(file: bytes, key: Ed25519PublicKey) -> Seal:
     try:
         sealed, signature, file_signature = map(base64.urlsafe_b64decode, fields.groups())
         seal = Seal.model_validate_json(sealed)
-        if seal.key != fingerprint(key):
-            raise NotGenuine(Phrase("documents.other_key", named=seal.key, given=fingerprint(key)))
+        if (key := keys.get(seal.key)) is None:
+            raise NotGenuine(Phrase("documents.other_key", named=seal.key, given=list(keys)))
         key.verify(signature, seal.words)
         key.verify(file_signature, _file_words(content, seal))
         if _with_trailer(content, mark + fields[0]) != file:

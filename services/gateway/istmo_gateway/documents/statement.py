@@ -38,8 +38,8 @@ class IssuedMonth:
         self.closing = settled(state, month, version)
         self.month, self.version = month, self.closing.version
         self.statements = {statement.participant: statement for statement in statements(state, month, self.version)}
-        self._heads = heads_behind(state, state.places(MonthSettled, month, self.version)[-1])
-        then = state.at(dict.fromkeys(state.cut, 0) | self._cut)
+        self.heads = heads_behind(state, state.places(MonthSettled, month, self.version)[-1])
+        then = state.at(dict.fromkeys(state.cut, 0) | self.cut)
         self.participants, self._calendar = (
             participant_register(then).all_on(last_day(month)),
             CALENDAR.index(then).get(month),
@@ -48,8 +48,8 @@ class IssuedMonth:
         self.claims_until = self.issue.date + CLAIM_DAYS * DAY
 
     @property
-    def _cut(self) -> dict[str, int]:
-        return {stream: head.seq for stream, head in self._heads.items()}
+    def cut(self) -> dict[str, int]:
+        return {stream: head.seq for stream, head in self.heads.items()}
 
     def statement(self, who: str) -> StatementIssued:
         if who not in self.statements:
@@ -115,7 +115,7 @@ class IssuedMonth:
             notices=_NOTICES,
             warning="" if self.version == 1 else _REPLACES if self.issue.payable else _ADJUSTS,
             recorded=recorded_at(entry),
-            signer=Signer.of(entry, self._heads, key),
+            signer=Signer.of(entry, self.heads, key),
         )
 
     def _payment(self, net_cents: int) -> list[tuple[Phrase, Phrase]]:

@@ -30,6 +30,9 @@ class Gateway:
         """For what may take seconds: settling, calculating, explaining, reporting."""
         self.replay = Lane("replay", open_market)
         """For what reads the whole log, and may take minutes."""
+        self.pack = Lane("pack", open_market)
+        """One at a time, since a version's first pack holds the month's inputs in memory, and the rest share them."""
+        self.packers: dict[tuple[str, int], Any] = {}
         self.write = Lane("write", open_market)
         """For submissions, one at a time, so that a permission still holds when its rows are sent."""
         self._feeds = Lane("feeds", open_market, threads=4 if settings.on_kafka else 1)
@@ -65,7 +68,7 @@ class Gateway:
     @asynccontextmanager
     async def running(self, *jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
-            for lane in (self.read, self.work, self.replay, self.write, self._feeds, self._watch, self._project):
+            for lane in [part for part in vars(self).values() if isinstance(part, Lane)]:
                 stack.callback(lane.close)
             stack.push_async_callback(self.shared.close)
             stack.push_async_callback(self.database.aclose)

@@ -42,7 +42,7 @@ def draft(state: State, command: SettleMonth) -> Iterator[Event]:
     version, terms = last.version + 1 if last else 1, all_terms(month)
     check_accounted(month.energy)
     statements = list(issue(month, version, terms))
-    digest = _digest(month, statements)
+    digest = digest_of(month, statements)
     carries = tuple(new_carries(state, month.name))
     if last and last.digest == digest and all(carry.statement != month.name for carry in carries):
         return
@@ -125,7 +125,7 @@ def _substitutions(energy: MonthEnergy) -> dict[str, list[Substitution]]:
     return found
 
 
-def _digest(month: MarketMonth, statements: list[StatementIssued]) -> str:
+def digest_of(month: MarketMonth, statements: list[StatementIssued]) -> str:
     digest = hashlib.sha256(plain_json(month.priced.model_dump(mode="json", include={"price_e4", "set_by"})))
     for award in awards(month.state, month.name):
         digest.update(plain_json(award.model_dump(include={"participant", "concept", "award_cents", "payer"})))

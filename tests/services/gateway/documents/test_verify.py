@@ -121,3 +121,19 @@ def test_a_named_key_that_is_missing_is_not_made_in_passing(sent, tmp_path, monk
     shutil.copy(sent / "log/signing-key.pem", tmp_path / "typo.pem")
     istmo(*command)
     verify(sent, tmp_path / "DTE-2025-06-v2-LUZ.pdf", against="late.jsonl.gz")
+
+
+def test_a_document_alone_has_its_signature_checked_and_not_its_history(sent):
+    out = istmo("verify", sent / PDF, "--public-key", sent / "public.pem").out
+    assert ("Verified" in out, "history behind it was not checked" in out) == (True, True)
+
+
+def test_documents_signed_before_a_rotation_still_verify(sent, tmp_path):
+    shutil.copytree(sent / "log", tmp_path / "log")
+    desk = Desk(tmp_path)
+    desk.run("key", "--rotate")
+    (tmp_path / "all.pem").write_text(desk.run("key", "--rotate").out)
+    desk.run("documents", "2025-06", "LUZ", "--version", 1, "--out", tmp_path)
+    assert (tmp_path / "all.pem").read_text().count("BEGIN PUBLIC KEY") == 3
+    assert verify(sent, PDF, tmp_path / PDF, key=tmp_path / "all.pem").out.count("Verified") == 2
+    assert "Not verified" in verify(sent, tmp_path / PDF, status=1).err

@@ -24,6 +24,7 @@ PAGES = {
     "GET /line": (f"{JUNE}&concept=spot", READERS),
     "GET /hour": (f"{JUNE}&date=2025-06-30&hour=24", READERS),
     "GET /document": (f"{JUNE}&form=note", READERS),
+    "GET /pack": (JUNE, READERS),
     "GET /public-key": ("", READERS),
     "GET /account": ("participant=MINA", OVERSEERS),
     "GET /submit": ("", ROLES),

@@ -10,9 +10,10 @@ from istmo_eventlog.messages import Refusal
 from istmo_exact.calendar import Month, days_of, hour_label, hour_spans
 from istmo_exact.quantities import fixed
 from istmo_gateway.access.permissions import check_explanation
+from istmo_gateway.api import packs
 from istmo_gateway.documents.annexes import energies_wh
 from istmo_gateway.documents.files import note_file, statement_file
-from istmo_gateway.documents.keys import public_pem, signing_key
+from istmo_gateway.documents.keys import public_pems, signing_key
 from istmo_gateway.documents.note import note_of
 from istmo_gateway.portal import charts
 from istmo_gateway.portal.charts import Chart, Series
@@ -179,7 +180,12 @@ def document(
     return Response(file.content, headers=headers, media_type=_MEDIA[file.name.rpartition(".")[2]])
 
 
+@pages.get("/pack")
+async def pack(visit: TheVisit, which: TheStatement) -> Response:
+    return await packs.pack(which.month, which.participant, visit.caller, visit.gateway, which.version)
+
+
 @pages.page("/public-key")
 def public_key(visit: TheVisit) -> Response:
-    pem = public_pem(signing_key(visit.gateway.settings.log).public_key())
+    pem = public_pems(visit.gateway.settings.log)
     return Response(pem, headers={"Content-Disposition": 'attachment; filename="public.pem"'}, media_type="text/plain")
