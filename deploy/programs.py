@@ -1,4 +1,4 @@
-"""The servers' programs, fetched once into a cache: Kafka from Maven Central, the others from conda-forge."""
+"""The servers' programs, fetched once into a cache: Java's from Maven Central, the others from conda-forge."""
 
 import asyncio
 import fcntl
@@ -12,6 +12,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 POM = Path(__file__).with_name("pom.xml")
+KEYCLOAK = "org.keycloak:keycloak-quarkus-dist:26.5.6"
 
 
 class Missing(Exception):
@@ -39,6 +40,34 @@ def java() -> Path:
 def kafka_jars() -> Path:
     name = f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
     return _cached(name, fetch_with_maven if shutil.which("mvn") else fetch_without_maven)
+
+
+def keycloak() -> Path:
+    """The folder of its distribution, which only the test of signing in needs."""
+
+    def fetch(folder: Path) -> None:
+        if shutil.which("mvn"):
+            _maven("dependency:copy", f"-Dartifact={KEYCLOAK}:tar.gz", f"-DoutputDirectory={folder}")
+        else:
+            from jgo.maven import MavenContext
+
+            group, artifact, version = KEYCLOAK.split(":")
+            try:
+                component = MavenContext(timeout=60).project(group, artifact).at_version(version)
+                shutil.copy(component.artifact(packaging="tar.gz").resolve(), folder)
+            except (OSError, RuntimeError) as error:
+                raise Missing(f"Keycloak could not be fetched: {error}. Behind a mirror, set up Maven.") from error
+        (packed,) = folder.iterdir()
+        subprocess.run(["tar", "-xzf", packed, "-C", folder, "--strip-components=1"], check=True)
+        packed.unlink()
+        build = [folder / "bin/kc.sh", "build", "--db=dev-mem"]
+        subprocess.run(build, check=True, capture_output=True, env=os.environ | keycloak_java())
+
+    return _cached(f"keycloak-{KEYCLOAK.rpartition(':')[2]}", fetch)
+
+
+def keycloak_java() -> dict[str, str]:
+    return {"JAVA": str(java()), "JAVA_OPTS_APPEND": "-XX:TieredStopAtLevel=1 -Xmx512m"}
 
 
 def _cached(name: str, fetch: Callable[[Path], None]) -> Path:
@@ -73,10 +102,13 @@ def _from_conda_forge(package: str, major: str) -> Path:
 
 def fetch_with_maven(folder: Path) -> None:
     """Maven knows the machine's mirrors and proxies, so it comes first."""
-    command = ["mvn", "-B", "-q", "-f", POM, "dependency:copy-dependencies", f"-DoutputDirectory={folder}"]
-    run = subprocess.run(command, capture_output=True, text=True)
+    _maven("dependency:copy-dependencies", f"-DoutputDirectory={folder}")
+
+
+def _maven(*arguments: str) -> None:
+    run = subprocess.run(["mvn", "-B", "-q", "-f", POM, *arguments], capture_output=True, text=True)
     if run.returncode:
-        raise Missing(f"Maven could not fetch Kafka:\n{run.stdout[-1500:]}{run.stderr[-500:]}")
+        raise Missing(f"Maven could not fetch a server:\n{run.stdout[-1500:]}{run.stderr[-500:]}")
 
 
 def fetch_without_maven(folder: Path) -> None:

@@ -1,5 +1,6 @@
 """Who may use the gateway. The log keeps a token's hash, so every gateway knows it and none can show it."""
 
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -11,6 +12,7 @@ from istmo_market.declaring.rows import Id
 from istmo_market.declaring.tables import Role
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._@-]{0,63}$")]
+Person = Annotated[str, Field(pattern=r"^\S{1,255}$")]
 Hex32 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 
 
@@ -40,6 +42,7 @@ class Grant(Model):
     caller: Caller
     token_sha256: Hex32
     public_key: Hex32 | None = Field(default=None, description="Ed25519, for what it publishes straight to Kafka")
+    person: Person | None = Field(default=None, description="as the provider names them; nobody then has the token")
 
 
 class GrantAccess(Command):
@@ -91,3 +94,7 @@ _GRANTS: Fold[dict[str, Grant]] = Fold((AccessGranted, AccessRevoked), dict, _ev
 def grants(state: State) -> dict[str, Grant]:
     """Those in force, by their holder's name. Read it at once, and do not change it."""
     return state.fold(_GRANTS)
+
+
+def grant_of(held: Mapping[str, Grant], person: str) -> Grant | None:
+    return next((grant for grant in held.values() if grant.person == person), None)

@@ -87,6 +87,9 @@ def create(
     public_key: Annotated[
         Path | None, typer.Option(metavar="FILE", help="An Ed25519 key in PEM, to publish straight to Kafka.")
     ] = None,
+    person: Annotated[
+        str | None, typer.Option(metavar="EMAIL", help="No token: this person signs in through the provider.")
+    ] = None,
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Make a token and print it, this once: only its hash is kept."""
@@ -105,7 +108,8 @@ def create(
         raise typer.BadParameter(" ".join([*map(str, wrong["loc"][:1]), rule.removeprefix("Value error, ")])) from None
     key = raw_public_key(public_key.read_bytes()) if public_key else None
     with Market.open(log, create=True) as market:
-        print(issue(market, caller, key))
+        if made := issue(market, caller, key, person=person):
+            print(made)
 
 
 @token.command()
@@ -131,9 +135,9 @@ def list_(log: LogOption = DEFAULT_LOG) -> None:
     from istmo_tables.writing import write_csv
 
     with Market.open(log) as market:
-        held = [(grant.caller, grant.public_key) for _, grant in sorted(grants(market.state()).items())]
-    rows = ((who.name, who.role, who.participant, " ".join(who.meters), key) for who, key in held)
-    write_csv(sys.stdout, ["name", "role", "participant", "meters", "public_key"], rows)
+        held = [(grant.caller, grant) for _, grant in sorted(grants(market.state()).items())]
+    rows = ((who.name, who.role, who.participant, " ".join(who.meters), g.public_key, g.person) for who, g in held)
+    write_csv(sys.stdout, ["name", "role", "participant", "meters", "public_key", "person"], rows)
 
 
 def _settings(log: str) -> "Settings":
@@ -145,4 +149,5 @@ def _settings(log: str) -> "Settings":
         return Settings(log=log)
     except ValidationError as error:
         wrong = error.errors()[0]
-        raise typer.BadParameter(wrong["msg"], param_hint=f"ISTMO_{wrong['loc'][0]}".upper()) from None
+        reason = wrong["msg"].removeprefix("Value error, ")
+        raise typer.BadParameter(reason, param_hint=f"ISTMO_{wrong['loc'][0]}".upper()) from None

@@ -7,6 +7,7 @@ from contextlib import suppress
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from cryptography.hazmat.primitives.serialization import load_pem_public_key
+from pydantic import ValidationError
 
 from istmo_desk.market import Market
 from istmo_eventlog.messages import Command, Refusal
@@ -26,13 +27,24 @@ def raw_public_key(pem: bytes) -> bytes:
     raise Refusal("gateway.bad_public_key")
 
 
-def issue(market: Market, caller: Caller, public_key: bytes | None = None, actor: str = "operator") -> str:
+def issue(
+    market: Market, caller: Caller, public_key: bytes | None = None, actor: str = "operator", person: str | None = None
+) -> str:
+    """The token. A person signs in through the provider, so theirs is thrown away and this gives nothing."""
     if unknown := sorted(set(caller.meters) - known_ids(market.state(), "meters")):
         raise Refusal("gateway.no_meter", meter=unknown[0])
-    token = "istmo_" + secrets.token_urlsafe(32)
-    grant = Grant(caller=caller, token_sha256=digest(token), public_key=public_key.hex() if public_key else None)
+    token, key = "istmo_" + secrets.token_urlsafe(32), public_key.hex() if public_key else None
+    try:
+        grant = Grant(caller=caller, token_sha256=digest(token), public_key=key, person=person and spelled(person))
+    except ValidationError:
+        raise Refusal("gateway.bad_person") from None
     _send(market, GrantAccess(grant=grant), actor)
-    return token
+    return "" if person else token
+
+
+def spelled(person: str) -> str:
+    """An e-mail address is the same in capitals, but only in ASCII's: no other letter may pass for one of those."""
+    return person.encode().lower().decode() if "@" in person else person
 
 
 def revoke(market: Market, name: str, actor: str = "operator") -> None:

@@ -22,7 +22,7 @@ from istmo_market.declaring.tables import Role
 SESSION, VISITOR, LANGUAGE = "istmo_session", "istmo_visitor", "istmo_language"
 EVERYONE: tuple[Role, ...] = (*READERS, "feed")
 
-_OPEN = ("/", "/sign-in")
+_OPEN = ("/", "/sign-in", "/sign-in/provider", "/sign-in/back")
 _YEAR_S = 365 * 86_400
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; "
@@ -33,7 +33,7 @@ _HEADERS = {
 
 
 class PageRoute(APIRoute):
-    """A page is closed unless it is one of the two that sign people in, whether or not its author remembered."""
+    """A page is closed unless it is one of those that sign people in, whether or not its author remembered."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handler = super().get_route_handler()

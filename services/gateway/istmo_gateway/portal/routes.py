@@ -1,14 +1,16 @@
 """The portal: pages rendered on the server, with no script and nothing fetched from elsewhere."""
 
+from importlib import import_module
 from importlib.resources import files
+from pkgutil import iter_modules
 from typing import Literal
 
 from fastapi import APIRouter
 from starlette.responses import Response
 
-from istmo_gateway.portal.pages import account, close, data, history, lines, market, signing_in, statements, submitting
+from istmo_gateway.portal import pages
 
-SECTIONS = [part.pages for part in (signing_in, market, statements, lines, account, submitting, data, close, history)]
+SECTIONS = [import_module(f"{pages.__name__}.{module.name}").pages for module in iter_modules(pages.__path__)]
 
 router = APIRouter()
 for _pages in SECTIONS:

@@ -9,6 +9,7 @@ from istmo_desk.wiring import REPORTS
 from istmo_gateway.portal.forms import FILE_OPTIONS, Reading
 from istmo_gateway.portal.months import TECHNOLOGIES
 from istmo_gateway.portal.rendering import TEMPLATES
+from istmo_language.phrases import CODE
 from istmo_market.catalogue import TABLES
 from istmo_market.declaring.rows import columns_of
 from istmo_market.declaring.tables import Role
@@ -24,7 +25,7 @@ def of_pages():
         for call in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(call, ast.Call) and ast.unparse(call.func) in ("_", "Phrase", "Refusal"):
                 found += [first.value for first in call.args[:1] if isinstance(first, ast.Constant)]
-    return list(dict.fromkeys(found))
+    return [key for key in dict.fromkeys(found) if not CODE.fullmatch(key)]
 
 
 def of_declarations():

@@ -38,11 +38,14 @@ PAGES = {
     "GET /close": ("", OVERSEERS),
     "POST /close": ("month=2025-06", {"operator"}),
     "GET /events": ("", OVERSEERS),
-    "GET /event": ("ref=contracts.0%232", READERS),
+    "GET /event": ("ref=offers.0%232", READERS),
     "GET /notices": ("", READERS),
     "GET /past": ("day=2025-07-04", OVERSEERS),
     "GET /replay": ("", OVERSEERS),
     "POST /replay": ("", OVERSEERS),
+    "GET /access": ("", OVERSEERS),
+    "POST /access/grant": ("", {"operator"}),
+    "POST /access/revoke": ("", {"operator"}),
 }
 
 
@@ -73,7 +76,8 @@ def as_(served):
 
 def test_the_list_of_pages_is_whole():
     routes = {f"{method} {route.path}" for pages in SECTIONS for route in pages.routes for method in route.methods}
-    assert routes - PAGES.keys() == {"GET /", "GET /sign-in", "POST /sign-in", "POST /sign-out"}
+    signing = {"GET /sign-in", "POST /sign-in", "GET /sign-in/provider", "GET /sign-in/back", "POST /sign-out"}
+    assert routes - PAGES.keys() == {"GET /", *signing}
 
 
 @pytest.mark.parametrize("page", PAGES)
