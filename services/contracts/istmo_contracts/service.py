@@ -9,6 +9,7 @@ from istmo_contracts.decide import (
     registers,
     registry,
     submissions,
+    taking_back,
     yearly,
 )
 from istmo_contracts.reports import book, holidays, notices, scenarios
@@ -27,6 +28,7 @@ SERVICE = Service(
         *yearly.HANDLERS,
         *obligation.HANDLERS,
         *submissions.HANDLERS,
+        *taking_back.HANDLERS,
     ],
 )
 REPORTS = [*book.REPORTS, *holidays.REPORTS, *notices.REPORTS, *scenarios.REPORTS]

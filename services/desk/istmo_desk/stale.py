@@ -15,6 +15,7 @@ from istmo_eventlog.store import Span
 from istmo_exact.arrays import MISSING
 from istmo_exact.calendar import first_day, month_of
 from istmo_market.catalogue import CALCULATIONS, TABLES
+from istmo_market.collections.payments import CONTRACT_SUSPENSIONS
 from istmo_market.contracts.contract_changes import Amendment
 from istmo_market.declaring.intake import same_rows
 from istmo_market.declaring.rows import Dated
@@ -30,8 +31,8 @@ METERS_TRIED = 5000
 """Months are settled again on trial, oldest first, until they add up to so many meters."""
 
 _AFTERWARDS = ("collections", "guarantees")
-"""They work from statements. What they hand back, late interest, goes on the next one."""
-_INPUTS = {table.fact: table for table in TABLES.values() if table.service not in _AFTERWARDS}
+"""They work from statements. Late interest goes on the next one, so only their suspensions bear on an issued month."""
+_INPUTS = {t.fact: t for t in TABLES.values() if t.service not in _AFTERWARDS or t is CONTRACT_SUSPENSIONS}
 _RESULTS = {one.fact: one for one in CALCULATIONS.values() if one.service not in (*_AFTERWARDS, "settlement")}
 
 

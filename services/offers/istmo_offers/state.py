@@ -68,10 +68,8 @@ class TradingDay:
     @cached_property
     def outlook(self) -> SupplyOutlook:
         months = [month for (month,) in self.state.subjects(SUPPLY_OUTLOOK.event) if month <= month_of(self.day)]
-        issued = [
-            row for month in months[-2:] for row in SUPPLY_OUTLOOK.rows(self.state, month) if row.date <= self.day
-        ]
-        return issued[-1] if issued else SupplyOutlook(date=self.day)
+        latest_first = (row for month in months[::-1] for row in SUPPLY_OUTLOOK.rows(self.state, month)[::-1])
+        return next((row for row in latest_first if row.date <= self.day), SupplyOutlook(date=self.day))
 
     @cached_property
     def suspension(self) -> Refusal | None:

@@ -98,7 +98,9 @@ def event(
     """Print one event as JSON, with its arrays unpacked."""
     import json
 
+    from istmo.terminal import say
     from istmo_desk.market import Market
+    from istmo_desk.submissions.register import of_command
     from istmo_eventlog.messages import Refusal
     from istmo_language.phrases import Phrase
 
@@ -108,10 +110,13 @@ def event(
         raise typer.BadParameter(str(wrong))
     with Market.open(log) as market:
         entry = next(market.state().store.read(stream, int(seq), int(seq)), None)
+        came_of = entry and of_command(market.state(), entry.attributes["cause"])
     if entry is None:
         raise Refusal("the log has no event {ref}", ref=ref)
     whole = entry.attributes | {"data": entry.message().model_dump()}
     print(json.dumps(whole, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value)))
+    if came_of:
+        say(Phrase("It came of submission {number}, by {author}.", number=came_of.number, author=came_of.author))
 
 
 @app.command()

@@ -48,7 +48,7 @@ def authorize(book: Book, name: str, table: Table[Any], rows: Sequence[Any]) -> 
         reason = Phrase("contracts.provisional")
         events += [ContractStatusChanged(contract=name, provisional=True), flag(name, reason, "RC 4.1.3.4", seller)]
     for backed in sorted({row.buyer for row in old.contracts if row.kind == "reserve"}):
-        events += _unbacked(book, backed, current_day(book.state) or dt.date.min)
+        events += unbacked_sales(book, backed, current_day(book.state) or dt.date.min)
     if table is CONTRACTS and any(row.node is None for row in rows):
         events.append(flag(name, Phrase("contracts.no_node"), "RC 4.4.3.4", seller))
     passing = (row for row in rows if table is CONTRACTS and row.pass_through)
@@ -109,7 +109,7 @@ def _uneven_target(state: State, agreement: Agreement) -> Iterator[Event]:
             yield flag(row.contract, reason, "RC 6.5.2.4", row.seller)
 
 
-def _unbacked(book: Book, seller: str, since: dt.date) -> Iterator[Event]:
+def unbacked_sales(book: Book, seller: str, since: dt.date) -> Iterator[Event]:
     if lack := book.unbacked(seller, since):
         what = Phrase("contracts.contracts_of", seller=seller)
         yield Flagged(topic="contracts", what=what, reason=lack.reason, article=lack.article, party=seller)
@@ -129,7 +129,7 @@ def left_unbacked(state: State, units: Register[Unit], changed: Iterable[str], s
     if NAMED_UNITS.applies(state):
         sellers |= {who for who, position in book.positions.items() if known & position.named_w.keys()}
     for seller in sorted(sellers):
-        yield from _unbacked(book, seller, since)
+        yield from unbacked_sales(book, seller, since)
 
 
 def review_units(state: State, rows: list[Unit]) -> Iterator[Unit | Event]:
@@ -143,6 +143,6 @@ def confirm(state: State, command: AdvanceClock) -> Iterator[Event]:
     ended = today(state)
     if state.fold(PROVISIONAL) and (ended is None or command.date > ended):
         book = Book(state)
-        for name in sorted(book.provisional):
+        for name in sorted(book.provisional & book.agreements.keys()):
             if not book.awaits_unit(name, command.date, since=command.date):
                 yield ContractStatusChanged(contract=name, provisional=False)

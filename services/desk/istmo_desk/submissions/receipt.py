@@ -19,16 +19,17 @@ from istmo_eventlog.messages import Cut, Model
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING
-from istmo_exact.quantities import fixed, scaled
+from istmo_exact.quantities import fixed, scaled, shortest
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import TABLES
+from istmo_market.contracts.registry import UNITS, in_service
 from istmo_market.contracts.submissions import SubmissionOpened
 from istmo_market.declaring.intake import same_rows
 from istmo_market.declaring.series import SeriesTable
 from istmo_market.declaring.tables import Table
 from istmo_market.declaring.taking_back import Shift
-from istmo_market.metering.meters import SOURCES
-from istmo_market.metering.readings import accepted
+from istmo_market.metering.meters import METERS, SOURCES
+from istmo_market.metering.readings import accepted, months_with_readings
 from istmo_tables.batch import READINGS
 
 SHOWN = 10
@@ -152,6 +153,24 @@ def _of_rows(changes: Changes, table: Table[Any], shifts: list[Shift[Any]]) -> I
             )
     if isinstance(table, SeriesTable):
         yield from _overridden(changes.state, table, [row for shift in shifts for row in shift.after])
+    if table in (METERS, UNITS):
+        yield from (warning for shift in shifts if shift.before for warning in _left_out(changes.state, table, shift))
+
+
+def _left_out(state: State, table: Table[Any], shift: Shift[Any]) -> Iterator[Phrase]:
+    """Energy that was recorded, and that a meter's or a unit's new dates no longer cover."""
+    row = shift.after[0]
+    for month in months_with_readings(state) if row.from_ or row.to else ():
+        had, has = in_service(month, shift.rows)
+        if (lost := had & ~has).any():
+            meters = [row.meter] if table is METERS else [m.meter for m in METERS.rows(state) if m.unit == row.unit]
+            if wh := sum(int(hours.wh[lost].clip(0).sum()) for hours in accepted(state, month, meters).values()):
+                yield Phrase(
+                    "{row}: its dates leave out {mwh} MWh recorded in {month}, which stops that month",
+                    row=label(table, row),
+                    mwh=shortest(fixed(wh, 6)),
+                    month=month,
+                )
 
 
 def _overridden(state: State, table: SeriesTable[Any], rows: Iterable[Any]) -> Iterator[Phrase]:

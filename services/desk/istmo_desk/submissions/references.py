@@ -17,6 +17,8 @@ from istmo_market.declaring.tables import Table
 from istmo_market.declaring.taking_back import Shift
 from istmo_market.metering.meters import Readings
 from istmo_market.metering.readings import months_with_readings, readings_in_force
+from istmo_market.offers.exchange import AWARDS
+from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE
 from istmo_market.settlement.statements import StatementIssued
 from istmo_tables.batch import READINGS
 
@@ -82,10 +84,14 @@ def _readings(state: State, gone: set[str], withdrawn: Sequence[Readings]) -> Fo
 
 
 def _dealings(state: State, gone: set[str]) -> Found:
-    """An issued statement never changes, and a token must not pass to whoever gets the id next."""
+    """A statement never changes, an award is billed, and a token must not pass to whoever gets the id next."""
     for month, _, who in state.subjects(StatementIssued):
         if who in gone:
             yield who, Phrase("its statement of {month}", month=month)
+    for result in (AWARDS, LONG_TERM_RESERVE):
+        for period in result.periods(state):
+            for who in gone.intersection(row.participant for row in result.rows(state, period) or ()):
+                yield who, Phrase("the result of `istmo calculate {name} {period}`", name=result.name, period=period)
     for name, grant in grants(state).items():
         if (who := grant.caller.participant or "") in gone:
             yield who, Phrase("the token {name}", name=name)

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 import numpy as np
 
+from istmo_contracts.decide.taking_back import left_unsound
 from istmo_desk.market import Market
 from istmo_desk.submissions import intervals
 from istmo_desk.submissions.changes import Changes, history
@@ -159,7 +160,7 @@ def _carry_out(market: Market, plan: Plan, docket: Docket, sender: Sender) -> Re
 
 
 def _rehearsed(market: Market, docket: Docket, commands: Sequence[Command], sender: Sender) -> list[Refused]:
-    """What the services would refuse, and what refers to the rows that they would take away of their own accord."""
+    """What the services would refuse, what refers to rows that they take away of their own accord, and overselling."""
     with market.scratch() as trial:
         opening, *outcomes = trial.send([OpenSubmission(docket=docket), *commands], sender.actor)
         if refusals := [refusal for outcome in outcomes for refusal in outcome.refusals]:
@@ -170,15 +171,20 @@ def _rehearsed(market: Market, docket: Docket, commands: Sequence[Command], send
         changes = Changes(state, submission)
         referred = {column.refers_to for table in TABLES.values() for column in table.columns.values()}
         shifts = {TABLES[name]: list(changes.shifts(TABLES[name])) for name in changes.tables if name in referred}
-        return list(still_referred_to(state, shifts, [], sender.sees))
+        return [*still_referred_to(state, shifts, [], sender.sees)] or [*left_unsound(market.state(), state)]
 
 
 def _the_regulators(state: State, shifts: Mapping[Table[Any], list[Shift[Any]]], sender: Sender) -> Iterator[Refused]:
-    """What the regulator itself sent, only it takes back. What the operator entered for it, either may."""
+    """What the regulator itself sent, only it takes back. What the operator entered for it, either may.
+
+    The operator may undo its own correction of the regulator's row, but that does not make the row its to withdraw.
+    """
     for table, own in shifts.items():
         if "regulator" in table.submitters and not sender.actor.startswith("regulator:"):
             past = history(state, table, (shift.rows[0] for shift in own))
             for shift in own:
-                if past[table.key_of(shift.rows[0])][-1][0].attributes["actor"].startswith("regulator:"):
+                latest_first = past[table.key_of(shift.rows[0])][::-1]
+                undone = latest_first[:1] if shift.after else takewhile(lambda step: step[1], latest_first)
+                if any(entry.attributes["actor"].startswith("regulator:") for entry, _ in undone):
                     reason = Phrase("the regulator sent it, so only a regulator's token can take it back")
                     yield Refusal(reason).event(label(table, shift.rows[0]))

@@ -41,6 +41,7 @@ After = Annotated[str, Query(max_length=4000, description="The `next` of the pag
 _REASON = Query(max_length=2000, pattern=r"^[^\x00]*[^\x00\s][^\x00]*$", description="Why, for the record.")
 Reason = Annotated[str | None, _REASON]
 NeededReason = Annotated[str, _REASON]
+Check = Annotated[bool, Query(description="Give the receipt, and record nothing.")]
 Format = Annotated[Literal["json", "csv"], Query(description="CSV is every row, in one answer.")]
 
 

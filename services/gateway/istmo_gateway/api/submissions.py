@@ -21,11 +21,12 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import Month
 from istmo_gateway.access.permissions import OVERSEERS, Permissions, check_taker, require
 from istmo_gateway.api import answers
-from istmo_gateway.api.requests import PAGE, Anyone, Format, Limit, NeededReason
+from istmo_gateway.api.requests import PAGE, Anyone, Check, Format, Limit, NeededReason
 from istmo_gateway.api.tables import body_of
 from istmo_gateway.intake.submissions import Receipt, read, sees, sender_of
 from istmo_gateway.problems import Declined
 from istmo_gateway.running.gateway import Gateway, TheGateway
+from istmo_gateway.running.lanes import on_trial
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import TABLES
 from istmo_market.contracts.access import Caller
@@ -91,6 +92,7 @@ async def undo(
     gateway: TheGateway,
     reason: NeededReason,
     keep_later: Annotated[bool, Query(description="Leave the rows that were changed again since.")] = False,
+    check: Check = False,
 ) -> Response:
     """Puts back what it changed, as a new submission: all of it, or with a 409 nothing."""
     require(caller, "operator", "regulator")
@@ -101,11 +103,13 @@ async def undo(
             check_taker(caller, table)
         return taking_back.undo(market, number, sender_of(Permissions(state, caller)), reason, keep_later)
 
-    return await _done(gateway, job)
+    return await _done(gateway, job, check)
 
 
 @router.post("/withdrawals/{table}", response_model=Receipt)
-async def withdraw(table: str, request: Request, caller: Anyone, gateway: TheGateway, reason: NeededReason) -> Response:
+async def withdraw(
+    table: str, request: Request, caller: Anyone, gateway: TheGateway, reason: NeededReason, check: Check = False
+) -> Response:
     """Takes rows back: all of them, or with a 409 none. The body is a submission's, and needs only the key."""
     check_taker(caller, table)
     given = await body_of(request, table)
@@ -117,7 +121,7 @@ async def withdraw(table: str, request: Request, caller: Anyone, gateway: TheGat
             check_taker(caller, name)
         return taking_back.withdraw(market, keys, sender_of(Permissions(state, caller)), reason)
 
-    return await _done(gateway, job)
+    return await _done(gateway, job, check)
 
 
 @router.get("/export", response_class=StreamingResponse)
@@ -186,7 +190,7 @@ def _answer(model: type[M], rows: list[M], limit: int, format: str, following: i
     return answers.page(map(vars, rows[:limit]), str(following) if len(rows) > limit else None)
 
 
-async def _done(gateway: Gateway, job: Callable[[Market], receipt.Receipt]) -> Response:
-    done = Receipt.of_submission(await gateway.write(job))
+async def _done(gateway: Gateway, job: Callable[[Market], receipt.Receipt], check: bool) -> Response:
+    done = Receipt.of_submission(await (gateway.work(on_trial(job)) if check else gateway.write(job)))
     await gateway.news.announce()
     return answers.answer(done)

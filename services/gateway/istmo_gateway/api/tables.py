@@ -16,7 +16,7 @@ from istmo_eventlog.messages import Model
 from istmo_gateway.access.permissions import READERS, Permissions, check_submitter, may_submit, require, sees_all_of
 from istmo_gateway.api import answers
 from istmo_gateway.api.filters import cursor_of, key_after, tests_of
-from istmo_gateway.api.requests import LONGEST_PAGE, PAGE, After, Anyone, Format, Limit, Reason
+from istmo_gateway.api.requests import LONGEST_PAGE, PAGE, After, Anyone, Check, Format, Limit, Reason
 from istmo_gateway.database import schema
 from istmo_gateway.database.relations import Relation
 from istmo_gateway.database.sql import Columns, Test
@@ -102,10 +102,17 @@ async def read_table(
 
 @router.post("/tables/{table}")
 async def submit(
-    table: str, request: Request, caller: Anyone, gateway: TheGateway, key: Key = "", reason: Reason = None
+    table: str,
+    request: Request,
+    caller: Anyone,
+    gateway: TheGateway,
+    key: Key = "",
+    reason: Reason = None,
+    check: Check = False,
 ) -> Response:
     check_submitter(caller, table)
-    return answers.answer(await gateway.submit(caller, table, await body_of(request, table), key, reason=reason))
+    given = await body_of(request, table)
+    return answers.answer(await gateway.submit(caller, table, given, key, reason=reason, check=check))
 
 
 async def body_of(request: Request, table: str) -> Rows | Upload:
@@ -119,7 +126,7 @@ async def body_of(request: Request, table: str) -> Rows | Upload:
         return Upload(
             f"{table}.csv",
             await request.body(),
-            options_from({k: v for k, v in request.query_params.items() if k != "reason"}),
+            options_from({k: v for k, v in request.query_params.items() if k not in ("reason", "check")}),
         )
     if kind != "multipart/form-data":
         raise Declined(415, Phrase("gateway.bad_media_type"))

@@ -12,7 +12,7 @@ from istmo_desk.market import Market
 from istmo_gateway.access.door import Door
 from istmo_gateway.database.database import Database
 from istmo_gateway.intake.submissions import Receipt, Rows, Upload, now, submit
-from istmo_gateway.running.lanes import Lane
+from istmo_gateway.running.lanes import Lane, on_trial
 from istmo_gateway.running.metrics import SUBMISSIONS
 from istmo_gateway.running.news import News
 from istmo_gateway.running.shared import InProcess, InRedis, Shared
@@ -56,9 +56,12 @@ class Gateway:
         key: str = "",
         received: dt.datetime | None = None,
         reason: str | None = None,
+        check: bool = False,
     ) -> Receipt:
         """Raises `Denied` or `BadInput`, and then nothing is recorded."""
         received = None if self.settings.market_time else received or now()
+        if check:
+            return await self.work(on_trial(lambda market: submit(market, caller, table, given, "", received, reason)))
         lane = self._feeds if caller.role == "feed" else self.write
         receipt = await lane(lambda market: submit(market, caller, table, given, key, received, reason))
         SUBMISSIONS.labels("repeated" if receipt.repeated else "accepted" if receipt.accepted else "refused").inc()

@@ -38,3 +38,13 @@ class Lane:
         self._pool.shutdown(cancel_futures=True)
         for market in self._opened:
             market.close()
+
+
+def on_trial(work: Callable[[Market], T]) -> Callable[[Market], T]:
+    """The same work on a scratch copy of the market, so that it records nothing."""
+
+    def tried(market: Market) -> T:
+        with market.scratch() as copy:
+            return work(copy)
+
+    return tried

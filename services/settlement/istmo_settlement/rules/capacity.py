@@ -181,6 +181,11 @@ def terms(month: MarketMonth) -> list[Term]:
 
 def capacity_offers_around(state: State, month: str) -> list[CapacityOffer]:
     """The month's offers, after each participant's from the last earlier month in which it made any."""
-    earlier = {who: when for when, who in state.subjects(CAPACITY_OFFERS.event) if when < month}
-    before = [row for who, when in earlier.items() for row in CAPACITY_OFFERS.rows(state, when, who)]
+    earlier: dict[str, list[str]] = {}
+    for when, who in state.subjects(CAPACITY_OFFERS.event):
+        if when < month:
+            earlier.setdefault(who, []).insert(0, when)
+    before: list[CapacityOffer] = []
+    for who, months in earlier.items():  # the offers of the latest may all have been withdrawn
+        before += next(filter(None, (CAPACITY_OFFERS.rows(state, when, who) for when in months)), [])
     return before + CAPACITY_OFFERS.rows(state, month)
