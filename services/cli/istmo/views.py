@@ -10,7 +10,7 @@ from istmo_desk.what_if import BILATERAL, Amounts, changes
 from istmo_exact.quantities import fixed
 from istmo_language.phrases import Phrase
 from istmo_market.settlement.concepts import CONCEPTS
-from istmo_market.settlement.explanation import Explanation
+from istmo_market.settlement.explanation import Explanation, LineCause
 from istmo_market.settlement.statements import MonthSettled
 from istmo_market.settlement.versions import Lines, pool_cents
 
@@ -99,14 +99,40 @@ def show_explanation(line: Explanation, steps_shown: int) -> None:
         first = some if len(heaviest) < len(part.steps) else Phrase("when")
         header: list[Phrase | str] = [first, part.quantity_unit, part.rate_unit, "USD"]
         show_table(header, ([s.label, s.quantity, s.rate, s.amount] for s in heaviest), indent="    ")
+        _show_causes(part.causes, steps_shown)
     show("\n  " + str(Phrase("Events behind it (`istmo event REF` shows one):")))
     hidden = line.events[EVENTS_SHOWN // 2 : -EVENTS_SHOWN // 2]
     for event in line.events:
         if event not in hidden:
             show(f"    {event.ref}  {event.name}  {event.subject}".rstrip())
         elif event == hidden[0]:
-            show("    " + str(Phrase("... and {count:,} more, which --json lists", count=len(hidden))))
+            _show_rest(len(hidden), "    ")
     show()
+
+
+def _show_causes(causes: Sequence[LineCause], most: int) -> None:
+    if causes:
+        show("\n    " + str(Phrase("It comes from:")))
+    for cause in causes[:most]:
+        whose, quantity = (
+            ", ".join(filter(None, (cause.unit, cause.participant))),
+            f"{cause.quantity:,} {cause.quantity_unit}",
+        )
+        share = Phrase(
+            "{amount:,} USD of {total:,}, on {quantity}", amount=cause.amount, total=cause.total, quantity=quantity
+        )
+        show(f"      {whose}: {cause.title} ({cause.article})\n        {share}")
+        for given in cause.inputs[:most]:
+            sent = Phrase("sent by {who} at {time}", who=given.sent.by, time=given.sent.time)
+            number = [Phrase("submission {number}", number=given.sent.submission)] if given.sent.submission else []
+            show(f"        {given.table}: {given.says}\n          " + ", ".join(map(str, [sent, *number, given.ref])))
+        _show_rest(len(cause.inputs) - most, "        ")
+    _show_rest(len(causes) - most, "      ")
+
+
+def _show_rest(count: int, indent: str) -> None:
+    if count > 0:
+        show(indent + str(Phrase("... and {count:,} more, which --json lists", count=count)))
 
 
 def show_changes(before: Amounts, after: Amounts) -> None:

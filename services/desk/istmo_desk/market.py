@@ -81,12 +81,15 @@ class Market:
     def explain(
         self, month: str, participant: str, concept: str | None = None, version: int | None = None
     ) -> list[Explanation]:
+        return self.settled_month(month, version).explain(participant, concept)
+
+    def settled_month(self, month: str, version: int | None = None) -> SettledMonth:
         """A version never changes, so the last one computed is kept."""
         state, kept = self.state(), self._explained
         version = settled(state, month, version).version
         if kept is None or (kept.month.name, kept.version) != (month, version):
             kept = self._explained = SettledMonth(state, month, version)
-        return kept.explain(participant, concept)
+        return kept
 
     def merit_order(self, month: str, hour: int, version: int | None = None) -> MeritOrder:
         """Of an hour counted from 0. The last month asked for is kept."""

@@ -9,6 +9,7 @@ from typing import Any, Self, cast
 import numpy as np
 from pydantic import Field, model_validator
 
+from istmo_eventlog.envelope import Entry
 from istmo_eventlog.messages import CATALOGUE, Command, Event, Message, Model, Refusal, made
 from istmo_eventlog.service import Handler
 from istmo_eventlog.state import Fold, State
@@ -193,6 +194,16 @@ class SeriesTable(Table[R]):
             if (slots := current.get((month, id_))) is not None:
                 stack[:, at] = _by_hour(slots)
         return Hourly(stack[0] != MISSING, dict(zip(self.places, np.maximum(stack, 0), strict=True)))
+
+    def carriers(self, state: State, month: str, id_: str) -> Iterator[tuple[Entry, Mask]]:
+        """Each event whose rows are in force for that id, with the hours in which they are."""
+        entries = [state.entry(place) for place in state.places(self.event, month, id_)]
+        slots = np.full(day_count(month) * _SLOTS, MISSING)
+        for at, event in enumerate(cast(BlockRecorded, entry.message()) for entry in entries):
+            slots[event.block.slots] = MISSING if event.withdrawn else at
+        by_day = slots.reshape(-1, _SLOTS)
+        hours = np.where(by_day[:, 1:] == MISSING, by_day[:, :1], by_day[:, 1:]).ravel()
+        return ((entries[at], hours == at) for at in np.unique(hours[hours != MISSING]).tolist())
 
     def held(self, state: State, block: Block) -> Block | None:
         """What stands in those of a block's slots that have a row."""

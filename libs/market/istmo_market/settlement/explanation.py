@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 
+from pydantic import Field
+
 from istmo_eventlog.messages import Model
 from istmo_language.phrases import Phrase, Wording
 
@@ -16,6 +18,43 @@ class Step(Model):
     quantity: Decimal
     rate: Decimal
     amount: Decimal
+
+
+class Sent(Model):
+    """Who put some rows in the log."""
+
+    actor: str = Field(description="`role:name`, or `operator` from the command line")
+    participant: str | None = Field(description="for whom that token acts")
+    time: str = Field(description="in UTC")
+    submission: int | None
+
+    @property
+    def by(self) -> str:
+        return f"{self.participant} ({self.actor})" if self.participant else self.actor
+
+
+class Input(Model):
+    """The rows of one event that a cause rests on. `ref` is `stream#sequence`."""
+
+    table: str
+    ref: str
+    says: Wording = Field(description="each column's values, from the least to the greatest")
+    sent: Sent
+
+
+class LineCause(Model):
+    """One of the amounts that a shared charge passes on."""
+
+    code: str
+    title: Wording
+    article: str
+    participant: str | None = Field(description="who was paid or penalised; in losses, whose unit set the price")
+    unit: str | None
+    quantity: Decimal
+    quantity_unit: str
+    total: Decimal = Field(description="all of it, in the hours in which the statement's participant had a share")
+    amount: Decimal = Field(description="that share")
+    inputs: tuple[Input, ...]
 
 
 class Part(Model):
@@ -33,6 +72,7 @@ class Part(Model):
     rate_unit: str
     amount: Decimal
     steps: tuple[Step, ...]
+    causes: tuple[LineCause, ...] = Field(default=(), description="of a shared charge; they add up to its amount")
 
 
 class Evidence(Model):

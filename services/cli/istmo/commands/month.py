@@ -59,9 +59,10 @@ def explain(
     """Show how an amount came about, down to articles and source events."""
     from istmo.views import show_explanation
     from istmo_desk.market import Market
+    from istmo_desk.tracing import traced
 
     with Market.open(log) as market:
-        for line in market.explain(month, participant, concept, version):
+        for line in traced(market, month, participant, concept, version):
             if as_json:
                 print(line.model_dump_json())
             else:

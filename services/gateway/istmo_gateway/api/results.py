@@ -8,6 +8,7 @@ from pydantic import Field
 from starlette.responses import Response
 
 from istmo_desk.market import Market
+from istmo_desk.tracing import traced
 from istmo_eventlog.messages import Model, Refusal
 from istmo_exact.debts import debts
 from istmo_exact.quantities import fixed
@@ -86,9 +87,11 @@ async def explanation(
     concept: str | None = None,
     version: Version = None,
 ) -> list[Explanation]:
-    """Each line of a statement, or the one named, down to its hours, articles and source events."""
+    """Each line of a statement, or the one named, down to its hours, articles, causes and source events."""
     check_explanation(caller, participant)
-    return await gateway.work(lambda market: market.explain(month, participant, concept, version))
+    return await gateway.work(
+        lambda market: traced(market, month, participant, concept, version, Permissions(market.state(), caller).sees)
+    )
 
 
 @router.get("/debts/{month}/{participant:path}")

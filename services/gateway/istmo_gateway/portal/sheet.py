@@ -6,8 +6,9 @@ from typing import Annotated
 
 from fastapi import Query
 
+from istmo_desk.tracing import traced
 from istmo_exact.calendar import Month, days_of
-from istmo_gateway.access.permissions import OVERSEERS, check_explanation
+from istmo_gateway.access.permissions import OVERSEERS, Permissions, check_explanation
 from istmo_gateway.portal.grid import Link
 from istmo_gateway.portal.months import issued_month
 from istmo_gateway.portal.reporting import running_day
@@ -52,6 +53,13 @@ class Sheet:
     def explain(self, concept: str | None = None) -> list[Explanation]:
         check_explanation(self.visit.caller, self.who)
         return self.visit.market.explain(self.issued.month, self.who, concept, self.issued.version)
+
+    def trace(self, concept: str | None = None, hour: int | None = None) -> list[Explanation]:
+        """The explanation, with the causes of its shared charges."""
+        visit, issued = self.visit, self.issued
+        check_explanation(visit.caller, self.who)
+        sees = Permissions(visit.state, visit.caller).sees
+        return traced(visit.market, issued.month, self.who, concept, issued.version, sees, hour)
 
     def url(self, path: str, **query: object) -> str:
         which = {"participant": self.who, "month": self.issued.month, "version": self.issued.version}

@@ -20,6 +20,7 @@ from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.explanation import Evidence, Explanation, Part, Step
 from istmo_market.settlement.statements import MonthSettled, StatementIssued, settled, statements
 from istmo_settlement.decide.statements import issue
+from istmo_settlement.reports.causes import Tracer
 from istmo_settlement.rules.charges import all_terms
 from istmo_settlement.rules.terms import MONEY, Term, mega
 from istmo_settlement.state import MarketMonth
@@ -45,19 +46,23 @@ class SettledMonth:
         )
         return [s.to_json() for s in stated] == [s.to_json() for s in again]
 
-    def explain(self, participant: str, concept: str | None = None) -> list[Explanation]:
-        """Each line of the participant's statement, or the one named."""
+    def explain(self, participant: str, concept: str | None = None, tracer: Tracer | None = None) -> list[Explanation]:
+        """Each line of the participant's statement, or the one named. With a tracer, shared charges have causes."""
         statement = self._now.latest(StatementIssued, self.month.name, self.version, participant)
         if statement is None:
             raise Refusal("settlement.no_statement", participant=participant, month=self.month.name)
         if concept is not None and concept not in CONCEPTS:
             raise Refusal("settlement.no_concept", concept=concept, concepts=list(CONCEPTS))
-        return [self._line(statement, name) for name in ([concept] if concept else statement.lines_cents)]
+        return [self._line(statement, name, tracer) for name in ([concept] if concept else statement.lines_cents)]
 
-    def _line(self, statement: StatementIssued, concept: str) -> Explanation:
+    def _line(self, statement: StatementIssued, concept: str, tracer: Tracer | None) -> Explanation:
         who = statement.participant
         terms = [term for term in self.terms if term.concept == concept and who in term.participants]
         parts = [(term, part) for term in terms if (part := self._part(term, who)).steps]
+        if tracer:
+            parts = [
+                (term, part.model_copy(update={"causes": tuple(tracer.causes(term, who))})) for term, part in parts
+            ]
         return Explanation(
             month=statement.month,
             version=self.version,

@@ -1,6 +1,9 @@
 """General ancillary services: system services and short-term reserve (RC 10.2 to 10.5)."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +19,7 @@ from istmo_market.dispatch_price.prices import SYSTEM
 from istmo_market.offers.daily import DECLARATIONS, SERVICE_BREACHES, breached_hours
 from istmo_market.offers.interruptible import INTERRUPTIBLE_OFFERS
 from istmo_settlement.rules.interruption import interruptible_reserve_w
-from istmo_settlement.rules.terms import ALL_CONSUMPTION, HOURLY_POWER, Term, dollars, mega, rate_for
+from istmo_settlement.rules.terms import ALL_CONSUMPTION, HOURLY_POWER, Outlay, Term, by_unit, dollars, mega, rate_for
 from istmo_settlement.state import MarketMonth
 
 
@@ -26,19 +29,22 @@ def ceiling_usd(month: MarketMonth) -> Fraction:
     return value * share(ANCILLARY_PERCENT.on(month.state, first_day(month.name)))
 
 
-def _without_breaches(month: MarketMonth, by_unit_w: Array, service: str) -> Array:
-    """A unit gives nothing to a service in an hour in which it breached it (RC 10.3.1.3, 10.4.1.3)."""
-    counted_w = by_unit_w.copy()
+def given_w(month: MarketMonth, service: str) -> Array:
+    """By unit. It gives nothing to a service in an hour in which it breached it (RC 10.3.1.3, 10.4.1.3)."""
+    declared = month.energy.declared
+    if service == "system":
+        counted_w: Array = np.minimum(declared["available_mw"], month.energy.effective_w)
+    else:
+        counted_w = declared["reserve_mw"].copy()
     for unit, hours in breached_hours(month.state, month.name, service).items():
         counted_w[month.energy.unit_row[unit], hours] = 0
-    return month.energy.by_owner(counted_w)
+    return counted_w
 
 
 def system_services(month: MarketMonth, half: Fraction) -> Term:
     """Paid per available MW-hour, at most the effective MW (RC 10.3.1.2, 10.3.1.4)."""
     energy = month.energy
-    effective_w = energy.effective_w
-    total = int(effective_w.sum())
+    total = int(energy.effective_w.sum())
     return Term(
         "ancillary",
         Phrase("terms.system_services"),
@@ -46,7 +52,7 @@ def system_services(month: MarketMonth, half: Fraction) -> Term:
         Phrase("terms.system_services_formula"),
         month.participants,
         month.hour_labels,
-        _without_breaches(month, np.minimum(energy.declared["available_mw"], effective_w), "system"),
+        energy.by_owner(given_w(month, "system")),
         [rate_for(half, total) if total else 0] * energy.hours,
         HOURLY_POWER,
         {Phrase("terms.half_the_ceiling"): dollars(half), Phrase("terms.all_effective"): mega(total, "MW·h")},
@@ -56,7 +62,7 @@ def system_services(month: MarketMonth, half: Fraction) -> Term:
 
 def short_term_reserve(month: MarketMonth, half: Fraction) -> Term:
     """Paid per MW delivered; delivery above an hour's requirement is scaled down to it (RC 10.4.1.2 to 10.4.1.4)."""
-    delivered_w = _without_breaches(month, month.energy.declared["reserve_mw"], "reserve")
+    delivered_w = month.energy.by_owner(given_w(month, "reserve"))
     for who, called_w in interruptible_reserve_w(month).items():
         delivered_w[month.energy.participant_row[who]] += called_w
     required_w = month.energy.system["reserve_mw"].tolist()
@@ -98,5 +104,15 @@ def terms(month: MarketMonth) -> list[Term]:
         [-rate_for(earned, total_wh)],
         values={Phrase("terms.all_earned"): dollars(earned), ALL_CONSUMPTION: mega(total_wh, "MWh")},
         tables=[PARAMETER_VALUES],
+        passes_on=partial(_outlays, month, *services),
     )
     return [*services, charge]
+
+
+def _outlays(month: MarketMonth, system: Term, reserve: Term) -> Iterator[Outlay]:
+    """By unit and owner, and by interruptible consumer."""
+    for term, service in ((system, "system"), (reserve, "reserve")):
+        yield by_unit(month.energy, term, given_w(month, service))
+    if called_w := interruptible_reserve_w(month):
+        term = replace(reserve, participants=list(called_w), quantities=np.array(list(called_w.values())), tables=())
+        yield Outlay(term, rows=[(INTERRUPTIBLE_OFFERS, INTERRUPTIBLE_OFFERS.rows(month.state, month.name))])

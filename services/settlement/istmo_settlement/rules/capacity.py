@@ -3,14 +3,16 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from istmo_eventlog.state import State
 from istmo_exact.arrays import Array, portion, zeros
-from istmo_exact.calendar import day_count, days_of
+from istmo_exact.calendar import day_count, days_of, first_day
 from istmo_exact.merit_order import Clearing, Offer, clear
 from istmo_exact.quantities import e4, half_up, micro, share
 from istmo_language.phrases import Phrase
@@ -20,7 +22,7 @@ from istmo_market.declaring.parameters import PARAMETER_VALUES, missing
 from istmo_market.declaring.tables import Table
 from istmo_market.offers.daily import CAPACITY_OFFERS, DECLARATIONS, CapacityOffer
 from istmo_settlement.rules.long_term_reserve import net_bought_w
-from istmo_settlement.rules.terms import CAPACITY, Term, number
+from istmo_settlement.rules.terms import CAPACITY, Outlay, Term, number
 from istmo_settlement.state import MarketMonth
 
 _UNCAPPED = 10**12
@@ -176,7 +178,16 @@ def terms(month: MarketMonth) -> list[Term]:
                 _INPUTS,
             )
         )
-    return [bought, *sold]
+
+    def outlays() -> list[Outlay]:
+        offers = capacity_offers_around(month.state, month.name)
+        first = {
+            b.participant: b.date for b in sorted(offers, key=attrgetter("date")) if b.date <= first_day(month.name)
+        }
+        standing = [block for block in offers if block.date >= first.get(block.participant, block.date)]
+        return [Outlay(term, rows=[(CAPACITY_OFFERS, standing)]) for term in sold]
+
+    return [replace(bought, passes_on=outlays), *sold]
 
 
 def capacity_offers_around(state: State, month: str) -> list[CapacityOffer]:

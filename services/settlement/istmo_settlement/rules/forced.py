@@ -2,7 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +19,8 @@ from istmo_market.offers.daily import DECLARATIONS
 from istmo_market.offers.regional_operator import REGIONAL_RESULTS
 from istmo_market.settlement.changes import FORCED_IMPORTS, FORCED_STAYS_HOME
 from istmo_settlement.rules.contracts import Delivery
-from istmo_settlement.rules.terms import Term
+from istmo_settlement.rules.regional import final_results
+from istmo_settlement.rules.terms import Outlay, Term
 from istmo_settlement.state import MarketMonth
 
 
@@ -24,21 +28,39 @@ def terms(month: MarketMonth) -> list[Term]:
     recorded = month.state.events(GenerationForced, month.name)
     latest = {forced.unit: forced for forced in recorded if forced.unit in month.energy.units}  # it may be withdrawn
     responsible, moved = responsible_hours(month.state, month.name), _moved(month)
-    unclaimed = np.zeros(month.energy.hours, object)
+    unclaimed, payers = np.zeros(month.energy.hours, object), dict[str, np.typing.NDArray[Any]]()
     result: list[Term] = []
     for unit, forced in sorted(latest.items()):
-        result += _earned(month, forced, moved.get(unit, []))
-        payers = responsible[unit][forced.hours] if unit in responsible else np.full(len(forced.hours), "")
-        payers[np.isin(forced.hours, forced.for_demand)] = ""  # RC 9.6.1.6
-        for payer in sorted(set(payers.tolist()) - {""}):
+        result += [*_to_owners(month, forced, forced.excess_e4), *_to_buyers(month, forced, moved.get(unit, []))]
+        payers[unit] = responsible[unit][forced.hours] if unit in responsible else np.full(len(forced.hours), "")
+        payers[unit][np.isin(forced.hours, forced.for_demand)] = ""  # RC 9.6.1.6
+        for payer in sorted(set(payers[unit].tolist()) - {""}):
             title, formula = Phrase("terms.restriction", unit=unit), Phrase("terms.restriction_formula")
-            rates = (-forced.excess_e4 * (payers == payer)).tolist()
-            result.append(_term(month, forced, title, "RC 9.6.1.8", formula, {payer: 1}, rates))
-        unclaimed[forced.hours] += forced.energy_wh.astype(object) * forced.excess_e4 * (payers == "")
+            its_hours = payers[unit] == payer
+            term = _term(
+                month, forced, title, "RC 9.6.1.8", formula, {payer: 1}, (-forced.excess_e4 * its_hours).tolist()
+            )
+            result.append(replace(term, passes_on=partial(_outlays, month, forced, its_hours)))
+        unclaimed[forced.hours] += forced.energy_wh.astype(object) * forced.excess_e4 * (payers[unit] == "")
+    imports = []
     for who, (energy_wh, extra) in sorted(_dear_imports(month).items()):
-        result.append(_earned_by_import(month, who, energy_wh, extra))
+        imports.append(_earned_by_import(month, who, energy_wh, extra))
         unclaimed[list(extra)] += np.array(list(extra.values()), object)
-    return result + _paid_by_consumers(month, unclaimed)
+
+    def for_demand() -> Iterator[Outlay]:
+        for unit, forced in sorted(latest.items()):
+            yield from _outlays(month, forced, payers[unit] == "")
+        for term in imports:
+            rows = final_results(month, term.participants[0], "import", by_contract=False)
+            yield Outlay(term, rows=[(REGIONAL_RESULTS, rows)])
+
+    return [*result, *imports, replace(_paid_by_consumers(month, unclaimed), passes_on=for_demand)]
+
+
+def _outlays(month: MarketMonth, forced: GenerationForced, hours: Mask) -> Iterator[Outlay]:
+    """What a unit earned in some of its forced hours."""
+    for term in _to_owners(month, forced, forced.excess_e4 * hours):
+        yield Outlay(term, [forced.unit], [(RESTRICTIONS, RESTRICTIONS.rows(month.state, month.name))])
 
 
 def _moved(month: MarketMonth) -> dict[str, list[Delivery]]:
@@ -51,15 +73,19 @@ def _moved(month: MarketMonth) -> dict[str, list[Delivery]]:
     return moved
 
 
-def _earned(month: MarketMonth, forced: GenerationForced, moved: list[Delivery]) -> Iterator[Term]:
-    """That day's owner earns it (RC 9.6.1.5). It goes on with the output that contracts move (RC 4.5.3.3)."""
+def _to_owners(month: MarketMonth, forced: GenerationForced, excess_e4: Array) -> Iterator[Term]:
+    """That day's owner earns it (RC 9.6.1.5)."""
     title, formula = Phrase("terms.forced", unit=forced.unit), Phrase("terms.forced_formula")
     rates_by_owner: dict[str, Array] = defaultdict(lambda: zeros(len(forced.hours)))
     for _, hours, unit in month.energy.unit_spans:
         if unit.unit == forced.unit:
-            rates_by_owner[unit.participant] += forced.excess_e4 * _within(forced, hours)
-    for owner, excess_e4 in rates_by_owner.items():
-        yield _term(month, forced, title, "RC 9.6.1.5", formula, {owner: 1}, excess_e4.tolist())
+            rates_by_owner[unit.participant] += excess_e4 * _within(forced, hours)
+    for owner, rates in rates_by_owner.items():
+        yield _term(month, forced, title, "RC 9.6.1.5", formula, {owner: 1}, rates.tolist())
+
+
+def _to_buyers(month: MarketMonth, forced: GenerationForced, moved: list[Delivery]) -> Iterator[Term]:
+    """It goes on with the output that contracts move (RC 4.5.3.3)."""
     for delivery in moved:
         contract, parts = delivery.contract, np.zeros(len(forced.hours), object)
         for hours, taken in delivery.taken:
@@ -124,21 +150,19 @@ def _term(
     )
 
 
-def _paid_by_consumers(month: MarketMonth, cost: np.typing.NDArray[np.object_]) -> list[Term]:
+def _paid_by_consumers(month: MarketMonth, cost: np.typing.NDArray[np.object_]) -> Term:
     """What no one is named for goes to consumers, by their consumption in that hour (RC 9.6.1.8)."""
     hours, consumed_wh = np.flatnonzero(cost).tolist(), month.consumption_wh.sum(axis=0).tolist()
     if idle := [hour for hour in hours if not consumed_wh[hour]]:
         raise Refusal("settlement.forced_unpaid", "RC 9.6.1.8", hours=hour_spans(month.name, idle))
-    return [
-        Term(
-            "forced",
-            Phrase("terms.forced_for_demand"),
-            "RC 9.6.1.8",
-            Phrase("terms.forced_for_demand_formula"),
-            month.participants,
-            [month.hour_labels[hour] for hour in hours],
-            month.consumption_wh[:, hours],
-            [Fraction(-cost[hour], consumed_wh[hour]) for hour in hours],
-            tables=[RESTRICTIONS],
-        )
-    ]
+    return Term(
+        "forced",
+        Phrase("terms.forced_for_demand"),
+        "RC 9.6.1.8",
+        Phrase("terms.forced_for_demand_formula"),
+        month.participants,
+        [month.hour_labels[hour] for hour in hours],
+        month.consumption_wh[:, hours],
+        [Fraction(-cost[hour], consumed_wh[hour]) for hour in hours],
+        tables=[RESTRICTIONS],
+    )

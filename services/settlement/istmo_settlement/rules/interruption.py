@@ -8,7 +8,7 @@ from istmo_exact.quantities import micro
 from istmo_language.phrases import Phrase
 from istmo_market.dispatch_price.interruptions import INTERRUPTION_ORDERS, INTERRUPTIONS, InterruptionCheck
 from istmo_market.dispatch_price.predispatch import calls_in
-from istmo_settlement.rules.terms import ALL_CONSUMPTION, Term, dollars, mega, rate_for
+from istmo_settlement.rules.terms import ALL_CONSUMPTION, Outlay, Term, dollars, mega, rate_for
 from istmo_settlement.state import MarketMonth
 
 
@@ -61,5 +61,8 @@ def terms(month: MarketMonth) -> list[Term]:
         consumed_wh[:, None],
         [rate_for(collected, total_wh)],
         values={Phrase("terms.all_penalties"): dollars(collected), ALL_CONSUMPTION: mega(total_wh, "MWh")},
+        passes_on=lambda: [
+            Outlay(penalty, rows=[(INTERRUPTION_ORDERS, INTERRUPTION_ORDERS.rows(month.state, month.name))])
+        ],
     )
     return [penalty, credit]

@@ -22,7 +22,7 @@ from istmo_market.dispatch_price.prices import FAILURE_COSTS
 from istmo_market.offers.firm_capacity import CAPACITY_BREACHES
 from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE, RESERVE_OFFERS, disqualified
 from istmo_market.settlement.changes import CONSUMERS_RESERVE
-from istmo_settlement.rules.terms import CAPACITY, HOURLY_POWER, Term, dollars, mega, rate_for
+from istmo_settlement.rules.terms import CAPACITY, HOURLY_POWER, Outlay, Term, dollars, mega, rate_for
 from istmo_settlement.state import MarketMonth
 
 CONCEPT = "long_term_reserve"
@@ -120,4 +120,12 @@ def terms(month: MarketMonth) -> list[Term]:
         -rate_for(cost, total_w, CAPACITY),
     )
     figures = {Phrase("terms.net_cost"): dollars(cost), Phrase("terms.all_bought"): mega(total_w, "MW")}
-    return [*providers, replace(charge, values=source | figures)]
+
+    def outlays() -> list[Outlay]:
+        offers = [(RESERVE_OFFERS, RESERVE_OFFERS.rows(month.state, month.name))]
+        failures = [row for row in CAPACITY_BREACHES.rows(month.state, month.name) if row.commitment == CONCEPT]
+        paid, lost, penalty, compensated = providers
+        taken_back = (Outlay(term, rows=[(CAPACITY_BREACHES, failures)]) for term in (lost, penalty))
+        return [Outlay(paid, rows=offers), *taken_back, Outlay(compensated)]
+
+    return [*providers, replace(charge, values=source | figures, passes_on=outlays)]

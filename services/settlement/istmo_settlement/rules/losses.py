@@ -1,8 +1,9 @@
 """The cost of losses, shared among consumers (RC 11)."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from functools import partial
 from statistics import median
 from typing import NamedTuple
 
@@ -14,8 +15,9 @@ from istmo_exact.calendar import days_of, hour_spans
 from istmo_exact.quantities import USD_PER_WH_E4, rounded
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import CONSUMERS
+from istmo_market.offers.daily import DECLARATIONS
 from istmo_market.settlement.statements import LOSS_FACTORS, LossFactor
-from istmo_settlement.rules.terms import ALL_CONSUMPTION, Term, dollars, mega, number, rate_for
+from istmo_settlement.rules.terms import ALL_CONSUMPTION, Outlay, Term, dollars, mega, number, rate_for
 from istmo_settlement.state import MarketMonth
 
 FAR = 5
@@ -64,6 +66,7 @@ def terms(month: MarketMonth) -> list[Term]:
             consumed_wh[:, None],
             [-rate_for(cost, total_wh)],
             values={Phrase("terms.cost_of_losses"): dollars(cost), ALL_CONSUMPTION: mega(total_wh, "MWh")},
+            passes_on=partial(_outlays, month, range(month.energy.hours)),
         )
     ]
 
@@ -134,6 +137,23 @@ def _cost(month: MarketMonth, hours: list[int]) -> Fraction:
     return dot(lost_wh[None, hours], [month.price_e4[hour] for hour in hours])[0] * USD_PER_WH_E4
 
 
+def _outlays(month: MarketMonth, hours: Iterable[int]) -> list[Outlay]:
+    """Nobody is paid for losses as such, so their cost is traced to whatever set the price of each lost MWh."""
+    energy, set_by = month.energy, month.priced.set_by
+    lost_wh, rows = (
+        energy.supplied_wh - energy.taken_wh,
+        defaultdict[tuple[str, str], Array](lambda: zeros(energy.hours)),
+    )
+    for hour in hours:
+        owner = energy.unit_at(set_by[hour], hour).participant if set_by[hour] in energy.units else ""
+        rows[set_by[hour], owner][hour] = lost_wh[hour]
+    title, owners = Phrase("terms.lost_at_its_price"), [owner for _, owner in rows]
+    lost = (owners, month.hour_labels, np.array(list(rows.values())), month.price_e4)
+    return [
+        Outlay(Term("losses", title, "RC 11.2.1.2", title, *lost, tables=[DECLARATIONS]), [name for name, _ in rows])
+    ]
+
+
 def _by_node(month: MarketMonth, period: Period, loads: list[Load]) -> list[Term]:
     """A node's share is its factor over those of the nodes that consumed; there it goes by energy (RC 11.2.1.3).
 
@@ -171,6 +191,7 @@ def _by_node(month: MarketMonth, period: Period, loads: list[Load]) -> list[Term
             rates,
             values=values,
             tables=[LOSS_FACTORS],
+            passes_on=partial(_outlays, month, period.hours),
         )
 
     result = []

@@ -17,11 +17,13 @@ from istmo_exact.arrays import Array, zeros
 from istmo_exact.calendar import hours_of
 from istmo_exact.quantities import USD_PER_WH_E4, cents, rounded
 from istmo_language.phrases import Phrase
+from istmo_market.declaring.rows import Row
 from istmo_market.declaring.tables import Table
 from istmo_market.dispatch_price.border import Trade
+from istmo_market.offers.regional import BY_CONTRACT
 from istmo_market.offers.regional_operator import REGIONAL_RESULTS
 from istmo_market.settlement.regional_bills import INADVERTENT_BILLS, REGIONAL_CHARGES
-from istmo_settlement.rules.terms import ALL_CONSUMPTION, MONEY, Term, dollars, lump_sums, mega, rate_for
+from istmo_settlement.rules.terms import ALL_CONSUMPTION, MONEY, Outlay, Term, dollars, lump_sums, mega, rate_for
 from istmo_settlement.state import MarketMonth
 
 _AGENTS_TRADES = {
@@ -46,6 +48,13 @@ def terms(month: MarketMonth) -> list[Term]:
     if any(row.amount for row in bills) or any(row.amount for row in charges):
         raise Refusal("settlement.no_regional_operator", "MHI.2.1.7", month=month.name)
     return []
+
+
+def final_results(month: MarketMonth, who: str | None, direction: str, by_contract: bool) -> list[Row]:
+    """The rows of an agent's trades, or of the market operator's own."""
+    wanted = ("final", who, direction, by_contract)
+    rows = REGIONAL_RESULTS.rows(month.state, month.name)
+    return [row for row in rows if (row.stage, row.participant, row.direction, row.kind in BY_CONTRACT) == wanted]
 
 
 def _hourly(
@@ -98,9 +107,12 @@ def _own(month: MarketMonth, operator: str) -> Iterator[Term]:
         if trades:
             energy_wh, owed = _owed(month, trades)
             rates = [rate - inward * spot for rate, spot in zip(owed, month.price_e4, strict=True)]
-            yield _hourly(month, [operator], (title, "MHI.3.1.6", formula), energy_wh, rates, REGIONAL_RESULTS)
+            yield (
+                paid := _hourly(month, [operator], (title, "MHI.3.1.6", formula), energy_wh, rates, REGIONAL_RESULTS)
+            )
             beyond = {at: wh * rates[at] * USD_PER_WH_E4 for at, wh in enumerate(energy_wh.tolist()) if wh}
-            yield _passed_on(month, operator, title, inward, beyond, REGIONAL_RESULTS)
+            outlay = Outlay(paid, rows=[(REGIONAL_RESULTS, final_results(month, None, direction, by_contract=False))])
+            yield _passed_on(month, operator, title, inward, beyond, [outlay])
 
 
 def _inadvertent(month: MarketMonth, operator: str) -> Iterator[Term]:
@@ -110,7 +122,7 @@ def _inadvertent(month: MarketMonth, operator: str) -> Iterator[Term]:
     """
     billed_cents, energy_wh = zeros(month.energy.hours), zeros(month.energy.hours)
     beyond: dict[int, dict[int, Fraction]] = {1: {}, -1: {}}
-    for bill in INADVERTENT_BILLS.rows(month.state, month.name):
+    for bill in (bills := INADVERTENT_BILLS.rows(month.state, month.name)):
         if bill.date in month.energy.days:
             at = hours_of(bill.date, bill.hour).start
             wh = int(month.energy.inadvertent_wh[at])
@@ -120,17 +132,19 @@ def _inadvertent(month: MarketMonth, operator: str) -> Iterator[Term]:
     if not any(beyond.values()):
         return
     what = (Phrase("terms.inadvertent_bills"), "MHI.5.2", Phrase("terms.inadvertent_bills_formula"))
-    yield replace(
+    billed = replace(
         _hourly(month, [operator], what, billed_cents, [10**4] * len(energy_wh), INADVERTENT_BILLS), units=MONEY
     )
     what = (Phrase("terms.inadvertent_value"), "RC 13.4.1.1", Phrase("terms.inadvertent_value_formula"))
-    yield _hourly(month, [operator], what, energy_wh, [-spot for spot in month.price_e4], INADVERTENT_BILLS)
+    worth = _hourly(month, [operator], what, energy_wh, [-spot for spot in month.price_e4], INADVERTENT_BILLS)
+    yield from (billed, worth)
+    outlays = [Outlay(billed, rows=[(INADVERTENT_BILLS, bills)]), Outlay(worth)]
     for inward, title in ((1, Phrase("terms.inadvertent_in")), (-1, Phrase("terms.inadvertent_out"))):
-        yield _passed_on(month, operator, title, inward, beyond[inward], INADVERTENT_BILLS)
+        yield _passed_on(month, operator, title, inward, beyond[inward], outlays)
 
 
 def _passed_on(
-    month: MarketMonth, operator: str, title: Phrase, inward: int, beyond: dict[int, Fraction], table: Table[Any]
+    month: MarketMonth, operator: str, title: Phrase, inward: int, beyond: dict[int, Fraction], outlays: list[Outlay]
 ) -> Term:
     """Each hour's dollars, among its spot buyers or its spot sellers, by their energy (MHI.5.1).
 
@@ -149,8 +163,9 @@ def _passed_on(
         else:
             raise Refusal("settlement.regional_hour_unpaid", "MHI.5.1", usd=rounded(usd, 4), hour=month.hour_labels[at])
     formula = Phrase("terms.passed_to_buyers_formula") if inward > 0 else Phrase("terms.passed_to_sellers_formula")
-    term = _hourly(month, month.participants, (title, "MHI.5.1", formula), shares_wh, rates, table)
-    return replace(term, values={Phrase("terms.all_hours_amounts"): dollars(sum(beyond.values(), Fraction()))})
+    term = _hourly(month, month.participants, (title, "MHI.5.1", formula), shares_wh, rates, *outlays[0].term.tables)
+    values = {Phrase("terms.all_hours_amounts"): dollars(sum(beyond.values(), Fraction()))}
+    return replace(term, values=values, passes_on=outlays.copy)
 
 
 def _other(month: MarketMonth, operator: str) -> Iterator[Term]:
@@ -161,7 +176,9 @@ def _other(month: MarketMonth, operator: str) -> Iterator[Term]:
         title, owed = Phrase("terms.regional_charge", charge=row.charge), {operator: cents(row.amount)}
         if row.participant:
             owed[row.participant] = -cents(row.amount)
-        yield replace(lump_sums("regional", title, "RC 13.3.1.5", month.name, owed), tables=[REGIONAL_CHARGES])
+        yield (
+            paid := replace(lump_sums("regional", title, "RC 13.3.1.5", month.name, owed), tables=[REGIONAL_CHARGES])
+        )
         if row.participant is None:
             consumed_wh, usd = month.consumption_wh.sum(axis=1), Fraction(row.amount)
             if not (total_wh := int(consumed_wh.sum())):
@@ -177,4 +194,5 @@ def _other(month: MarketMonth, operator: str) -> Iterator[Term]:
                 [-rate_for(usd, total_wh)],
                 values={Phrase("terms.the_charge"): dollars(usd), ALL_CONSUMPTION: mega(total_wh, "MWh")},
                 tables=[REGIONAL_CHARGES],
+                passes_on=[Outlay(paid, rows=[(REGIONAL_CHARGES, [row])])].copy,
             )

@@ -1,7 +1,8 @@
 """Every amount on a statement is a sum of quantity × rate, so one shape both computes and explains it."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -9,10 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from istmo_exact.apportion import round_to_total
-from istmo_exact.arrays import Array, dot
+from istmo_exact.arrays import Array, dot, zeros
 from istmo_exact.quantities import USD_PER_W_E4, USD_PER_WH_E4, rounded
 from istmo_language.phrases import Phrase, Wording
+from istmo_market.declaring.rows import Row
 from istmo_market.declaring.tables import Table
+from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.explanation import THE_AMOUNT
 
@@ -55,12 +58,33 @@ class Term:
     """Other figures that a reader needs to check the rates."""
     tables: Sequence[Table[Any]] = ()
     """Its inputs, beyond readings and prices."""
+    passes_on: Callable[[], Iterable["Outlay"]] = tuple
+    """What a shared charge is made of; only an explanation asks. An hourly one shares each hour's by its quantities."""
 
     def amounts(self) -> Iterable[tuple[str, Fraction]]:
         """Exact dollars; positive where the participant receives them."""
         rows = np.flatnonzero(self.quantities.any(axis=1))
         sums = dot(self.quantities[rows], [rate * self.units.usd for rate in self.rates])
         return zip((self.participants[row] for row in rows.tolist()), sums, strict=True)
+
+
+class Outlay(NamedTuple):
+    """Amounts that a shared charge passes on. If the term's tables have the declarations, it rests on those too."""
+
+    term: Term
+    units: Sequence[str] = ()
+    """The unit of each of the term's rows, if they have one."""
+    rows: Sequence[tuple[Table[Any], Sequence[Row]]] = ()
+    """The inputs among which each participant, unit and hour finds its own."""
+
+
+def by_unit(energy: MonthEnergy, term: Term, quantities: Array) -> Outlay:
+    """An hourly term with a row for each unit and owner. `quantities` has one for each unit."""
+    owned: dict[tuple[str, str], Array] = defaultdict(lambda: zeros(energy.hours))
+    for at, hours, unit in energy.unit_spans:
+        owned[unit.unit, unit.participant][hours] = quantities[at, hours]
+    rows = np.array(list(owned.values()), np.int64).reshape(-1, energy.hours)
+    return Outlay(replace(term, participants=[who for _, who in owned], quantities=rows), [unit for unit, _ in owned])
 
 
 def lump_sums(concept: str, title: Phrase, article: str, step: str, cents: Mapping[str, int]) -> Term:

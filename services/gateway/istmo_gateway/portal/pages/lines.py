@@ -1,5 +1,6 @@
 """From a line of a statement down to its formula, its hours, and the event that carried each reading."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from fastapi import Query
@@ -15,14 +16,14 @@ from istmo_gateway.portal.grid import Grid, Link, paged
 from istmo_gateway.portal.months import as_issued
 from istmo_gateway.portal.pages.statements import TheStatement
 from istmo_gateway.portal.sheet import Sheet
-from istmo_gateway.portal.visit import TheVisit
-from istmo_gateway.portal.words import _, word
+from istmo_gateway.portal.visit import TheVisit, Visit
+from istmo_gateway.portal.words import _, label, word
 from istmo_language.phrases import Phrase
 from istmo_market.metering.meters import SOURCES
 from istmo_market.metering.readings import accepted, carrier
 from istmo_market.metering.register import meter_register
 from istmo_market.settlement.concepts import CONCEPTS
-from istmo_market.settlement.explanation import Part, Step
+from istmo_market.settlement.explanation import LineCause, Part, Step
 
 pages = Pages()
 
@@ -40,7 +41,7 @@ def line(
 ) -> Response:
     """Each term with the steps that weigh most; with `part`, one term with all of its steps."""
     sheet = Sheet(visit, which)
-    (explained,) = sheet.explain(concept)
+    (explained,) = sheet.trace(concept)
     month = sheet.issued.month
     hours: dict[object, int] = {hour_label(month, index): index for index in range(hour_count(month))}
 
@@ -55,11 +56,11 @@ def line(
     for number, term in enumerate(explained.parts):
         heaviest = sorted(term.steps, key=lambda step: -abs(step.amount))
         if part is None:
-            terms.append((number, term, grid(term, heaviest[:STEPS_SHOWN])))
+            terms.append((number, term, grid(term, heaviest[:STEPS_SHOWN]), _causes(visit, term.causes[:STEPS_SHOWN])))
         elif part == number:
             steps = heaviest if order == "weight" else term.steps
             some, paging = paged(visit, [step for step in steps if str(step.label).startswith(str(date or ""))], 48)
-            terms.append((number, term, table := grid(term, list(some))))
+            terms.append((number, term, table := grid(term, list(some)), _causes(visit, term.causes)))
             table.paging = paging
     some_events, paging = paged(visit, explained.events if part is None else ())
     events = [[Link(e.ref, visit.url("/event", ref=e.ref)), e.name, e.subject] for e in some_events]
@@ -83,6 +84,7 @@ def one_hour(visit: TheVisit, which: TheStatement, date: Date, hour: Annotated[i
         raise Refusal(Phrase("That day is not in this month."))
     energies, price_e4 = [series[at] for series in energies_wh(sheet.statement)], int(closing.price_e4[at])
     when = hour_label(closing.month, at)
+    parts = [(line, term) for line in sheet.trace(hour=at) for term in line.parts]
     amounts = [
         [
             Link(str(term.title), sheet.url("/line", concept=line.concept)),
@@ -92,8 +94,7 @@ def one_hour(visit: TheVisit, which: TheStatement, date: Date, hour: Annotated[i
             step.rate,
             term.rate_unit,
         ]
-        for line in sheet.explain()
-        for term in line.parts
+        for line, term in parts
         for step in term.steps
         if step.label == when
     ]
@@ -115,8 +116,35 @@ def one_hour(visit: TheVisit, which: TheStatement, date: Date, hour: Annotated[i
                 [_("Term"), "USD", _("Quantity"), _("Unit of quantity"), _("Rate"), _("Unit of rate")],
                 amounts,
             ),
+            *_causes(visit, [cause for _line, term in parts for cause in term.causes]),
         ],
     )
+
+
+def _causes(visit: Visit, causes: Sequence[LineCause]) -> list[Grid]:
+    """What a shared charge passes on, and the rows behind that. Of many rows, the latest are shown."""
+    amounts = [
+        [cause.unit or "", cause.participant or "", cause.amount, cause.total, str(cause.title)] for cause in causes
+    ]
+    inputs = {(given.ref, str(given.says)): given for cause in causes for given in cause.inputs[-STEPS_SHOWN:]}
+    rows = [
+        [
+            label(given.table),
+            says,
+            given.sent.by,
+            given.sent.time.replace("T", " "),
+            Link(ref, visit.url("/event", ref=ref)),
+        ]
+        for (ref, says), given in inputs.items()
+    ]
+    return [
+        Grid(
+            _("Where it comes from"),
+            [label("unit"), _("Participant"), _("This share, USD"), _("In all, USD"), _("Term")],
+            amounts,
+        ),
+        Grid(_("Who sent the data"), [_("Table"), _("Values"), _("Sent by"), _("When"), _("Source event")], rows),
+    ]
 
 
 def _readings(sheet: Sheet, at: int) -> Grid:

@@ -1,0 +1,43 @@
+"""A statement's lines with their causes, and who sent the rows behind those."""
+
+from functools import partial
+
+from istmo_desk.market import Market
+from istmo_desk.submissions.register import of_command
+from istmo_eventlog.envelope import Entry
+from istmo_eventlog.state import State
+from istmo_market.contracts.access import AccessGranted
+from istmo_market.settlement.explanation import Explanation, Sent
+from istmo_settlement.reports.causes import Sees, Tracer
+
+
+def traced(
+    market: Market,
+    month: str,
+    participant: str,
+    concept: str | None = None,
+    version: int | None = None,
+    sees: Sees = lambda table, row: True,
+    hour: int | None = None,
+) -> list[Explanation]:
+    """With `hour`, counted from 0, the causes are those of that hour alone."""
+    settled, known = market.settled_month(month, version), dict[str, Sent]()
+    look_up = partial(_sent, settled.month.state)
+
+    def sender(entry: Entry) -> Sent:
+        return known.get(entry.ref) or known.setdefault(entry.ref, look_up(entry))
+
+    return settled.explain(participant, concept, Tracer(settled.month, sender, sees, hour))
+
+
+def _sent(state: State, entry: Entry) -> Sent:
+    head = entry.attributes
+    role, _, name = head["actor"].partition(":")
+    granted = state.latest(AccessGranted, name) if role == "participant" else None
+    submission = of_command(state, head["cause"])
+    return Sent(
+        actor=head["actor"],
+        participant=granted.grant.caller.participant if granted else None,
+        time=head["time"],
+        submission=submission.number if submission else None,
+    )
