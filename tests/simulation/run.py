@@ -10,7 +10,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from tests.simulation import laws
+from tests.simulation import clumsy, laws
 from tests.simulation.story import Stopped, opened
 from tests.simulation.worlds import MONTHS, world
 
@@ -64,7 +64,7 @@ def lawful(seed):
     return broken(world(seed), seed)
 
 
-PARTS = {"laws": lawful}
+PARTS = {"laws": lawful, "clumsy": clumsy.broken}
 """Each takes a seed, and gives by law the first way in which it is broken."""
 
 

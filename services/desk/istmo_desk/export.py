@@ -13,7 +13,7 @@ from istmo_eventlog.envelope import stream_name
 from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING
 from istmo_exact.calendar import first_day, month_of
-from istmo_market.catalogue import TABLES
+from istmo_market.catalogue import CALCULATIONS, TABLES
 from istmo_market.contracts.contract_notices import CONTRACT_ANSWERS
 from istmo_market.contracts.contracts import CONTRACTS
 from istmo_market.contracts.principal_buyer import PRINCIPAL_CONTRACTS, PURCHASE_REQUESTS
@@ -62,6 +62,16 @@ def exported(
         months = [month] if month else months_with_readings(state)
         blocks = [block for each in months for block in readings_in_force(state, each, meters)]
         yield Exported(READINGS, sum(map(counted, blocks)), partial(_write_readings, blocks))
+
+
+def results_beside(state: State, month: str | None) -> dict[str, list[str]]:
+    """By calculation, the periods of the recorded results that a month may be settled on. They are not inputs."""
+    found = {
+        name: [p for p in one.periods(state) if not month or one.period == "id" or month.startswith(p[:7])]
+        for name, one in sorted(CALCULATIONS.items())
+        if one.service in ("contracts", "offers", "dispatch-price")
+    }
+    return {name: periods for name, periods in found.items() if periods}
 
 
 def _rows(state: State, table: Table[Any], month: str | None) -> list[Any]:

@@ -1,10 +1,12 @@
 """Withdrawing and undoing put the inputs, and so the money, back."""
 
+import re
 from decimal import Decimal
 
 import pytest
 
-from tests.support import Desk, daily, hourly_readings
+from tests.scenario import run_scenario
+from tests.support import ROOT, Desk, daily, hourly_readings, read_csv
 
 MONTH = "2025-06"
 CONTRACT = "contract,kind,seller,buyer,from,to,capacity_mw,capacity_price,energy_rule,energy_value,energy_price,node\n"
@@ -125,3 +127,15 @@ def test_an_export_settles_to_the_same_bytes_in_an_empty_market(office, tmp_path
     office.undo(2)
     office.run("export", tmp_path / "tables")
     assert len((tmp_path / "tables" / "contracts.csv").read_text().splitlines()) == 1
+
+
+def test_an_export_names_the_calculations_that_settle_it_to_the_same_lines(desk, tmp_path):
+    results = run_scenario(ROOT / "tests/scenarios/everything-on", tmp_path / "case", desk.log)
+    said, other = desk.run("export", tmp_path / "tables").err, Desk(tmp_path / "other")
+    assert "the predispatch called 0 MW" in other.run("import", tmp_path / "tables", status=1).err
+    for name, periods in re.findall(r"istmo calculate (\S+): (.+)", said):
+        for period in periods.split(", "):
+            other.run("calculate", name, period)
+    other.run("import", tmp_path / "tables")
+    other.settle(MONTH)
+    assert other.result("lines") == read_csv(results / "lines.csv")

@@ -140,9 +140,10 @@ def export(
 ) -> None:
     """Write the input tables in force, in the form that `import` reads."""
     from istmo.terminal import say, show
-    from istmo_desk.export import as_settled, exported
+    from istmo_desk.export import as_settled, exported, results_beside
     from istmo_desk.market import Market
     from istmo_language.phrases import Phrase
+    from istmo_market.contracts.yearly_results import listed
 
     if version and not month:
         raise typer.BadParameter(str(Phrase("needs --month")), param_hint="--version")
@@ -156,4 +157,8 @@ def export(
                     write(file)
                 partial.replace(path)
                 say(f"  {name}: {rows:,}")
+        if results := {} if table else results_beside(state, month):
+            say(Phrase("Results are not tables. After importing these, calculate again, and import once more:"))
+        for name, periods in results.items():
+            say(f"  istmo calculate {name}: {listed(periods)}")
     show(Phrase("The tables are in {folder}.", folder=str(folder)))
