@@ -18,6 +18,7 @@ from istmo_market.guarantees.amounts import (
     GuaranteesNotified,
     GuaranteesWorked,
     GuaranteeTerms,
+    NoticeWithdrawn,
     Requirement,
     ReviewDropped,
     ReviewRaised,
@@ -113,22 +114,40 @@ class Notice(NamedTuple):
     date: dt.date
     cause: str
     requirement: Requirement
+    worked: GuaranteeTerms
+    """The last calculation when it was given."""
 
 
-def _notify(notices: dict[str, list[Notice]], event: GuaranteesNotified) -> dict[str, list[Notice]]:
-    for row in event.rows:
-        notices.setdefault(row.participant, []).append(Notice(event.date, event.cause, row))
-    return notices
+class _Told(NamedTuple):
+    terms: dict[str, GuaranteeTerms]
+    notices: dict[str, list[Notice]]
 
 
-_NOTICES: Fold[dict[str, list[Notice]]] = Fold((GuaranteesNotified,), dict, _notify)
+def _tell(told: _Told, event: GuaranteesWorked | GuaranteesNotified | NoticeWithdrawn) -> _Told:
+    if isinstance(event, GuaranteesWorked):
+        _work(told.terms, event)
+    elif isinstance(event, NoticeWithdrawn):
+        told.notices[event.participant].pop()
+    else:
+        for row in event.rows:
+            notice = Notice(event.date, event.cause, row, told.terms[row.participant])
+            told.notices.setdefault(row.participant, []).append(notice)
+    return told
+
+
+_TOLD: Fold[_Told] = Fold((GuaranteesWorked, GuaranteesNotified, NoticeWithdrawn), lambda: _Told({}, {}), _tell)
+
+
+def notices_to(state: State, year: str, participant: str) -> list[Notice]:
+    """Oldest first, less those withdrawn."""
+    return list(state.fold(_TOLD, year).notices.get(participant, ()))
 
 
 def notices(state: State, year: str, day: dt.date | None = None) -> dict[str, Notice]:
     """Each participant's last notice for the year; for a day that the clock has left behind, the last by then."""
     ended = today(state)
     known = day if day and ended and day < ended else dt.date.max
-    return {who: n for who, all_ in state.fold(_NOTICES, year).items() for n in all_ if n.date <= known}
+    return {who: n for who, all_ in state.fold(_TOLD, year).notices.items() for n in all_ if n.date <= known}
 
 
 def notified_years(state: State) -> list[str]:
@@ -136,7 +155,7 @@ def notified_years(state: State) -> list[str]:
 
 
 def last_notice(state: State, year: str, participant: str) -> Notice:
-    if given := state.fold(_NOTICES, year).get(participant):
+    if given := notices_to(state, year, participant):
         return given[-1]
     raise Refusal("guarantees.not_notified", "MGP.6", participant=participant, year=year)
 

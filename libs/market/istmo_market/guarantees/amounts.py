@@ -107,6 +107,8 @@ class Basis(Model):
     contracted_mwh: Decimal = Field(description="in the year's forecasts")
     contracts_seq: int = Field(description="the forecasts are taken to include the contracts up to this event")
     added_mwh: Decimal = Field(default=Decimal(0), description="what later contracts add to them")
+    awarded_mwh: Decimal = Field(default=Decimal(0), description="the awards that the forecasts are taken to include")
+    exchange: Decimal | None = Field(default=None, description="USD for awards (BE 4.5); blank is the calculation's")
 
 
 class Requirement(Model):
@@ -131,6 +133,17 @@ class GuaranteesNotified(Event):
 
     def subject(self) -> tuple[object, ...]:
         return (self.year,)
+
+
+class NoticeWithdrawn(Event):
+    """The row behind a participant's last notice was taken back, so the notice before it stands again."""
+
+    service = "guarantees"
+    year: Year
+    participant: str
+
+    def subject(self) -> tuple[object, ...]:
+        return (self.year, self.participant)
 
 
 class ReviewRaised(Worded):
@@ -167,7 +180,7 @@ class ObjectionMoved(Event):
     service = "guarantees"
     year: Year
     participant: str
-    status: Literal["made", "agreed", "referred", "decided"]
+    status: Literal["made", "agreed", "referred", "decided", "withdrawn"]
 
     def subject(self) -> tuple[object, ...]:
         return (self.year, self.participant)

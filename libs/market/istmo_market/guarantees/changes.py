@@ -6,8 +6,8 @@ DRAWN_INSTRUMENTS = Change(
     "drawn-instruments",
     2,
     "MGP.11.3",
-    "An instrument that was drawn can be corrected, unless that would draw more. The books are run again from the "
-    "draw.",
+    "A letter of credit or an escrow that was drawn can be corrected, except to a higher amount. The books are run "
+    "again from the draw.",
 )
 STANDING_AMOUNTS = Change(
     "standing-amounts",

@@ -69,7 +69,7 @@ OPEN_EVENTS = _names(
 OWN_EVENTS = _names(
     """
     ClaimFiled ClaimReferred ClaimResolved ContractNoticed NotesIssued PaymentsFiled
-    GuaranteesWorked GuaranteesNotified ReviewRaised ReviewDropped ObjectionMoved
+    GuaranteesWorked GuaranteesNotified NoticeWithdrawn ReviewRaised ReviewDropped ObjectionMoved
     InstrumentExecuted InstrumentReleased
     """
 )

@@ -9,16 +9,18 @@ from istmo_eventlog.messages import Event, Flagged
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, months_of
-from istmo_exact.quantities import cents, fixed
+from istmo_exact.quantities import cents
 from istmo_guarantees.rules.amounts import CONSUMER, article_for, award_guarantee_usd, mer_share, terms
+from istmo_guarantees.rules.outlook import YearOutlook
 from istmo_guarantees.state import (
-    CONTRACTS_STREAM,
     TERMS,
     Outlook,
     Past,
     forecast_prices,
     history_months,
+    last_notice,
     mean_price,
+    notices,
     outlooks,
     pasts,
 )
@@ -33,21 +35,22 @@ from istmo_market.guarantees.amounts import (
     GUARANTEES,
     HISTORY,
     POSTING_DAYS,
-    Basis,
     Cause,
     Guarantee,
     GuaranteesNotified,
     GuaranteesWorked,
     GuaranteeTerms,
+    NoticeWithdrawn,
     Requirement,
 )
+from istmo_market.guarantees.changes import STANDING_AMOUNTS
 from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE
 
 NAMED = 10
 
 
 def calculate(state: State, command: Calculate) -> Iterator[Event]:
-    """Only a participant whose amounts change is notified again, so that an agreed or decided amount stands."""
+    """Only a participant whose amounts change is notified again. One whose amounts stand gets a review instead."""
     year = asked_period("year", command.period)
     forecast, history = outlooks(state, year), pasts(state, year)
     rows, earlier = list(_terms(state, year, forecast, history)), dict(state.fold(TERMS, year))
@@ -59,25 +62,35 @@ def calculate(state: State, command: Calculate) -> Iterator[Event]:
         return
     yield from events
     before = {who: (row.local, row.mer) for who, row in earlier.items()}
-    day, starts = notice_day(state, year), _starts(state, year)
+    standing = {who for who, notice in notices(state, year).items() if notice.cause != "calculation"}
+    changed = [row for row in rows if (row.local, row.mer) != before.get(row.participant)]
+    if STANDING_AMOUNTS.applies(state):
+        changed = [row for row in changed if row.participant not in standing]
+    yield from _notify_calculated(state, year, changed)
+    yield from _gaps(state, year, rows, forecast, history)
+
+
+def _notify_calculated(state: State, year: str, rows: list[GuaranteeTerms]) -> Iterator[Event]:
+    day, starts, outlook = notice_day(state, year), _starts(state, year), YearOutlook(state, year)
     required = (
         Requirement(
             participant=row.participant,
             local_cents=cents(row.local),
             mer_cents=cents(row.mer),
             post_by=max(starts[row.participant] - POSTING_DAYS * DAY, day + POSTING_DAYS * DAY),
-            basis=Basis(
-                energy_mwh=row.energy_mwh,
-                price=row.price,
-                contracted_mwh=fixed(forecast[row.participant].contracted_wh, 6),
-                contracts_seq=state.cut[CONTRACTS_STREAM],
-            ),
+            basis=outlook.calculated_basis(row),
         )
         for row in rows
-        if (row.local, row.mer) != before.get(row.participant)
     )
-    yield from notify(year, day, "calculation", required)
-    yield from _gaps(state, year, rows, forecast, history)
+    return notify(year, day, "calculation", required)
+
+
+def catch_up(state: State, withdrawn: NoticeWithdrawn) -> Iterator[Event]:
+    """A calculation that the withdrawn notice kept out is notified."""
+    year, who = withdrawn.year, withdrawn.participant
+    notice, worked = last_notice(state, year, who), state.fold(TERMS, year)[who]
+    if notice.cause == "calculation" and (notice.worked.local, notice.worked.mer) != (worked.local, worked.mer):
+        yield from _notify_calculated(state, year, [worked])
 
 
 def _terms(state: State, year: str, forecast: dict[str, Outlook], history: dict[str, Past]) -> Iterator[GuaranteeTerms]:
@@ -151,4 +164,4 @@ def notify(year: str, day: dt.date, cause: Cause, rows: Iterable[Requirement]) -
         yield GuaranteesNotified(year=year, date=day, cause=cause, rows=tuple(part))
 
 
-HANDLERS = [takes(HISTORY), on(GUARANTEES.command, calculate)]
+HANDLERS = [takes(HISTORY), on(GUARANTEES.command, calculate), on(NoticeWithdrawn, catch_up)]

@@ -12,11 +12,14 @@ from istmo_exact.quantities import cents, fixed
 from istmo_guarantees.rules.amounts import NEW_PRODUCER
 from istmo_guarantees.state import TERMS
 from istmo_language.phrases import Phrase
-from istmo_market.collections.ledger import BooksKept, entries
+from istmo_market.collections.ledger import BooksKept, entries, kept_through
 from istmo_market.contracts.registry import PARTICIPANTS
 from istmo_market.declaring.intake import each, takes
+from istmo_market.declaring.taking_back import Shift, each_shift, takes_back
 from istmo_market.guarantees.amounts import POSTING_DAYS
+from istmo_market.guarantees.changes import DRAWN_INSTRUMENTS
 from istmo_market.guarantees.instruments import (
+    EVERY_INSTRUMENT,
     GUARANTORS,
     INSTRUMENTS,
     REGIONAL_DEFAULTS,
@@ -39,6 +42,11 @@ EXECUTION: dict[InstrumentKind, tuple[str, Phrase]] = {
 REGIONAL_CASH = ("MGP.11.3 a", Phrase("guarantees.execute_regional_cash"))
 
 
+def way_to_execute(instrument: Instrument) -> tuple[str, Phrase]:
+    """Article and action."""
+    return REGIONAL_CASH if (instrument.kind, instrument.market) == ("cash", "mer") else EXECUTION[instrument.kind]
+
+
 def last_draw(state: State, instrument: str) -> dt.date | None:
     """The last day on which a draw on it stands."""
     drawn: Counter[dt.date] = Counter()
@@ -56,10 +64,31 @@ def check_instrument(state: State, row: Instrument) -> Iterator[Event]:
     if old and (drawn := last_draw(state, row.instrument)):
         renewal = row.model_copy(update={"to": old.to, "received": old.received}) == old
         if not renewal or not row.holds_on(drawn):
-            raise Refusal("guarantees.instrument_drawn", "MGP.11.4", day=drawn)
-    for reason, article in _lapses(state, row, old):
-        what = INSTRUMENTS.label(row)
-        yield Flagged(topic="guarantees", what=what, reason=reason, article=article, party=row.participant)
+            _check_correction(state, row, old, drawn)
+            yield _flag(row, Phrase("guarantees.draws_redone", day=drawn), "MGP.11.3")
+    yield from (_flag(row, reason, article) for reason, article in _lapses(state, row, old))
+
+
+def _check_correction(state: State, row: Instrument, old: Instrument, drawn: dt.date) -> None:
+    """A bank may not honour a draw, but cash was in the operator's hands. A higher amount may be a later top-up."""
+    if not DRAWN_INSTRUMENTS.applies(state):
+        raise Refusal("guarantees.instrument_drawn", "MGP.11.4", day=drawn)
+    if old.kind == "cash" or row.amount > old.amount:
+        raise Refusal("guarantees.draw_stands", "MGP.11.4", day=drawn)
+
+
+def reconsider_instrument(state: State, shift: Shift[Instrument]) -> Iterator[Event]:
+    """Collections hears of it, runs the books again, and so takes its draws back."""
+    row = shift.rows[0]
+    if (row.instrument,) in RELEASES.keyed(state):
+        raise Refusal("guarantees.instrument_released", "MGP.13.1")
+    if drawn := last_draw(state, row.instrument):
+        yield _flag(row, Phrase("guarantees.draws_redone", day=drawn), "MGP.11.3")
+
+
+def _flag(row: Instrument, reason: Phrase, article: str) -> Flagged:
+    what = INSTRUMENTS.label(row)
+    return Flagged(topic="guarantees", what=what, reason=reason, article=article, party=row.participant)
 
 
 def _lapses(state: State, row: Instrument, old: Instrument | None) -> Iterator[tuple[Phrase, str]]:
@@ -82,7 +111,7 @@ def execute(state: State, kept: BooksKept) -> Iterator[InstrumentExecuted]:
         for done in executions(state, month):
             due[done.date, done.instrument, done.participant] -= done.cents
         for (day, instrument, debtor), amount_cents in sorted(item for item in due.items() if item[1]):
-            article, action = EXECUTION[INSTRUMENTS.keyed(state)[(instrument,)][0].kind]
+            article, action = way_to_execute(state.fold(EVERY_INSTRUMENT)[instrument])
             yield InstrumentExecuted(
                 month=month,
                 date=day,
@@ -106,9 +135,23 @@ def give_regional_notice(state: State, row: RegionalDefault) -> Iterator[Flagged
         yield Flagged(topic="arrears", what=what, reason=reason, article="MGP.11.1 b", party=row.participant)
 
 
+def reconsider_regional_default(state: State, shift: Shift[RegionalDefault]) -> Iterator[Flagged]:
+    """What was drawn outside the books has no bank order to reverse it, so the operator is told."""
+    through = kept_through(state) or dt.date.min
+    for row in shift.before:
+        if sent := sum(draw.cents for draw in regional_draws(state) if draw.default == row and draw.date <= through):
+            what = REGIONAL_DEFAULTS.label(row)
+            reason = Phrase("guarantees.regional_draw_withdrawn", usd=fixed(sent, 2), month=row.month)
+            yield Flagged(topic="arrears", what=what, reason=reason, article="MGP.11.3 a", party=row.participant)
+    for row in shift.after:
+        yield from give_regional_notice(state, row)
+
+
 HANDLERS = [
     takes(INSTRUMENTS, each(INSTRUMENTS, check_instrument)),
+    takes_back(INSTRUMENTS, each_shift(INSTRUMENTS, reconsider_instrument)),
     takes(GUARANTORS),
     takes(REGIONAL_DEFAULTS, each(REGIONAL_DEFAULTS, give_regional_notice)),
+    takes_back(REGIONAL_DEFAULTS, each_shift(REGIONAL_DEFAULTS, reconsider_regional_default)),
     on(BooksKept, execute),
 ]

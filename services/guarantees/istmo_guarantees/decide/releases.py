@@ -9,10 +9,12 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, month_of
 from istmo_exact.quantities import cents, fixed
 from istmo_guarantees.decide.instruments import last_draw
-from istmo_guarantees.rules.cover import held, open_books, required
+from istmo_guarantees.rules.cover import held, required
 from istmo_language.phrases import Phrase, Wording
+from istmo_market.collections.ledger import open_books, written_off_draws
 from istmo_market.contracts.registry import PARTICIPANTS, today
 from istmo_market.declaring.intake import refuse, takes
+from istmo_market.declaring.taking_back import Shift, each_shift, takes_back
 from istmo_market.guarantees.instruments import (
     INSTRUMENTS,
     REGIONAL_DEFAULTS,
@@ -23,6 +25,7 @@ from istmo_market.guarantees.instruments import (
     Release,
     guarantors_on,
 )
+from istmo_market.guarantees.regional import billed_cents
 from istmo_market.settlement.carries import carried_cents, uncarried
 from istmo_market.settlement.versions import VERSIONS
 
@@ -49,23 +52,39 @@ def take_releases(state: State, rows: list[Release]) -> Iterator[Release | Event
             yield refuse(RELEASES, row, refusal)
             continue
         gone.add(row.instrument)
-        article, action = _way_back(instrument.kind, row.bank or Phrase("guarantees.bank_to_be_named"))
         yield row
-        yield InstrumentReleased(
-            instrument=row.instrument,
-            participant=instrument.participant,
-            date=row.date,
-            cents=cents(instrument.amount),
-            article=article,
-            action=action,
-        )
+        yield _released(state, row, instrument)
+
+
+def _released(state: State, row: Release, instrument: Instrument) -> InstrumentReleased:
+    """A draw whose refill was written off is not there to give back."""
+    article, action = _way_back(instrument.kind, row.bank or Phrase("guarantees.bank_to_be_named"))
+    return InstrumentReleased(
+        instrument=row.instrument,
+        participant=instrument.participant,
+        date=row.date,
+        cents=cents(instrument.amount) - written_off_draws(state, row.date)[row.instrument],
+        article=article,
+        action=action,
+    )
+
+
+def reconsider_release(state: State, shift: Shift[Release]) -> Iterator[InstrumentReleased]:
+    """A release that is restored is granted again, so nothing may be owed."""
+    name = shift.rows[0].instrument
+    if shift.before and (made := state.latest(InstrumentReleased, name)):
+        yield made.model_copy(update={"cents": -made.cents, "action": Phrase("guarantees.withdraw_release")})
+    for row in shift.after:
+        (instrument,) = INSTRUMENTS.keyed(state)[name,]
+        _check_nothing_owed(state, row, instrument.participant, _owed(state))
+        yield _released(state, row, instrument)
 
 
 def _owed(state: State) -> Counter[str]:
     """Notes, due or not; refills; regional defaults; and interest and adjustments that no statement has carried."""
     owed: Counter[str] = Counter()
     for default in REGIONAL_DEFAULTS.rows(state):
-        owed[default.participant] += 0 if default.repaid else cents(default.amount)
+        owed[default.participant] += 0 if default.repaid else cents(default.amount) - billed_cents(state, default)
     for book in open_books(state, dt.date.max):
         owed.update(book.of["receivable"])
         owed.update(book.of["refill"])
@@ -106,4 +125,4 @@ def _check_reason(state: State, row: Release, instrument: Instrument, gone: set[
         raise Refusal("guarantees.last_month_not_settled", "MGP.13.2", month=month_of(participant.to))
 
 
-HANDLERS = [takes(RELEASES, take_releases)]
+HANDLERS = [takes(RELEASES, take_releases), takes_back(RELEASES, each_shift(RELEASES, reconsider_release))]

@@ -7,11 +7,11 @@ from istmo_eventlog.messages import Flagged
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, month_of
-from istmo_guarantees.rules.cover import covers, held, open_books
+from istmo_guarantees.rules.cover import covers, held
 from istmo_guarantees.rules.exposure import exposures
 from istmo_guarantees.state import notified_years
 from istmo_language.phrases import Phrase
-from istmo_market.collections.ledger import BooksKept, kept_through
+from istmo_market.collections.ledger import BooksKept, kept_through, open_books
 from istmo_market.guarantees.amounts import EXPIRY_WARNING, POSTING_DAYS
 from istmo_market.guarantees.instruments import INSTRUMENTS
 from istmo_market.settlement.claims import EstimateSent

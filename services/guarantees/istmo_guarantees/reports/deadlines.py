@@ -9,10 +9,10 @@ from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, Date
 from istmo_exact.quantities import cents, fixed
-from istmo_guarantees.rules.cover import covers, open_books
+from istmo_guarantees.rules.cover import covers
 from istmo_guarantees.state import notices, notified_years
-from istmo_market.collections.ledger import balances
-from istmo_market.collections.payments import CALENDAR
+from istmo_market.collections.ledger import balances, open_books
+from istmo_market.collections.payments import payment_dates
 from istmo_market.contracts.business_days import business_day_after
 from istmo_market.declaring.results import Report
 from istmo_market.declaring.rows import Keyword
@@ -75,7 +75,7 @@ def _statements(state: State, day: dt.date) -> Iterator[Deadline]:
 
 
 def _payments(state: State, day: dt.date) -> Iterator[Deadline]:
-    for dates in (dates for dates in CALENDAR.rows(state) if dates.payout >= day):
+    for dates in (dates for dates in payment_dates(state).values() if dates.payout >= day):
         if dates.month not in state.fold(VERSIONS):
             yield from (_due(dates.due, "pay", dates.month), _due(dates.payout, "payout", dates.month))
         accounts = balances(state, dates.month).of

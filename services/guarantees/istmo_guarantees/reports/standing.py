@@ -9,16 +9,17 @@ from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, month_of
 from istmo_exact.quantities import fixed
-from istmo_guarantees.decide.instruments import EXECUTION, REGIONAL_CASH, executions
-from istmo_guarantees.rules.cover import Cover, covers, open_books
+from istmo_guarantees.decide.instruments import executions, way_to_execute
+from istmo_guarantees.rules.cover import Cover, covers
 from istmo_guarantees.rules.exposure import Exposure, exposures
 from istmo_guarantees.state import TERMS, notices, waiting_review
 from istmo_language.format_1 import recorded
 from istmo_language.phrases import Wording
+from istmo_market.collections.ledger import open_books
 from istmo_market.declaring.results import Report
 from istmo_market.declaring.rows import Keyword
 from istmo_market.guarantees.amounts import GUARANTEES, GuaranteeTerms, ObjectionMoved
-from istmo_market.guarantees.instruments import INSTRUMENTS, InstrumentExecuted, InstrumentReleased
+from istmo_market.guarantees.instruments import EVERY_INSTRUMENT, InstrumentExecuted, InstrumentReleased
 from istmo_market.guarantees.regional import regional_draws
 
 
@@ -42,7 +43,7 @@ class Standing(Model):
 
 
 def standings(state: State, year: str) -> Iterator[Standing]:
-    for who, (date, cause, required) in sorted(notices(state, year).items()):
+    for who, (date, cause, required, _) in sorted(notices(state, year).items()):
         moved, waiting = state.latest(ObjectionMoved, year, who), waiting_review(state, year, required)
         yield Standing(
             participant=who,
@@ -51,7 +52,7 @@ def standings(state: State, year: str) -> Iterator[Standing]:
             local=fixed(required.local_cents, 2),
             mer=fixed(required.mer_cents, 2),
             post_by=required.post_by,
-            objection=moved.status if moved else None,
+            objection=moved.status if moved and moved.status != "withdrawn" else None,
             review=waiting.article if waiting else None,
             review_local=fixed(waiting.local_cents, 2) if waiting else None,
             review_mer=fixed(waiting.mer_cents, 2) if waiting else None,
@@ -72,12 +73,12 @@ class Execution(Model):
 
 
 def orders(state: State, month: str) -> list[Execution]:
-    instruments = INSTRUMENTS.index(state)
+    instruments = state.fold(EVERY_INSTRUMENT)
     releases = [event for event in state.events(InstrumentReleased) if month_of(event.date) == month]
     events: list[InstrumentExecuted | InstrumentReleased] = [*executions(state, month), *releases]
     for default, day, drawn, cents in regional_draws(state):
         if default.month == month:
-            article, action = REGIONAL_CASH if drawn.kind == "cash" else EXECUTION[drawn.kind]
+            article, action = way_to_execute(drawn)
             events.append(
                 InstrumentExecuted(
                     month=month,

@@ -11,7 +11,7 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, Date
 from istmo_exact.quantities import cents, fixed
 from istmo_guarantees.state import notices, notified_years
-from istmo_market.collections.ledger import Balances, balances, open_months, unrefilled
+from istmo_market.collections.ledger import Balances, unrefilled, written_off_draws
 from istmo_market.contracts.registry import PARTICIPANTS
 from istmo_market.declaring.rows import Keyword
 from istmo_market.guarantees.amounts import GUARANTEE_ORDERS, POSTING_DAYS
@@ -39,10 +39,6 @@ class Cover(Model):
     short: Decimal
     expires: Date | None
     status: Literal["covered", "to_post", "in_default"]
-
-
-def open_books(state: State, day: dt.date) -> list[Balances]:
-    return [balances(state, month, day) for month in open_months(state, day)]
 
 
 def held(state: State, day: dt.date) -> dict[Holder, list[Instrument]]:
@@ -78,11 +74,12 @@ def required(state: State, day: dt.date, as_of: dt.date) -> tuple[Counter[Holder
 
 def covers(state: State, day: dt.date, books: list[Balances]) -> Iterator[Cover]:
     taken, new_year = unrefilled(books) + not_refilled(regional_draws(state), day), dt.date(day.year + 1, 1, 1)
+    lost = written_off_draws(state, day)
     for on in (day, new_year) if notices(state, str(new_year.year), day) else (day,):
         (amounts, post_by), instruments = required(state, on, day), held(state, on)
         for holder in sorted({*amounts, *instruments}):
             own, last = instruments[holder], post_by.get(holder)
-            posted = sum(cents(row.amount) for row in own)
+            posted = sum(cents(row.amount) - lost[row.instrument] for row in own)
             drawn = sum(taken[row.instrument] for row in own)
             short = max(amounts[holder] - posted + drawn, 0)
             late = drawn or (short and last and last <= day)
