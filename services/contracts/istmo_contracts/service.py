@@ -17,7 +17,7 @@ from istmo_eventlog.service import Service
 
 SERVICE = Service(
     "contracts",
-    reads=[],
+    reads=["offers"],
     handlers=[
         *access.HANDLERS,
         *contracts.HANDLERS,

@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from istmo_contracts.rules.committed_reserve import resold
 from istmo_contracts.rules.limits import (
     Position,
     Steps,
@@ -94,7 +95,8 @@ class Book:
         old, rows = self.get(name), list(new.terms(self.state))
         self._check(new, rows, old)
         self.put(name, new)
-        if refusal := self.lacking(name, beyond=old) or next(self.without_source(name, beyond=old), None):
+        refusal = self.lacking(name, beyond=old) or next(self.without_source(name, beyond=old), None)
+        if refusal := refusal or self._resold(name, old):
             self.put(name, old)
             raise refusal
 
@@ -116,6 +118,12 @@ class Book:
             return None
         built = [unit for unit in self.fleets[seller] if self.is_built(unit.unit, built_by)]
         return oversold(seller, built, self.positions[seller], self.agreements[name].contracts[0].kind, added_w, since)
+
+    def _resold(self, name: str, beyond: Agreement) -> Refusal | None:
+        seller, rows, old = self._terms(name, beyond)
+        return resold(
+            self.state, seller, self.units, self.positions[seller], added(rows, old, attrgetter("capacity_w"))
+        )
 
     def is_built(self, unit: str, day: dt.date) -> bool:
         return (self.units.rows[unit].from_ or day) <= day

@@ -46,6 +46,7 @@ from istmo_market.offers.regional import (
 )
 from istmo_market.offers.regional_operator import REGIONAL_RESULTS, RegionalResult, Stage
 from istmo_offers.rules.auction import accepted_wh, awards, lottery, lottery_seed
+from istmo_offers.rules.indexed import ranking_prices
 from istmo_offers.rules.regional import Room, derived_room
 
 
@@ -190,7 +191,9 @@ class Floor:
 
     def clear(self, state: State) -> Iterator[Event]:
         """The next version of the award, if it differs. Until a lottery is drawn it shows prices and no energy."""
-        name, offers, demand_wh = self.auction.auction, list(self.offers.values()), self.demand_wh
+        name, demand_wh = self.auction.auction, self.demand_wh
+        ranked = ranking_prices(state, self.auction, AUCTION_OFFERS.rows(state, name))
+        offers = [row.model_copy(update={"price": ranked.get(row.offer, row.price)}) for row in self.offers.values()]
         supply_wh = sum(micro(offer.mwh) for offer in offers)
         short = sum(demand_wh.values()) > supply_wh
         seed = lottery_seed(self.secret, AUCTION_OFFERS.rows(state, name)) if short and self.secret else None
@@ -199,7 +202,8 @@ class Floor:
         rows = awards(offers, accepted, bought_wh)
         if short and not seed:
             accepted, rows = {}, [row.model_copy(update={"mwh": 0 * row.mwh}) for row in rows]
-        matched = OffersMatched(auction=name, accepted_wh=accepted, short=short, seed=seed)
+        ranked_e4 = {offer: e4(price) for offer, price in ranked.items()}
+        matched = OffersMatched(auction=name, accepted_wh=accepted, short=short, seed=seed, ranked_e4=ranked_e4)
         yield from AWARDS.publish(state, name, rows)
         if matched != state.latest(OffersMatched, name):
             yield matched

@@ -36,3 +36,9 @@ CLOCK_GUARD = Change(
     "RC 14.9.1.4",
     "Moving the clock past today is flagged, and refused if the day is also far beyond all that the market knows.",
 )
+COMMITTED_RESERVE = Change(
+    "committed-reserve",
+    2,
+    "RC 5.5.4.1",
+    "A contract, or a change to one, that sells capacity committed as long-term reserve is refused.",
+)

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 from istmo_eventlog.messages import Event, Model
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, Moment, Month
-from istmo_exact.quantities import EnergyPrice, Mwh, Number
+from istmo_exact.quantities import EnergyPrice, Mwh, Number, e4
 from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.results import Calculation
@@ -78,7 +78,7 @@ class AuctionOffer(Row):
     offer: Id
     participant: ParticipantId
     mwh: Mwh
-    price: EnergyPrice = Field(description="at which the auction is cleared")
+    price: EnergyPrice = Field(description="an indexed offer is ranked at its formula instead")
     unit: Id | None = Field(default=None, description="that backs it; blank is the producer's whole fleet")
     fixed_price: EnergyPrice | None = Field(default=None, description="of an indexed thermal offer (BE 4.1)")
     om_cost: EnergyPrice | None = Field(default=None, description="haulage, operation and maintenance")
@@ -92,6 +92,11 @@ class AuctionOffer(Row):
         if 0 < len(absent) < len(terms):
             raise Invalid(Phrase("`{column}` is needed in an indexed offer", column=absent[0]))
         return self
+
+    def indexed_price(self, usd_per_bbl: Decimal) -> Fraction:
+        """Fixed price + O&M and haulage + 1,000 × bbl/kWh × USD/bbl, unrounded (BE 4.1)."""
+        fixed_part = Fraction(self.fixed_price or 0) + Fraction(self.om_cost or 0)
+        return fixed_part + 1000 * Fraction(self.bbl_per_kwh or 0) * Fraction(usd_per_bbl)
 
 
 class FuelPrice(Row):
@@ -278,9 +283,16 @@ class OffersMatched(Event):
     accepted_wh: dict[str, int] = Field(description="by offer")
     short: bool = Field(description="whether the offers fall short of the demand")
     seed: str | None = Field(default=None, description="of the lottery, once it is drawn")
+    ranked_e4: dict[str, int] = Field(default={}, description="by indexed offer, the price at which it was ranked")
 
     def subject(self) -> tuple[object, ...]:
         return (self.auction,)
+
+
+def ranked_e4(state: State, offer: AuctionOffer) -> int:
+    """The price at which an offer stood in its auction's latest award."""
+    matched = state.latest(OffersMatched, offer.auction)
+    return (matched.ranked_e4 if matched else {}).get(offer.offer, e4(offer.price))
 
 
 def opened(state: State, auction: str) -> bool:

@@ -29,6 +29,7 @@ from istmo_market.contracts.contract_terms import contracts_between
 from istmo_market.contracts.forecasts import FORECASTS, PRICE_FORECAST
 from istmo_market.contracts.registry import CONSUMERS, PARTICIPANTS, participant_register, today
 from istmo_market.declaring.intake import takes
+from istmo_market.declaring.outdating import outdates
 from istmo_market.declaring.results import Calculate, asked_period
 from istmo_market.declaring.tables import in_blocks, json_size
 from istmo_market.guarantees.amounts import (
@@ -164,4 +165,9 @@ def notify(year: str, day: dt.date, cause: Cause, rows: Iterable[Requirement]) -
         yield GuaranteesNotified(year=year, date=day, cause=cause, rows=tuple(part))
 
 
-HANDLERS = [takes(HISTORY), on(GUARANTEES.command, calculate), on(NoticeWithdrawn, catch_up)]
+HANDLERS = [
+    takes(HISTORY),
+    outdates(HISTORY, GUARANTEES, lambda row, year: row.month in history_months(year)),
+    on(GUARANTEES.command, calculate),
+    on(NoticeWithdrawn, catch_up),
+]

@@ -10,6 +10,7 @@ from istmo_market.contracts.contract_terms import contracts_on
 from istmo_market.contracts.registry import unit_register
 from istmo_market.contracts.yearly_results import month_rows
 from istmo_market.declaring.intake import each, takes
+from istmo_market.declaring.taking_back import Shift, takes_back
 from istmo_market.offers.firm_capacity import CAPACITY_BREACHES, CapacityBreach, breaches_in
 from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE, repeated
 
@@ -44,4 +45,16 @@ def review(state: State, rows: list[CapacityBreach]) -> Iterator[CapacityBreach 
             yield Flagged(topic="long-term-reserve", what=what, reason=reason, article="RC 5.5.5.2", party=who)
 
 
-HANDLERS = [takes(CAPACITY_BREACHES, review)]
+def reconsider(state: State, shifts: list[Shift[CapacityBreach]]) -> Iterator[Shift[CapacityBreach] | Event]:
+    """Flags a provider whose bar is lifted, since the reserve may have been assigned without it."""
+    yield from shifts
+    for year in sorted({shift.rows[0].date.year for shift in shifts}):
+        before = set(breaches_in(state, year))
+        after = before.difference(*(s.before for s in shifts)).union(*(s.after for s in shifts))
+        now = repeated(state, (row for row in after if row.date.year == year))
+        for who in sorted(repeated(state, before).keys() - now.keys()):
+            what, reason = Phrase("offers.reserve_provider", year=year, participant=who), Phrase("offers.bar_lifted")
+            yield Flagged(topic="long-term-reserve", what=what, reason=reason, article="RC 5.5.5.2", party=who)
+
+
+HANDLERS = [takes(CAPACITY_BREACHES, review), takes_back(CAPACITY_BREACHES, reconsider)]

@@ -15,6 +15,7 @@ from istmo_market.contracts.demand import serves_in
 from istmo_market.contracts.registry import Unit, unit_register
 from istmo_market.contracts.yearly_results import listed
 from istmo_market.declaring.intake import each, takes
+from istmo_market.declaring.outdating import outdates
 from istmo_market.offers.firm_capacity import (
     COMMITTED_AVAILABILITY,
     EXCEEDANCE,
@@ -128,5 +129,7 @@ def propose(state: State, year: str) -> Iterator[ProposedFirmCapacity | Event]:
 HANDLERS = [
     takes(PEAK_OUTPUT, each(PEAK_OUTPUT, check_output)),
     takes(COMMITTED_AVAILABILITY, each(COMMITTED_AVAILABILITY, check_commitment)),
+    outdates(PEAK_OUTPUT, PROPOSED_FIRM_CAPACITY, lambda *_: True),
+    outdates(COMMITTED_AVAILABILITY, PROPOSED_FIRM_CAPACITY, lambda row, year: row.month[:4] == year),
     PROPOSED_FIRM_CAPACITY.handler(propose),
 ]

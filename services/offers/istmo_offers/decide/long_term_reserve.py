@@ -13,7 +13,10 @@ from istmo_market.contracts.firm_capacity import FIRM_CAPACITY
 from istmo_market.contracts.registry import UNITS, participant_on, today
 from istmo_market.contracts.yearly_results import listed, month_rows
 from istmo_market.declaring.intake import each, takes
+from istmo_market.declaring.outdating import outdates
 from istmo_market.declaring.rows import Row
+from istmo_market.dispatch_price.prices import MonthPriced
+from istmo_market.offers.changes import MONTHS_BEGUN
 from istmo_market.offers.long_term_reserve import (
     LONG_TERM_RESERVE,
     RESERVE_CHOICES,
@@ -23,6 +26,7 @@ from istmo_market.offers.long_term_reserve import (
     ReserveChoice,
     ReserveOffer,
     ReserveProvider,
+    disqualified,
 )
 from istmo_offers.rules.long_term_reserve import ReserveMonth, may_choose
 
@@ -79,17 +83,38 @@ def _assigned(month: ReserveMonth) -> list[ReserveAssignment]:
 
 
 def assign_year(state: State, year: str) -> Iterator[ReserveAssignment | Event]:
-    """Run again, it clears every month from the inputs as they now stand, and flags those that it changes too late."""
-    months, clock = reserve_months(state, year), today(state)
-    rows = {month.month: _assigned(month) for month in months}
-    yield from (row for month in rows.values() for row in month)
+    """Run again, it clears the months that have not begun from the inputs as they now stand."""
+    months, kept = reserve_months(state, year), _kept(state, year)
+    cleared = {month.month: _assigned(month) for month in months}
+    yield from (row for _, rows in sorted((cleared | kept).items()) for row in rows)
     yield from _gaps(state, year, months)
-    for month in months:
+    for month in (month for month in months if month.month not in kept):
         yield from _faults(month)
-    begun = [name for name in months_of(year) if clock and first_day(name) <= clock]
-    changed = [name for name in begun if rows.get(name, []) != month_rows(LONG_TERM_RESERVE, state, name)]
-    if changed and LONG_TERM_RESERVE.version(state, year):
+    differ = [
+        name for name in _begun(state, year) if cleared.get(name, []) != month_rows(LONG_TERM_RESERVE, state, name)
+    ]
+    if changed := [name for name in differ if name not in kept]:
         yield _flag(year, Phrase("offers.months_begun", months=listed(changed)), "RC 5.5.3.1")
+    if unchanged := [name for name in differ if name in kept]:
+        yield _flag(year, Phrase("offers.months_kept", months=listed(unchanged)), "RC 5.5.4.1")
+
+
+def _begun(state: State, year: str) -> list[str]:
+    """Of a year that has been assigned. A market that keeps no clock has reached the last month that it priced."""
+    priced = [first_day(month) for (month,) in state.subjects(MonthPriced)] if MONTHS_BEGUN.applies(state) else []
+    reached = max([today(state) or dt.date.min, *priced])
+    return [name for name in months_of(year) if first_day(name) <= reached and LONG_TERM_RESERVE.version(state, year)]
+
+
+def _kept(state: State, year: str) -> dict[str, list[ReserveAssignment]]:
+    """A month cannot be settled with a provider that is barred (RC 5.5.5.2), so that one is cleared again."""
+    begun = _begun(state, year) if MONTHS_BEGUN.applies(state) else []
+    assigned = {name: month_rows(LONG_TERM_RESERVE, state, name) for name in begun}
+    return {
+        name: rows
+        for name, rows in assigned.items()
+        if disqualified(state, name).keys().isdisjoint(row.participant for row in rows if row.sold_mw)
+    }
 
 
 def _gaps(state: State, year: str, months: list[ReserveMonth]) -> Iterator[Flagged]:
@@ -131,5 +156,8 @@ HANDLERS = [
     takes(RESERVE_OFFERS, each(RESERVE_OFFERS, check_offer)),
     takes(RESERVE_CHOICES, each(RESERVE_CHOICES, check_choice)),
     takes(RESERVE_PROVIDERS, each(RESERVE_PROVIDERS, check_provider)),
+    outdates(RESERVE_OFFERS, LONG_TERM_RESERVE, lambda row, year: row.month[:4] == year),
+    outdates(RESERVE_CHOICES, LONG_TERM_RESERVE, lambda row, year: row.year == year),
+    outdates(RESERVE_PROVIDERS, LONG_TERM_RESERVE, lambda row, year: any(serves_in(row, m) for m in months_of(year))),
     LONG_TERM_RESERVE.handler(assign_year),
 ]

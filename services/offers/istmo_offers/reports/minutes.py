@@ -87,7 +87,7 @@ def envelopes(state: State, name: str) -> Iterator[Envelope]:
             offer=offer.offer,
             participant=offer.participant,
             mwh=fixed(micro(offer.mwh), 6),
-            price=fixed(e4(offer.price), 4),
+            price=fixed(matched.ranked_e4.get(offer.offer, e4(offer.price)), 4),
             accepted_mwh=fixed(accepted_wh, 6),
         )
 

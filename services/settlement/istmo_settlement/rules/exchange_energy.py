@@ -20,6 +20,7 @@ from istmo_market.offers.exchange import (
     Auction,
     AuctionOffer,
     OffersMatched,
+    ranked_e4,
     running,
 )
 
@@ -72,14 +73,14 @@ def followed_wh(needed_wh: Array, award_wh: Array) -> Array:
 
 
 def month_price_e4(energy: MonthEnergy, offer: AuctionOffer) -> Fraction:
-    """Fixed price + O&M and haulage + 1,000 × bbl/kWh × the month's USD/bbl (BE 4.1). It is not rounded.
+    """An indexed offer's formula, on the month's fuel price (BE 4.1).
 
-    A day's estimate, made before the month's fuel price is known, takes the price offered.
+    A day's estimate, made before the month's fuel price is known, takes the price at which it was ranked.
     """
-    if offer.fixed_price is None or offer.om_cost is None or offer.bbl_per_kwh is None:
+    if offer.fuel is None:
         return Fraction(e4(offer.price))
     for fuel in FUEL_PRICES.keyed(energy.state, energy.month).get((energy.month, offer.fuel), ()):
-        return e4(offer.fixed_price + offer.om_cost) + 1000 * Fraction(offer.bbl_per_kwh) * Fraction(fuel.price) * 10**4
+        return offer.indexed_price(fuel.price) * 10**4
     if len(energy.days) == day_count(energy.month):
         raise Refusal(
             "settlement.no_offer_fuel_price",
@@ -89,7 +90,7 @@ def month_price_e4(energy: MonthEnergy, offer: AuctionOffer) -> Fraction:
             offer=offer.offer,
             auction=offer.auction,
         )
-    return Fraction(e4(offer.price))
+    return Fraction(ranked_e4(energy.state, offer))
 
 
 def _sales(energy: MonthEnergy, auction: str, award_wh: int, left_wh: Array) -> Iterator[Sale]:

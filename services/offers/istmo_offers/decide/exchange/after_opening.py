@@ -17,10 +17,12 @@ from istmo_market.contracts.forecasts import FORECASTS
 from istmo_market.contracts.registry import today
 from istmo_market.declaring.intake import each, takes
 from istmo_market.declaring.tables import Table
+from istmo_market.declaring.taking_back import Shift, each_shift, takes_back
 from istmo_market.offers.exchange import (
     AUCTION_ANSWERS,
     AUCTION_CLAIMS,
     AUCTION_DEMAND,
+    AUCTION_OFFERS,
     AUCTION_REVIEWS,
     AUCTION_SEEDS,
     CLAIM_DAYS,
@@ -55,6 +57,26 @@ def clears_again(table: Table[R], change: Callable[[State, Floor, R], Iterable[E
                 yield from floor(name).clear(state)
 
     return takes(table, review)
+
+
+def takes_back_and_clears(table: Table[R], change: Callable[[State, Floor, Shift[R]], None]) -> Handler:
+    """As `clears_again`, for rows that are taken back. An award that the regulator has approved stays as it is."""
+
+    def reconsider(state: State, shifts: list[Shift[R]]) -> Iterator[Shift[R] | Event]:
+        floor = cache(partial(Floor.of, state))
+
+        def check(_: State, shift: Shift[R]) -> None:
+            if approved(state, shift.rows[0].auction):
+                raise Refusal("offers.award_final", "BE 3.5")
+            change(state, floor(shift.rows[0].auction), shift)
+
+        judged = list(each_shift(table, check)(state, shifts))
+        yield from judged
+        for name in sorted({shift.rows[0].auction for shift in judged if isinstance(shift, Shift)}):
+            if opened(state, name):
+                yield from floor(name).clear(state)
+
+    return takes_back(table, reconsider)
 
 
 def last_day_to_claim(state: State, auction: Auction) -> dt.date:
@@ -155,7 +177,44 @@ def check_review(state: State, row: AuctionReview) -> None:
         raise Refusal("offers.lottery_waiting", "BE 3.4.9")
 
 
+def reconsider_demand(_: State, floor: Floor, shift: Shift[AuctionDemand]) -> None:
+    """Once the tickets are known, moving a client in or out would choose the lottery's winners."""
+    if floor.auction.commitment and floor.secret:
+        raise Refusal("offers.seed_disclosed", "BE 3.4.9")
+    floor.demand.pop(shift.rows[0].participant, None)
+    floor.demand.update((row.participant, row) for row in shift.after)
+
+
+def reconsider_strike(state: State, floor: Floor, shift: Shift[StruckOffer]) -> None:
+    row = shift.rows[0]
+    if shift.after:
+        strike(state, floor, row)
+    else:
+        floor.offers[row.offer] = AUCTION_OFFERS.index(state, row.auction)[row.auction, row.offer]
+
+
+def reconsider_claim(state: State, shift: Shift[AuctionClaim]) -> None:
+    row = shift.rows[0]
+    if (row.auction, row.claim) in AUCTION_ANSWERS.keyed(state, row.auction):
+        raise Refusal("offers.claim_answered", "BE 3.4.8")
+
+
+def reconsider_answer(state: State, shift: Shift[AuctionAnswer]) -> None:
+    for row in shift.after:
+        check_answer(state, row)
+
+
+def reconsider_review(state: State, shift: Shift[AuctionReview]) -> None:
+    for row in shift.after if not approved(state, shift.rows[0].auction) else ():
+        check_review(state, row)
+
+
 HANDLERS = [
+    takes_back_and_clears(AUCTION_DEMAND, reconsider_demand),
+    takes_back_and_clears(STRUCK_OFFERS, reconsider_strike),
+    takes_back(AUCTION_CLAIMS, each_shift(AUCTION_CLAIMS, reconsider_claim)),
+    takes_back(AUCTION_ANSWERS, each_shift(AUCTION_ANSWERS, reconsider_answer)),
+    takes_back(AUCTION_REVIEWS, each_shift(AUCTION_REVIEWS, reconsider_review)),
     clears_again(AUCTION_DEMAND, state_demand),
     clears_again(STRUCK_OFFERS, strike),
     clears_again(AUCTION_SEEDS, disclose),

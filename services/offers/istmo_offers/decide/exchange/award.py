@@ -8,10 +8,12 @@ from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY
+from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_terms import contracts_between
 from istmo_market.contracts.contracts import Contract
 from istmo_market.contracts.registry import UNITS, Unit, today, unit_register
 from istmo_market.declaring.results import Calculate
+from istmo_market.offers.changes import INDEXED_OFFERS
 from istmo_market.offers.exchange import (
     AUCTION_OFFERS,
     AUCTION_REVIEWS,
@@ -20,6 +22,7 @@ from istmo_market.offers.exchange import (
     opened,
 )
 from istmo_offers.rules.auction import unbacked
+from istmo_offers.rules.indexed import known_fuel, ranking_price
 from istmo_offers.state import Floor
 
 
@@ -37,8 +40,23 @@ def calculate(state: State, command: Calculate) -> Iterator[Event]:
         if not floor.offers and not closes:
             raise Refusal("offers.nothing_to_open", "BE 3.4.3")
         yield from _backing_flags(state, floor)
+        yield from _price_flags(state, floor) if INDEXED_OFFERS.applies(state) else ()
     if not approved(state, name):
         yield from floor.clear(state)
+
+
+def _price_flags(state: State, floor: Floor) -> Iterator[Flagged]:
+    for offer in (offer for offer in floor.offers.values() if offer.fuel):
+        fuel = known_fuel(state, floor.auction, offer)
+        price = ranking_price(offer, fuel)
+        if fuel is None:
+            reason = Phrase("offers.ranked_without_fuel", fuel=offer.fuel, price=price)
+        elif price != offer.price:
+            reason = Phrase("offers.ranked_at_formula", stated=offer.price, price=price, month=fuel.month)
+        else:
+            continue
+        what = AUCTION_OFFERS.label(offer)
+        yield Flagged(topic="exchange", what=what, reason=reason, article="BE 4.1", party=offer.participant)
 
 
 def _backing_flags(state: State, floor: Floor) -> Iterator[Flagged]:

@@ -7,6 +7,8 @@ from istmo_eventlog.state import State
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import PRODUCERS, participant_on, unit_register
 from istmo_market.declaring.intake import each, takes
+from istmo_market.declaring.taking_back import Shift, each_shift, takes_back
+from istmo_market.offers.changes import INDEXED_OFFERS
 from istmo_market.offers.exchange import (
     AUCTION_OFFERS,
     AUCTIONS,
@@ -17,6 +19,7 @@ from istmo_market.offers.exchange import (
     ReferencePrice,
     opened,
 )
+from istmo_offers.rules.indexed import backing_is_not_thermal
 from istmo_offers.state import called
 
 
@@ -61,12 +64,24 @@ def check_offer(state: State, offer: AuctionOffer) -> None:
     auction = called(state, offer.auction)
     check_kind(state, offer.participant, auction.from_, (*PRODUCERS, "foreign"), Phrase("offers.producer"), "BE 2.5")
     check_still_open(state, auction, offer.received, "BE 3.4.1")
-    if offer.fuel and offer.unit and unit_register(state).on(offer.unit, auction.from_).technology != "thermal":
-        raise Refusal("offers.indexed_not_thermal", "BE 3.3")
+    if offer.fuel:
+        named = unit_register(state).all_on(auction.from_).get(offer.unit or "")
+        unbacked = INDEXED_OFFERS.applies(state) and backing_is_not_thermal(state, auction, offer)
+        if unbacked or (named and named.technology != "thermal"):
+            raise Refusal("offers.indexed_not_thermal", "BE 3.3")
+
+
+def reconsider_call(state: State, shift: Shift[Auction]) -> None:
+    name = shift.rows[0].auction
+    if state.places(AUCTION_OFFERS.event, name):
+        raise Refusal("offers.call_has_offers", "BE 3.4.1")
+    if opened(state, name):
+        raise Refusal("offers.already_opened", "BE 3.4.1")
 
 
 HANDLERS = [
     takes(AUCTIONS, each(AUCTIONS, check_call)),
+    takes_back(AUCTIONS, each_shift(AUCTIONS, reconsider_call)),
     takes(REFERENCE_PRICES, each(REFERENCE_PRICES, check_reference)),
     takes(AUCTION_OFFERS, each(AUCTION_OFFERS, check_offer)),
     takes(FUEL_PRICES),

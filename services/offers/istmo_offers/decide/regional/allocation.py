@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import Any
 
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
@@ -11,12 +12,15 @@ from istmo_eventlog.state import State
 from istmo_exact.apportion import apportion
 from istmo_exact.quantities import e4, fixed, half_up, micro
 from istmo_language.phrases import Phrase, Wording
+from istmo_market.declaring.outdating import outdates
 from istmo_market.declaring.results import Calculate, asked_period
+from istmo_market.declaring.tables import Table
 from istmo_market.offers.regional import (
     BY_CONTRACT,
     EXPORT_OFFERS,
     EXPORT_PROGRAMS,
     EXPORTS,
+    IMPORT_CAPACITY,
     IMPORT_OFFERS,
     IMPORT_PROGRAMS,
     IMPORTS,
@@ -170,4 +174,16 @@ def allocate(state: State, command: Calculate) -> Iterator[Event]:
         yield from day.flags
 
 
-HANDLERS = [on(calculation.command, allocate) for calculation in (IMPORTS, EXPORTS, REGIONAL_FILE)]
+_OF_A_DAY: list[Table[Any]] = [
+    IMPORT_CAPACITY,
+    IMPORT_PROGRAMS,
+    EXPORT_PROGRAMS,
+    IMPORT_OFFERS,
+    EXPORT_OFFERS,
+    PROGRAM_DETAILS,
+    INCONSISTENCIES,
+]
+HANDLERS = [
+    *(on(calculation.command, allocate) for calculation in (IMPORTS, EXPORTS, REGIONAL_FILE)),
+    *(outdates(table, IMPORTS, lambda row, day: str(row.date) == day) for table in _OF_A_DAY),
+]

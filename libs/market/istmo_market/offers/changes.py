@@ -1,0 +1,16 @@
+"""The changes of result in offers, and in the views that it publishes."""
+
+from istmo_market.declaring.changes import Change
+
+INDEXED_OFFERS = Change(
+    "indexed-offers",
+    2,
+    "BE 4.1",
+    "An indexed offer is ranked at its own formula, and is refused from a producer whose backing is not thermal.",
+)
+MONTHS_BEGUN = Change(
+    "reserve-months-begun",
+    2,
+    "RC 5.5.4.1",
+    "Calculating long-term reserve again changes no month that has begun, unless one of its providers is barred.",
+)
