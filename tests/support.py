@@ -78,6 +78,15 @@ class Desk:
         self._count += 1
         return self.run("import", write_tables(self.folder / f"tables-{self._count}", tables), status=status)
 
+    def withdraw(self, status=0, **tables):
+        self._count += 1
+        folder = write_tables(self.folder / f"tables-{self._count}", tables)
+        return self.run("withdraw", folder, "--reason", "a slip", status=status)
+
+    def undo(self, status=0):
+        """The last submission."""
+        return self.run("undo", self.run("submissions").rows[-1]["submission"], "--reason", "a slip", status=status)
+
     def settle(self, month):
         """The month's lines, by participant and concept."""
         self.run("settle", month, "--out", self.folder / "out")

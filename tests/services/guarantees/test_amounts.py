@@ -4,6 +4,7 @@ import pytest
 
 from istmo_exact.calendar import months_of
 from tests.markets.money import DEC, FEB, JAN, NOV, PARTICIPANTS, flags, instruments, report, table
+from tests.support import daily
 
 YEAR = months_of(2026)
 
@@ -198,6 +199,19 @@ def test_three_months_of_prices_10_percent_above_forecast_raise_a_review(billed,
     assert standing(billed, "review") == ""
     billed.settle(JAN)
     assert standing(billed, "review,review_local") == review
+
+
+def test_a_price_review_lapses_when_one_of_its_months_is_settled_again_under_the_threshold(billed):
+    billed.load(price_forecast=table("month,price", *(f"{month},80" for month in (NOV, DEC, *YEAR))))
+    billed.load(forecasts=forecasts("LUZ,1000,,,,"))
+    amounts(billed)
+    for month in (DEC, JAN):
+        billed.settle(month)
+    assert standing(billed, "review") == "MGP.9.2 c"
+    billed.load(declarations=daily(DEC, "unit,available_mw,cost", "RIO,10,87"))
+    billed.settle(DEC)
+    assert standing(billed, "review") == ""
+    billed.load(adopted_reviews="year,participant,date\n2026,LUZ,2026-02-10", status=1)
 
 
 def test_the_regulators_order_multiplies_the_amount_and_gives_15_days(notified):

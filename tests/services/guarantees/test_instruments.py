@@ -40,7 +40,7 @@ def test_exposure_is_what_is_unpaid_plus_the_days_not_yet_billed(billed):
     ]
 
 
-def test_a_drawn_instrument_can_be_renewed_and_not_rewritten(billed):
+def test_cash_that_was_drawn_can_be_renewed_and_not_rewritten(billed):
     billed.load(instruments=instruments("G,MINA,cash,local,100,,2025-12-31"))
     billed.run("advance", "2025-12-18")
     for changed in ("G,MINA,cash,local,50,,2025-12-31", "G,MINA,cash,local,100,,2025-12-17"):

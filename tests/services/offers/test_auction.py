@@ -331,3 +331,65 @@ def test_an_auction_that_closes_with_no_offer_awards_nothing(desk):
 def test_an_unknown_auction_and_one_with_no_offers_are_refused(desk):
     assert "no auction T" in said(desk.run("calculate", "auction", "T", status=1))
     assert "no offers" in said(desk.run("calculate", "auction", "S", status=1))
+
+
+def indexed(desk, *fuel_prices):
+    """FUEGO states 1 USD/MWh for 400 + 5 + 1.5 × the barrel, and only it can serve the last 100 MWh."""
+    offers = table(INDEXED, "O1,AGUA,900,60,,,,,", "O2,FUEGO,1000,1,GAS,400,5,0.0015,bunker")
+    desk.load(auction_offers=offers, fuel_prices="\n".join(["month,fuel,price", *fuel_prices]))
+    return said(desk.run("calculate", "auction", "S"))
+
+
+@pytest.mark.parametrize(
+    ("fuel_prices", "price", "flag"),
+    [
+        (["2025-08,bunker,10", "2025-09,bunker,50", "2025-12,bunker,90"], 480, "states 1"),
+        (["2025-12,bunker,50"], 480, "states 1"),
+        (["2025-09,diesel,50"], 405, "no price of bunker is known"),
+    ],
+)
+def test_an_indexed_offer_is_ranked_at_its_formula_on_the_last_fuel_price_known(desk, fuel_prices, price, flag):
+    assert flag in indexed(desk, *fuel_prices)
+    assert {who: award(desk)[who] for who in ("AGUA", "FUEGO")} == {"AGUA": (900, 60), "FUEGO": (100, price)}
+    assert Decimal(desk.run("report", "auction-offers", "S").rows[1]["price"]) == price
+
+
+def test_a_fuel_price_that_comes_after_the_opening_moves_no_ranking(desk):
+    indexed(desk, "2025-09,bunker,50")
+    desk.load(fuel_prices="month,fuel,price\n2025-09,bunker,70\n2025-10,bunker,90")
+    assert award(desk)["FUEGO"] == (100, 480)
+
+
+def test_a_producer_with_only_hydro_units_may_index_an_offer_once_it_has_bought_thermal_reserve(desk):
+    for unit in ("", "GAS"):
+        offer = table(INDEXED, f"O1,AGUA,600,80,{unit},0,5,0.0015,bunker")
+        assert "(BE 3.3)" in said(desk.load(auction_offers=offer, status=1))
+    desk.load(
+        contracts="contract,kind,seller,buyer,capacity_mw,capacity_price,energy_price\nR,reserve,FUEGO,AGUA,1,5,80"
+    )
+    desk.load(auction_offers=offer)
+
+
+def test_taking_back_a_demand_or_a_strike_clears_the_auction_again(offered):
+    before = award(offered)
+    offered.load(struck_offers=table("auction,offer,reason", "O1,No backing"))
+    offered.undo()
+    assert award(offered, "report") == before
+    offered.withdraw(auction_demand=table("auction,participant", "C2"))
+    assert award(offered, "report") == {"C1": (600, 50), "AGUA": (600, 50)}
+    offered.undo()
+    assert award(offered, "report") == before
+    offered.load(auction_reviews=NO_OBJECTION)
+    assert "(BE 3.5)" in said(offered.withdraw(auction_demand=table("auction,participant", "C2"), status=1))
+    offered.run("audit")
+
+
+def test_offers_their_call_and_a_seed_cannot_be_withdrawn_nor_a_demand_once_the_seed_is_out(live):
+    live.run("advance", "2025-11-07")
+    before = award(live)
+    live.load(auction_seeds=table("auction,seed", SECRET))
+    live.undo(status=1)
+    live.withdraw(auction_offers=table("auction,offer", "O1"), status=1)
+    live.withdraw(auctions="auction\nS", status=1)
+    assert "(BE 3.4.9)" in said(live.withdraw(auction_demand=table("auction,participant", "C2"), status=1))
+    assert award(live) == before

@@ -156,12 +156,21 @@ def test_a_distributors_own_firm_capacity_covers_it_as_far_as_it_commits_it(mark
     assert required(market, "LUZ") == "21.6"
 
 
-def test_a_new_assignment_that_changes_a_month_that_has_begun_is_flagged(market):
+def test_calculating_again_changes_a_month_until_it_has_begun(market):
     assigned(market)
-    for day, price, flagged in (("2026-05-31", 5, False), ("2026-06-01", 7, True)):
+    for day, offered, kept in (("2026-05-31", 5, False), ("2026-06-01", 7, True)):
         market.run("advance", day)
-        market.load(reserve_offers=offers(f"FUEGO,130,{price}"))
-        assert ("months that have begun" in market.run("calculate", "long-term-reserve", "2026").err) == flagged
+        market.load(reserve_offers=offers(f"FUEGO,130,{offered}"))
+        run = market.run("calculate", "long-term-reserve", "2026")
+        assert {row["price"] for row in run.rows} == {"5.0000"}
+        assert ("months that have begun keep their assignment" in run.err) == kept
+
+
+def test_withdrawing_an_offer_asks_for_the_year_to_be_calculated_again(market):
+    assigned(market)
+    run = market.withdraw(reserve_offers=f"month,participant\n{MONTH},FUEGO")
+    assert "calculate long-term-reserve 2026" in run.err
+    assert market.run("calculate", "long-term-reserve", "2026").rows == []
 
 
 def test_what_an_assignment_lacks_is_refused_or_flagged(desk):

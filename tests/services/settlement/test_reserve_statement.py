@@ -40,14 +40,29 @@ def test_reserve_moves_capacity_in_the_daily_balance(desk):
     assert settled(desk, "capacity") == {}
 
 
-def test_a_provider_that_sells_its_reserve_again_by_contract_is_flagged(market):
-    contract = "contract,kind,seller,buyer,capacity_price,capacity_mw\nC2,supply,FUEGO,MINA,7,"
-    market.load(contracts=contract + "21.2")  # 130 − 108.8
+def test_committed_reserve_cannot_be_sold_again(market):
+    contract = "contract,kind,seller,buyer,capacity_price,capacity_mw,from\n"
+    market.load(contracts=contract + "C2,supply,FUEGO,MINA,7,21.2,")  # 130 − 108.8
+    for tables in (
+        {"contracts": contract + "C3,supply,FUEGO,LUZ,7,0.001,2026-06-30"},
+        {"contracts": contract + "R1,reserve,FUEGO,AGUA,7,1,"},
+        {"contract_amendments": "contract,from,capacity_mw\nC2,2026-06-10,22"},
+    ):
+        assert "committed 108.8 MW of its 130 firm MW" in market.load(**tables, status=1).err
+    market.load(contracts=contract + "C3,supply,FUEGO,LUZ,7,100,2026-07-01")
     assert "RC 5.5.4.1" not in market.run("settle", MONTH).err
-    market.load(contracts=contract + "30")
-    run = market.run("report", "reserve-requirements", "2026")
-    assert shown(run, "uncommitted_mw provided_mw", participant="FUEGO") == ["100 108.8"]
-    assert "FUEGO provides 108.8 MW, and its contracts leave it 100 MW" in market.run("settle", MONTH).err
+
+
+def test_a_month_that_was_settled_keeps_its_reserve_when_the_year_is_calculated_again(market):
+    before = settled(market)
+    market.load(firm_capacity=f"month,unit,mw\n{MONTH},GAS,5")
+    assert "keep their assignment" in market.run("calculate", "long-term-reserve", "2026").err
+    assert settled(market) == before
+
+
+def test_a_provider_whose_firm_capacity_falls_under_its_reserve_is_flagged(market):
+    market.load(firm_capacity=f"month,unit,mw\n{MONTH},GAS,5")
+    assert "FUEGO provides 108.8 MW, and its contracts leave it 5 MW" in market.run("settle", MONTH).err
 
 
 def test_a_producer_pays_back_the_prices_excess_over_the_first_failure_unit(market):

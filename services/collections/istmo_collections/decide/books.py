@@ -17,6 +17,7 @@ from istmo_exact.apportion import apportion
 from istmo_exact.calendar import DAY, FIRST_YEAR
 from istmo_exact.quantities import fixed
 from istmo_language.phrases import Phrase
+from istmo_market.collections.changes import PAYMENT_GUARDS
 from istmo_market.collections.ledger import (
     LEGS,
     Balances,
@@ -31,6 +32,7 @@ from istmo_market.collections.ledger import (
     entries_between,
     interest_cents,
 )
+from istmo_market.collections.payments import CALENDAR
 from istmo_market.contracts.registry import today
 from istmo_market.declaring.tables import BLOCK_BYTES, in_blocks, json_size
 
@@ -50,6 +52,7 @@ def keep(state: State, changed: Iterable[dt.date] = ()) -> Iterator[Event]:
     posted = [event for month in months for event in _differences(state, books[month], since, before.through)]
     yield from posted
     yield from (flag for event in posted for flag in _flags(event))
+    yield from _without_dates(state, books, posted) if PAYMENT_GUARDS.applies(state) else ()
     still_open = set(before.open) - set(months)
     for book in (books[month] for month in months):
         try:
@@ -72,6 +75,14 @@ def keep(state: State, changed: Iterable[dt.date] = ()) -> Iterator[Event]:
     drawn = sorted({event.month for event in posted if event.kind == "draw"})
     if posted or (through, still_open) != (before.through, set(before.open)):
         yield BooksKept(through=through, advanced=bool(unposted), open=tuple(sorted(still_open)), drawn=tuple(drawn))
+
+
+def _without_dates(state: State, books: Books, posted: list[Posted]) -> Iterator[Flagged]:
+    """Money has come in for a month that the calendar never pays out."""
+    for month in sorted({event.month for event in posted if event.kind == "applied"} - books.calendar.keys()):
+        what, reason = Phrase("log.named", name=CALENDAR.name, parts=[month]), Phrase("collections.never_paid_out")
+        flag = Flagged(topic="calendar", what=what, reason=reason, article="RC 14.9.1.4")
+        yield from [] if _was_given(state, flag) else [flag]
 
 
 def _was_given(state: State, flag: Flagged) -> bool:

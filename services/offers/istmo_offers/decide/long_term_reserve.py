@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 
 from istmo_eventlog.messages import Event, Flagged, Refusal
+from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.calendar import first_day, months_of
 from istmo_exact.quantities import fixed, micro, shortest
@@ -14,6 +15,7 @@ from istmo_market.contracts.registry import UNITS, participant_on, today
 from istmo_market.contracts.yearly_results import listed, month_rows
 from istmo_market.declaring.intake import each, takes
 from istmo_market.declaring.outdating import outdates
+from istmo_market.declaring.results import Calculate, asked_period
 from istmo_market.declaring.rows import Row
 from istmo_market.dispatch_price.prices import MonthPriced
 from istmo_market.offers.changes import MONTHS_BEGUN
@@ -82,20 +84,20 @@ def _assigned(month: ReserveMonth) -> list[ReserveAssignment]:
     ]
 
 
-def assign_year(state: State, year: str) -> Iterator[ReserveAssignment | Event]:
+def assign_year(state: State, command: Calculate) -> Iterator[Event]:
     """Run again, it clears the months that have not begun from the inputs as they now stand."""
+    year = asked_period("year", command.period)
     months, kept = reserve_months(state, year), _kept(state, year)
     cleared = {month.month: _assigned(month) for month in months}
-    yield from (row for _, rows in sorted((cleared | kept).items()) for row in rows)
-    yield from _gaps(state, year, months)
-    for month in (month for month in months if month.month not in kept):
-        yield from _faults(month)
-    differ = [
-        name for name in _begun(state, year) if cleared.get(name, []) != month_rows(LONG_TERM_RESERVE, state, name)
-    ]
-    if changed := [name for name in differ if name not in kept]:
+    differ = [m for m in _begun(state, year) if cleared.get(m, []) != month_rows(LONG_TERM_RESERVE, state, m)]
+    rows = (row for _, month in sorted((cleared | kept).items()) for row in month)
+    if version := list(LONG_TERM_RESERVE.publish(state, year, rows)):
+        yield from version
+        yield from _gaps(state, year, months)
+        yield from (flag for month in months if month.month not in kept for flag in _faults(month))
+    if changed := [month for month in differ if month not in kept]:
         yield _flag(year, Phrase("offers.months_begun", months=listed(changed)), "RC 5.5.3.1")
-    if unchanged := [name for name in differ if name in kept]:
+    if unchanged := [month for month in differ if month in kept]:
         yield _flag(year, Phrase("offers.months_kept", months=listed(unchanged)), "RC 5.5.4.1")
 
 
@@ -159,5 +161,5 @@ HANDLERS = [
     outdates(RESERVE_OFFERS, LONG_TERM_RESERVE, lambda row, year: row.month[:4] == year),
     outdates(RESERVE_CHOICES, LONG_TERM_RESERVE, lambda row, year: row.year == year),
     outdates(RESERVE_PROVIDERS, LONG_TERM_RESERVE, lambda row, year: any(serves_in(row, m) for m in months_of(year))),
-    LONG_TERM_RESERVE.handler(assign_year),
+    on(LONG_TERM_RESERVE.command, assign_year),
 ]
