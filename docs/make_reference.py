@@ -14,7 +14,8 @@ from istmo_gateway.access.permissions import submitters
 from istmo_language.wording import worded
 from istmo_market.catalogue import CALCULATIONS, CHANGES, PARAMETERS, TABLES
 from istmo_market.declaring.rows import Column
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.tables import Stake, Table
+from istmo_market.metering.meters import FED
 from istmo_market.settlement.concepts import CONCEPTS
 
 INTRODUCTION = """# Reference
@@ -39,6 +40,9 @@ READINGS = """### readings
 
 A meter's energy in one interval (RC 14.2, 14.3). In Spanish: *lecturas*. Key: `meter`, the interval, `source`.
 `start` may stand for `end`, and `mwh`, `kw` or `mw` for `kwh`; [Files](files.md) has the other layouts.
+Sent by: operator, feed.
+
+{stake}
 
 | column | holds |
 | --- | --- |
@@ -89,6 +93,10 @@ def holds(table: Table[Any], column: Column) -> str:
     return "; ".join(filter(None, [kind, column.description, default is not None and f"by default `{spelled}`"]))
 
 
+def at_stake(stake: Stake) -> str:
+    return f"**Whose money a lie or a slip would move:** {stake.moves} **So:** {stake.so}"
+
+
 def section(table: Table[Any]) -> str:
     key = code(field.rstrip("_") for field in table.key) + (
         ", whose rows are replaced as a set" if table.blocks else ""
@@ -97,6 +105,7 @@ def section(table: Table[Any]) -> str:
     columns = [column for column in table.columns.values() if column.name != "received"]
     rows = ([f"**`{c.name}`**" if c.required else f"`{c.name}`", holds(table, c)] for c in columns)
     facts = f"In Spanish: *{table.spanish}*. Key: {key}. Sent by: {senders}."
+    facts += f"\n\n{at_stake(table.stake)}" if table.stake else ""
     return f"### {table.name}\n\n{prose(table.row.__doc__)} {facts}\n\n{grid(['column', 'holds'], rows)}"
 
 
@@ -106,7 +115,9 @@ def page() -> Iterator[str]:
     yield grid(["command", "does", "options"], commands(typer.main.get_command(app)))
     yield "## Input tables\n\nColumns in bold are required. Any row may also carry `received`, the time at which the"
     yield "operator got it; deadlines are judged on it, and a row that the operator imports without it is on time.\n"
-    sections = {name: section(table) for name, table in TABLES.items()} | {"readings": READINGS}
+    sections = {name: section(table) for name, table in TABLES.items()} | {
+        "readings": READINGS.format(stake=at_stake(FED))
+    }
     yield " · ".join(f"[{name}](#{name})" for name in sorted(sections)) + "\n"
     yield from (sections[name] for name in sorted(sections))
     yield "## Calculations and reports\n\n`calculate` records a result; `report` prints any, and records nothing.\n"

@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 from tests.simulation import clumsy, laws
+from tests.simulation.greedy import greedy
 from tests.simulation.story import Stopped, opened
 from tests.simulation.worlds import MONTHS, world
 
@@ -64,7 +65,7 @@ def lawful(seed):
     return broken(world(seed), seed)
 
 
-PARTS = {"laws": lawful, "clumsy": clumsy.broken}
+PARTS = {"laws": lawful, "clumsy": clumsy.broken, "greedy": greedy}
 """Each takes a seed, and gives by law the first way in which it is broken."""
 
 

@@ -5,6 +5,7 @@ import os
 from itertools import groupby
 
 from istmo.terminal import say
+from istmo_desk.proposals import Summary
 from istmo_desk.submissions.receipt import SHOWN, Counted, Receipt
 from istmo_desk.submissions.submitting import Sender
 from istmo_language.phrases import Phrase
@@ -35,6 +36,8 @@ def say_receipt(receipt: Receipt, is_trial: bool) -> None:
         say(f"  {counted.table}: {_counts(counted)}")
     for change in receipt.changes:
         say(f"  {change}")
+    for proposal in receipt.pending:
+        say_proposal(proposal)
     for warning in receipt.warnings:
         say(Phrase("Warning: {warning}", warning=warning))
     for month, is_certain in receipt.stale:
@@ -49,6 +52,17 @@ def say_receipt(receipt: Receipt, is_trial: bool) -> None:
         more = len(amounts) - SHOWN
         shown = Phrase("declaring.and_more", items=amounts[:SHOWN], count=more) if more > 0 else amounts
         say(Phrase("Money on {month}, {what}: {amounts}", month=month, what=_MONEY[kind], amounts=shown))
+
+
+def say_proposal(one: Summary) -> None:
+    told = Phrase(
+        "Proposal {name} from {sender}, of {table:name}: {status:name}",
+        name=one.proposal,
+        sender=one.sent_by,
+        table=one.table,
+        status=one.status,
+    )
+    say(Phrase("{told} ({why})", told=told, why=one.why) if one.why else told)
 
 
 def _counts(counted: Counted) -> Phrase:

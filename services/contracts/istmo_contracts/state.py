@@ -54,6 +54,10 @@ def with_rows(agreement: Agreement, table: Table[Any], rows: Iterable[Any]) -> A
     return agreement._replace(**{table.name: ranked})
 
 
+def parties(agreement: Agreement) -> list[str]:
+    return sorted({party for row in agreement.contracts for party in (row.seller, row.buyer)})
+
+
 class Book:
     """The contracts as they stand, with those accepted earlier in the same command."""
 

@@ -11,13 +11,14 @@ import istmo_guarantees.service as guarantees
 import istmo_metering.service as metering
 import istmo_offers.service as offers
 import istmo_settlement.service as settlement
-from istmo_desk import implausible
+from istmo_desk import implausible, proposals
 from istmo_desk.closing import findings
 from istmo_eventlog.embedded import EmbeddedLog
 from istmo_eventlog.log import Log, Unavailable
 from istmo_eventlog.service import Service
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import CALCULATIONS
+from istmo_market.contracts.senders import with_senders_checked
 from istmo_market.declaring.changes import RULES
 from istmo_market.declaring.results import Report
 from istmo_market.declaring.taking_back import with_take_backs
@@ -29,14 +30,24 @@ def _on_trial(service: Service) -> Service:
 
 
 SERVICES: list[Service] = [
-    replace(with_take_backs(module.SERVICE), rules=RULES)
+    replace(with_senders_checked(with_take_backs(module.SERVICE)), rules=RULES)
     for module in (contracts, metering, offers, dispatch_price, settlement, collections, guarantees)
 ]
 TRIAL_SERVICES = [_on_trial(service) for service in SERVICES]
 """For a scratch copy. A version that is issued there binds nobody, so nothing holds it back."""
 REPORTS: dict[str, Report[Any]] = {name: calculation.report for name, calculation in CALCULATIONS.items()} | {
     report.name: report
-    for module in (contracts, implausible, findings, offers, dispatch_price, settlement, collections, guarantees)
+    for module in (
+        contracts,
+        implausible,
+        proposals,
+        findings,
+        offers,
+        dispatch_price,
+        settlement,
+        collections,
+        guarantees,
+    )
     for report in module.REPORTS
 }
 

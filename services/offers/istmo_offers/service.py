@@ -4,6 +4,7 @@ from istmo_eventlog.service import Service
 from istmo_offers.decide import (
     breaches,
     daily,
+    declarations,
     exchange,
     firm_capacity,
     interruptible,
@@ -22,6 +23,7 @@ SERVICE = Service(
     reads=["contracts", "dispatch-price"],
     handlers=[
         *daily.HANDLERS,
+        *declarations.HANDLERS,
         *exchange.HANDLERS,
         *interruptible.HANDLERS,
         *long_term_reserve.HANDLERS,

@@ -16,7 +16,7 @@ OF_PARTICIPANTS = """
     contract_amendments contract_hours contract_periods contract_terminations declarations energy_limits
     expected_declarations export_offers export_programs import_offers import_programs interruptible_offers load_curves
     objections observations program_details projections purchase_requests reserve_choices reserve_offers unit_limits
-    yearly_requests
+    yearly_requests contract_replies declaration_replies claim_replies
 """.split()  # noqa: SIM905
 OF_THE_REGULATOR = """
     auction_reviews auction_seeds claim_decisions contract_suspensions cost_approvals demand_approvals guarantee_orders
@@ -26,7 +26,7 @@ ALLOWED = [
     ("GET", "/healthz|/api/v1/public/.*", EVERYONE | {None}),
     ("GET", "/api/v1/(me|tables|events.*|tables/(readings|meter_hours|meter_changes|meters|refusals|flags))", EVERYONE),
     ("GET", "/api/v1/(submissions.*|export)", EVERYONE),
-    ("GET", "/api/v1/(tables|statements|explanations|packs|debts|reports|settlements)(/.*)?", READERS),
+    ("GET", "/api/v1/(tables|statements|explanations|packs|debts|reports|settlements|inbox|proposals)(/.*)?", READERS),
     ("GET", "/api/v1/(audit|archive|trials/.*)", OVERSEERS),
     ("GET", "/api/v1/clock/.*", {"operator"}),
     ("POST", "/api/v1/(settlements|calculations|clock)/.*", {"operator"}),

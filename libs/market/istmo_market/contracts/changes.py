@@ -42,3 +42,11 @@ COMMITTED_RESERVE = Change(
     "RC 5.5.4.1",
     "A contract, or a change to one, that sells capacity committed as long-term reserve is refused.",
 )
+PROPOSALS = Change(
+    "proposals",
+    2,
+    "RC 4.2.1.2, 7.3.1.1, 9.2.1.1",
+    "A participant's declaration for a day that has begun, above its unit's size or far from the operator's last cost "
+    "waits for the operator. A party is told of the other's contract hours, and may object. Impossible values are "
+    "flagged when the operator enters them.",
+)

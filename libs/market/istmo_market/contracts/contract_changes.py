@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from istmo_exact.calendar import Date, Hour
 from istmo_exact.quantities import CapacityPrice, EnergyPrice, HourlyMwh, Mw, Number, Percent
 from istmo_language.phrases import Invalid, Phrase
-from istmo_market.contracts.contracts import Sender
+from istmo_market.contracts.contracts import BINDS_TWO, Sender
 from istmo_market.declaring.rows import ContractId, Dated, Id, ParticipantId, Row, Text, UnitId
 from istmo_market.declaring.tables import R, Table
 
@@ -106,6 +106,7 @@ def _table(name: str, row: type[R], fact: str, key: tuple[str, ...], spanish: st
         spanish=spanish,
         submitters=("operator", "participant"),
         owners=("contract",),
+        stake=BINDS_TWO,
         stage=stage,
         order=lambda row: vars(row)["contract"],
     )

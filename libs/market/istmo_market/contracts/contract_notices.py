@@ -1,17 +1,13 @@
 """What the parties tell the operator, and its answers (RC 4.1.3.4, 4.2.1; MHI.2.3.1)."""
 
-from typing import Literal, Self
-
-from pydantic import Field, model_validator
-
 from istmo_eventlog.messages import Event
-from istmo_exact.calendar import Date
-from istmo_language.phrases import Invalid, Phrase
 from istmo_market.contracts.contract_changes import Amendment, ContractPeriod, Termination
 from istmo_market.contracts.contracts import Contract
 from istmo_market.declaring.parameters import Parameter
-from istmo_market.declaring.rows import Id, Row, Text
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.proposals import Answer, Forum, Proposed, Replaced, Reply
+from istmo_market.declaring.rows import Id
+from istmo_market.declaring.series import Block
+from istmo_market.declaring.tables import Stake, Table
 
 
 def _notice(name: str, unit: str, term: str, days: int) -> Parameter:
@@ -25,38 +21,35 @@ SHORT_NOTICE = _notice("short", "business days", "2 to 14 days", 2)
 DAY_NOTICE = _notice("day", "business days", "one day", 1)
 
 
-class ContractNoticed(Event):
-    """Rows of one table that a party sent. They take effect only if the operator authorises them."""
+class ContractNoticed(Proposed):
+    """Rows of one table that a party sent. Hours hold until a party objects; all else waits for the operator."""
 
     service = "contracts"
+    about = "contract"
     contract: str
-    notice: int = Field(description="counted from 1 for each contract")
-    participant: str = Field(description="who sent it")
-    parties: tuple[str, ...]
-    date: Date | None = Field(description="when it was received")
-    answer_by: Date | None
     contracts: tuple[Contract, ...] = ()
     contract_amendments: tuple[Amendment, ...] = ()
     contract_terminations: tuple[Termination, ...] = ()
     contract_periods: tuple[ContractPeriod, ...] = ()
-
-    def subject(self) -> tuple[object, ...]:
-        return (self.contract, self.notice, self.answer_by)
+    contract_hours: tuple[Block, ...] = ()
 
 
-class ContractAnswer(Row):
+class ContractNoticeReplaced(Replaced):
+    """Its sender has since sent other values for all the hours of a notice."""
+
+    service = "contracts"
+
+
+class ContractAnswer(Answer):
     """The operator's answer to a notice (MHI.2.3.1). One that asks for clarification leaves it open."""
 
     contract: Id
-    notice: int = Field(default=1, ge=1, le=10**6, description="as `report contract-notices` shows it")
-    answer: Literal["authorize", "clarify", "reject"]
-    reason: Text | None = None
 
-    @model_validator(mode="after")
-    def _reasoned(self) -> Self:
-        if self.answer != "authorize" and not self.reason:
-            raise Invalid(Phrase("`reason` is needed to reject, or to ask for clarification"))
-        return self
+
+class ContractReply(Reply):
+    """A party's agreement or objection to the other's notice, or the withdrawal of its own (RC 4.2.1.1)."""
+
+    contract: Id
 
 
 CONTRACT_ANSWERS = Table(
@@ -68,6 +61,27 @@ CONTRACT_ANSWERS = Table(
     by=("contract",),
     spanish="respuestas a contratos",
     stage=28,
+)
+CONTRACT_REPLIES = Table(
+    "contract_replies",
+    ContractReply,
+    "contracts",
+    "ContractNoticesReplied",
+    key=("contract", "notice", "participant", "reply"),
+    by=("contract",),
+    spanish="réplicas a contratos",
+    submitters=("operator", "participant"),
+    owners=("participant",),
+    stake=Stake(
+        "The other party's, since an objection takes its hours out of force.",
+        "Only a party replies. The hours that stood before come back, and the operator decides.",
+    ),
+    private=True,
+    stage=27,
+    final=True,
+)
+CONTRACT_NOTICES = Forum(
+    ContractNoticed, ContractNoticeReplaced, CONTRACT_ANSWERS, CONTRACT_REPLIES, "contracts", "MHI.2.3.1"
 )
 
 

@@ -13,7 +13,7 @@ from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import ContractId, Dated, Id, ParticipantId, Row, UnitId
 from istmo_market.declaring.series import SeriesTable
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.tables import Stake, Table
 
 Sender = Annotated[
     ParticipantId | None, Field(description="the party that sent it; such a row waits for the operator's answer")
@@ -106,6 +106,11 @@ class MaxCapacityPrice(Model):
     set_by: str
 
 
+BINDS_TWO = Stake(
+    "The other party's, and through the maximum capacity price everyone's.",
+    "It is a proposal. The other party sees its terms and may object, and it binds only once the operator "
+    "authorises it.",
+)
 CONTRACTS = Table(
     "contracts",
     Contract,
@@ -115,6 +120,7 @@ CONTRACTS = Table(
     spanish="contratos",
     submitters=("operator", "participant"),
     owners=("seller", "buyer"),
+    stake=BINDS_TWO,
     stage=20,
     order=lambda row: (row.kind != "reserve", row.contract),
 )
@@ -128,6 +134,12 @@ CONTRACT_HOURS = SeriesTable(
     spanish="horas de contratos",
     submitters=("operator", "participant"),
     owners=("contract",),
+    stake=Stake(
+        "The other party's, whose spot position it is.",
+        "Hours for a coming day are in force at once. The other party is told, and its objection turns them into a "
+        "proposal. Hours for a day that has begun, or above the contract's capacity or the seller's fleet, are "
+        "refused.",
+    ),
     stage=30,
 )
 CAPACITY_TESTS = Table(

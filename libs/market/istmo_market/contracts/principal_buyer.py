@@ -7,7 +7,7 @@ from pydantic import Field
 
 from istmo_exact.quantities import CapacityPrice, EnergyPrice, HourlyMwh, Mw, Mwh, Number, Percent
 from istmo_market.declaring.rows import Dated, Id, ParticipantId, Ref, Row, UnitId
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.tables import Stake, Table
 
 
 class PurchaseRequest(Row):
@@ -47,6 +47,10 @@ PURCHASE_REQUESTS = Table(
     spanish="requerimientos de compra",
     submitters=("operator", "participant"),
     owners=("distributor",),
+    stake=Stake(
+        "The other distributors', since an award is split by what each asked for.",
+        "It counts only when the operator enters the award, and is refused after that.",
+    ),
     stage=21,
 )
 PRINCIPAL_CONTRACTS = Table(

@@ -12,7 +12,7 @@ from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import ParticipantId, Row
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.tables import Stake, Table
 
 PLANNING_GAP = Parameter(
     "planning_gap_percent",
@@ -80,6 +80,10 @@ class ProposedForecast(Model):
     regulated_peak_mw: Decimal | None
 
 
+_PLANNED = Stake(
+    "Other consumers', through the forecasts that share out reserve and guarantees.",
+    "It moves nothing: the operator proposes forecasts from it, and enters those that count.",
+)
 PROJECTIONS = Table(
     "projections",
     Projection,
@@ -90,6 +94,7 @@ PROJECTIONS = Table(
     spanish="proyecciones",
     submitters=("operator", "participant"),
     owners=("participant",),
+    stake=_PLANNED,
 )
 LOAD_CURVES = Table(
     "load_curves",
@@ -101,6 +106,7 @@ LOAD_CURVES = Table(
     spanish="curvas típicas",
     submitters=("operator", "participant"),
     owners=("participant",),
+    stake=_PLANNED,
 )
 PLANNING_DEMAND = Table(
     "planning_demand",

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Generic, Literal, TypeVar, cast
+from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
 
 from istmo_eventlog.messages import CATALOGUE, Command, Event, Message, Model, made
 from istmo_eventlog.state import Fold, State
@@ -73,6 +73,18 @@ def json_size(row: Model) -> int:
     return len(row.__pydantic_serializer__.to_json(row, exclude_defaults=True, round_trip=True)) + 1
 
 
+class Stake(NamedTuple):
+    """Whose money a lie or a slip in a participant's or a feed's row would move, and what happens because of that."""
+
+    moves: str
+    so: str
+    ahead: bool = False
+    """Whether a participant's row is refused once the market's clock has passed its `date`, whenever it was sent."""
+
+
+ONLY_ASKS = Stake("Nobody's.", "It only asks. Whatever follows comes from the operator's or the regulator's answer.")
+
+
 @dataclass(eq=False)
 class Table(Generic[R]):
     name: str
@@ -91,6 +103,8 @@ class Table(Generic[R]):
     submitters: tuple[Role, ...] = ("operator",)
     owners: tuple[str, ...] = ()
     """The fields that say whose row it is. A participant submits only its own."""
+    stake: Stake | None = None
+    """Needed if participants send it."""
     private: bool = False
     """Whether other participants are barred from reading it."""
     stage: int = 50
@@ -103,6 +117,8 @@ class Table(Generic[R]):
     def __post_init__(self) -> None:
         if TABLES.setdefault(self.name, self) is not self:
             raise TypeError(f"two tables are named {self.name}")
+        if "participant" in self.submitters and not self.stake:
+            raise TypeError(f"participants send {self.name}, so it must say what is at stake")
         SPANISH_NAMES[self.name] = self.spanish
         for name in (self.command_name, self.take_back_name, self.fact):
             CATALOGUE.declare(name, partial(self._message, name))

@@ -12,7 +12,7 @@ from istmo_language.phrases import Wording
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import Dated, ParticipantId, Row, Text
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.tables import ONLY_ASKS, Table
 from istmo_market.settlement.claims import ConceptName
 
 OBJECTION_DAYS = 5
@@ -240,6 +240,7 @@ OBJECTIONS = Table(
     spanish="objeciones a la garantía",
     submitters=("operator", "participant"),
     owners=("participant",),
+    stake=ONLY_ASKS,
     private=True,
     stage=70,
 )

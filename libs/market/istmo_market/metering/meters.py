@@ -15,7 +15,7 @@ from istmo_exact.quantities import MAX_READING_WH
 from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.rows import Dated, Id, MeterId, ParticipantId, UnitId
-from istmo_market.declaring.tables import BLOCK_BYTES, Table, in_blocks
+from istmo_market.declaring.tables import BLOCK_BYTES, Stake, Table, in_blocks
 
 PARTITIONS = 4
 MOST_CELLS = 1 << 25
@@ -263,3 +263,10 @@ class HoursAccepted(Event):
 
     def subject(self) -> tuple[object, ...]:
         return (self.month, self.meter)
+
+
+FED = Stake(
+    "Everyone's: a reading is its owner's energy, and part of every hour's price and losses.",
+    "No participant sends one. A feed is the operator's own metering system (RC 14.2), and sends only the meters that "
+    "its token names. A reading for an issued month changes no statement until the operator settles it again.",
+)

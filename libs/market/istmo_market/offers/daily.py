@@ -12,7 +12,7 @@ from istmo_exact.calendar import Date, Hour, hour_count, hours_of
 from istmo_exact.quantities import CapacityPrice, EnergyPrice, Mw
 from istmo_market.declaring.rows import ParticipantId, Row, Text, UnitId
 from istmo_market.declaring.series import SeriesTable
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.tables import Stake, Table
 
 
 class Declaration(Row):
@@ -46,6 +46,10 @@ class ServiceBreach(Row):
     reason: Text | None = None
 
 
+SCREENED = (
+    "For a coming day, within the unit's size and within `cost_tolerance_percent` of the operator's last cost, "
+    "it is in force at once. A changed water value, and anything else, is a proposal."
+)
 DECLARATIONS = SeriesTable(
     "declarations",
     Declaration,
@@ -56,6 +60,10 @@ DECLARATIONS = SeriesTable(
     spanish="declaraciones",
     submitters=("operator", "participant"),
     owners=("unit",),
+    stake=Stake(
+        "Everyone's: availability and cost set the price, and earn forced generation, capacity and ancillary services.",
+        SCREENED,
+    ),
 )
 CAPACITY_OFFERS = Table(
     "capacity_offers",
@@ -68,6 +76,11 @@ CAPACITY_OFFERS = Table(
     spanish="ofertas de potencia",
     submitters=("operator", "participant"),
     owners=("participant",),
+    stake=Stake(
+        "That of those who are short of capacity, through the day's price.",
+        "It is refused once its day has begun, and counts at most at the maximum price.",
+        ahead=True,
+    ),
 )
 SERVICE_BREACHES = Table(
     "service_breaches",

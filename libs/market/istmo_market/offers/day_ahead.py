@@ -8,7 +8,8 @@ from istmo_exact.calendar import Date, Hour
 from istmo_exact.quantities import EnergyPrice, Mw, Mwh
 from istmo_market.declaring.rows import Dated, Row, UnitId
 from istmo_market.declaring.series import SeriesTable
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.tables import Stake, Table
+from istmo_market.offers.daily import SCREENED
 
 
 class ExpectedDeclaration(Row):
@@ -37,6 +38,10 @@ class EnergyLimit(Row):
     mwh: Mwh
 
 
+_THROUGH_PREDISPATCH = (
+    "Consumers' and importers', through the predispatch: its programme stands in for a missing reading, and "
+    "gives the room for imports."
+)
 EXPECTED_DECLARATIONS = SeriesTable(
     "expected_declarations",
     ExpectedDeclaration,
@@ -47,6 +52,10 @@ EXPECTED_DECLARATIONS = SeriesTable(
     spanish="declaraciones previstas",
     submitters=("operator", "participant"),
     owners=("unit",),
+    stake=Stake(_THROUGH_PREDISPATCH, SCREENED),
+)
+_LIMITS = Stake(
+    _THROUGH_PREDISPATCH, "For a coming day it is in force at once. From a day that has begun it is a proposal."
 )
 UNIT_LIMITS = Table(
     "unit_limits",
@@ -57,6 +66,7 @@ UNIT_LIMITS = Table(
     spanish="límites de unidades",
     submitters=("operator", "participant"),
     owners=("unit",),
+    stake=_LIMITS,
 )
 ENERGY_LIMITS = Table(
     "energy_limits",
@@ -68,4 +78,5 @@ ENERGY_LIMITS = Table(
     spanish="límites de energía",
     submitters=("operator", "participant"),
     owners=("unit",),
+    stake=_LIMITS,
 )

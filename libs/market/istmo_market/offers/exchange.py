@@ -16,7 +16,7 @@ from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import Id, ParticipantId, Ref, Row, Text
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.tables import ONLY_ASKS, Stake, Table
 
 AuctionId = Annotated[Id, Ref("auctions")]
 Digest = Annotated[str, Field(pattern=r"^[0-9a-fA-F]{64}$"), AfterValidator(str.lower)]
@@ -169,6 +169,11 @@ AUCTION_DEMAND = Table(
     spanish="demanda de subasta",
     submitters=("operator", "participant"),
     owners=("participant",),
+    stake=Stake(
+        "The other clients' and the producers', through the auction's clearing.",
+        "It is refused once the auction has closed. A withdrawal counts only within the term for claims, by when it"
+        " was received.",
+    ),
     private=True,
 )
 AUCTION_OFFERS = Table(
@@ -181,6 +186,11 @@ AUCTION_OFFERS = Table(
     spanish="ofertas de subasta",
     submitters=("operator", "participant"),
     owners=("participant",),
+    stake=Stake(
+        "The clients' and the other producers', through the auction's clearing.",
+        "It is sealed, binds its owner, and is refused once the auction has closed. The operator may strike out one"
+        " with no backing.",
+    ),
     order=lambda row: (row.auction, row.received or dt.datetime.min, row.offer),
     final=True,
 )
@@ -235,6 +245,7 @@ AUCTION_CLAIMS = Table(
     spanish="reclamos de subasta",
     submitters=("operator", "participant"),
     owners=("participant",),
+    stake=ONLY_ASKS,
     private=True,
     stage=60,
 )

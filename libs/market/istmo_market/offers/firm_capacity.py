@@ -12,7 +12,7 @@ from istmo_exact.quantities import Mw, Percent
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import ParticipantId, Row, Text, UnitId
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.tables import Stake, Table
 
 EXCEEDANCE = Parameter(
     "firm_exceedance_percent", "%", "RC 5.3.1.3", "share of years in which firm capacity is reached", 95, most=100
@@ -88,6 +88,10 @@ COMMITTED_AVAILABILITY = Table(
     spanish="disponibilidad comprometida",
     submitters=("operator", "participant"),
     owners=("unit",),
+    stake=Stake(
+        "That of the buyers and sellers of long-term reserve, through firm capacity.",
+        "It moves nothing: the operator proposes firm capacity from it, and enters the figures that count.",
+    ),
 )
 CAPACITY_BREACHES = Table(
     "capacity_breaches",

@@ -9,7 +9,7 @@ from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, Hour
 from istmo_exact.quantities import EnergyPrice, Mw
 from istmo_market.declaring.rows import Dated, ParticipantId, Row, Text
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.tables import Stake, Table
 
 
 class InterruptibleConsumer(Dated):
@@ -50,6 +50,11 @@ INTERRUPTIBLE_OFFERS = Table(
     spanish="ofertas de interrumpibilidad",
     submitters=("operator", "participant"),
     owners=("participant",),
+    stake=Stake(
+        "Consumers', who pay for an accepted interruption.",
+        "It is refused once its day has begun, or above what the operator authorised.",
+        ahead=True,
+    ),
     private=True,
 )
 

@@ -13,7 +13,7 @@ from istmo_exact.quantities import CapacityPrice, Mw
 from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import Dated, ParticipantId, Row, Text
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.tables import Stake, Table
 from istmo_market.offers.firm_capacity import REPEATED_BREACHES, CapacityBreach, breaches_in
 
 
@@ -62,6 +62,10 @@ class ReserveAssignment(Model):
     price: Decimal
 
 
+_FOR_A_YEAR = Stake(
+    "That of the buyers and sellers of long-term reserve, through its price.",
+    "It is refused once its year has begun, and counts only when the operator calculates the year.",
+)
 RESERVE_OFFERS = Table(
     "reserve_offers",
     ReserveOffer,
@@ -73,6 +77,7 @@ RESERVE_OFFERS = Table(
     spanish="ofertas de reserva",
     submitters=("operator", "participant"),
     owners=("participant",),
+    stake=_FOR_A_YEAR,
     private=True,
     stage=60,
 )
@@ -86,6 +91,7 @@ RESERVE_CHOICES = Table(
     spanish="opciones de reserva",
     submitters=("operator", "participant"),
     owners=("participant",),
+    stake=_FOR_A_YEAR,
     private=True,
 )
 RESERVE_PROVIDERS = Table(

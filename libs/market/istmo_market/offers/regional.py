@@ -14,7 +14,7 @@ from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.results import Calculation
 from istmo_market.declaring.rows import Dated, Id, ParticipantId, Row
-from istmo_market.declaring.tables import R, Table
+from istmo_market.declaring.tables import R, Stake, Table
 
 Direction = Literal["import", "export"]
 Kind = Literal["firm", "non_firm", "opportunity", "operator"]
@@ -110,6 +110,13 @@ class ProgramDetails(Row):
     corrected: bool = Field(default=False, description="whether this row answers an inconsistency")
 
 
+_BY_TIMETABLE = Stake(
+    "Other importers' and exporters', whose room it takes, and through the price everyone's.",
+    "It is refused after its deadline in the regional timetable. Only the regional operator's results are settled.",
+    ahead=True,
+)
+
+
 def _daily(name: str, row: type[R], fact: str, id_: str, spanish: str) -> Table[R]:
     """An agent's requests. Those of one id and day travel together, as one hour's row overrides the day's."""
     return Table(
@@ -122,6 +129,7 @@ def _daily(name: str, row: type[R], fact: str, id_: str, spanish: str) -> Table[
         spanish=spanish,
         submitters=("operator", "participant"),
         owners=("participant",),
+        stake=_BY_TIMETABLE,
         private=True,
         order=lambda request: tuple(getattr(request, field) for field in ("date", id_, "participant")),
     )
@@ -178,6 +186,7 @@ PROGRAM_DETAILS = Table(
     spanish="plantillas de programas",
     submitters=("operator", "participant"),
     owners=("participant",),
+    stake=_BY_TIMETABLE,
     private=True,
     stage=60,
 )

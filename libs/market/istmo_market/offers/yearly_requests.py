@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from istmo_exact.calendar import Year
 from istmo_language.phrases import Invalid, Phrase
 from istmo_market.declaring.rows import Id, ParticipantId, Ref, Row, Text
-from istmo_market.declaring.tables import Table
+from istmo_market.declaring.tables import ONLY_ASKS, Table
 
 
 class YearlyRequest(Row):
@@ -43,6 +43,7 @@ YEARLY_REQUESTS = Table(
     spanish="pedidos de ajuste",
     submitters=("operator", "participant"),
     owners=("participant",),
+    stake=ONLY_ASKS,
     stage=60,
 )
 YEARLY_ANSWERS = Table(

@@ -45,3 +45,10 @@ NO_DEFAULT_AT_ISSUE = Change(
     "A month is not first issued after its due date, unless its debtors had already paid.",
 )
 EARLY_ISSUE = Change("early-issue", 2, "RC 14.6.1.1", "A month that is issued before its end is flagged.")
+AGREED_AWARDS = Change(
+    "agreed-awards",
+    2,
+    "RC 14.8.1.3",
+    "An award below the claim is an offer, which goes to the regulator unless the claimant accepts it. A second claim "
+    "never replaces the first.",
+)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from istmo_contracts.decide import notices, principal_buyer
+from istmo_contracts.decide import hours, notices, principal_buyer
 from istmo_contracts.decide.authorization import authorize, confirm, flag
 from istmo_contracts.decide.capacity_price import capacity_price
 from istmo_contracts.rules.notice import notice_by
@@ -13,15 +13,15 @@ from istmo_contracts.state import Book
 from istmo_eventlog.messages import Event, Refusal
 from istmo_eventlog.service import Handler, on
 from istmo_eventlog.state import State
-from istmo_exact.calendar import DAY, first_day, last_day
+from istmo_exact.calendar import DAY
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_changes import CONTRACT_AMENDMENTS, CONTRACT_TERMINATIONS, Amendment, Termination
-from istmo_market.contracts.contract_notices import CONTRACT_ANSWERS
-from istmo_market.contracts.contract_terms import TERMS, Agreement, agreements
+from istmo_market.contracts.contract_notices import CONTRACT_NOTICES
+from istmo_market.contracts.contract_terms import TERMS, Agreement
 from istmo_market.contracts.contracts import CAPACITY_TESTS, CONTRACT_HOURS, CONTRACTS, DAY_CAPACITY_PRICE
 from istmo_market.contracts.registry import AdvanceClock, today
+from istmo_market.declaring.answering import Clerk
 from istmo_market.declaring.intake import takes
-from istmo_market.declaring.series import BlockRecorded, SubmitBlocks
 from istmo_market.declaring.tables import Table
 
 
@@ -58,18 +58,14 @@ def _judge(book: Book, name: str, table: Table[Any], rows: list[Any]) -> list[An
     last = None if table is CONTRACT_TERMINATIONS or not all(r.to for r in rows) else max(r.to for r in rows)
     _check_in_force(book.state, agreement, rows)
     sender = next((row.sent_by for row in rows if row.sent_by), None)
-    waiting = [
-        earlier
-        for notice, status in (notices.notices_of(book.state, name) if sender else ())
-        for of, earlier in [notices.content(notice)]
-        if of is table and notice.participant == sender and status in notices.OPEN
-    ]
+    clerk = Clerk(book.state, CONTRACT_NOTICES, sender) if sender else None
+    waiting = [earlier.rows for earlier in clerk.waiting(name, table)] if clerk else []
     if waiting and _terms(waiting[0]) == _terms(rows):
         return []
     renewed = any(min(map(_first_day, earlier)) <= first for earlier in waiting)
     flags = list(_check_time(book, name, table, rows, first, last, needs_notice=table is CONTRACTS and not renewed))
-    if sender:
-        return [*notices.notify(book, name, table, rows, first, last), *flags]
+    if clerk:
+        return [*notices.notify(book, clerk, name, table, rows, first, last), *flags]
     return [*authorize(book, name, table, rows), *rows, *flags]
 
 
@@ -117,34 +113,11 @@ def _check_time(
         yield flag(name, reason, article, book.get(name).contracts[0].seller)
 
 
-_take_hours = CONTRACT_HOURS.handler()
-
-
-def schedule(state: State, command: SubmitBlocks) -> Iterator[Event]:
-    """New or changed hours must come before their day (RC 4.2.1.2). Those of later days are still taken."""
-    book = agreements(state)
-    for event in _take_hours.decide(state, command):
-        if isinstance(event, BlockRecorded) and (block := event.block).received:
-            rows, came = CONTRACT_HOURS.rows_in(event), block.received.date()
-            for day in sorted({row.date for row in rows if row.date <= came}):
-                refusal = Refusal("contracts.hours_late", "RC 4.2.1.2", day=day, received=came)
-                yield refusal.event(CONTRACT_HOURS.block_label(block))
-            yield from CONTRACT_HOURS.record(row for row in rows if row.date > came)
-        else:
-            yield event
-        if isinstance(event, BlockRecorded) and (name := event.block.id):
-            month = event.block.month
-            if all(row.energy_rule != "schedule" for row in book[name].terms(state, first_day(month), last_day(month))):
-                reason = Phrase("contracts.hours_without_schedule", month=month)
-                yield flag(name, reason, "RC 4.2.1.1", book[name].contracts[0].seller)
-
-
 HANDLERS: list[Handler] = [
     *(takes(t, partial(review, t)) for t in TERMS),
-    takes(CONTRACT_ANSWERS, notices.review_answers),
     takes(CAPACITY_TESTS),
-    Handler(CONTRACT_HOURS.command_name, schedule),
-    on(AdvanceClock, notices.overdue),
+    Handler(CONTRACT_HOURS.command_name, hours.schedule),
+    *notices.HANDLERS,
     on(AdvanceClock, confirm),
     DAY_CAPACITY_PRICE.handler(capacity_price),
     *principal_buyer.HANDLERS,

@@ -9,10 +9,11 @@ import numpy as np
 from istmo_desk.clock import no_calendar
 from istmo_desk.closing.findings import Finding, cited, warning
 from istmo_desk.implausible import doubts, told
+from istmo_desk.proposals import waiting
 from istmo_desk.stale import stale_months
 from istmo_eventlog.messages import Flagged
 from istmo_eventlog.state import State
-from istmo_exact.calendar import first_day, hour_spans
+from istmo_exact.calendar import first_day, hour_spans, last_day
 from istmo_exact.quantities import fixed, share
 from istmo_language.phrases import Phrase
 from istmo_market.collections.banking import closed_dates
@@ -20,7 +21,7 @@ from istmo_market.collections.payments import CALENDAR, REFERENCE_RATE
 from istmo_market.contracts.registry import today
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.metering.meters import SOURCES
-from istmo_market.settlement.claims import ClaimFiled, ClaimReferred, open_claims
+from istmo_market.settlement.claims import AwardOffered, ClaimReferred, open_claims
 from istmo_market.settlement.oversight import UNUSUAL_LINE
 from istmo_market.settlement.statements import MonthSettled
 from istmo_market.settlement.versions import VERSIONS, Lines
@@ -109,18 +110,29 @@ def of_other_months(state: State, month: str) -> Iterator[Finding]:
             text = Phrase("{month} may be stale; `istmo settle {month} --check` tells", month=earlier)
         yield warning("stale", earlier, text)
     yield from _open_claims(state)
+    yield from _open_proposals(state, month)
     yield from _unpriced_interest(state)
 
 
 def _open_claims(state: State) -> Iterator[Finding]:
-    for key in open_claims(state):
-        *_, filed = state.events(ClaimFiled, *key)
+    for filed, step, *_ in open_claims(state):
         claim = Phrase("claim {claim} of {participant} on {month}", **filed.model_dump())
-        if state.places(ClaimReferred, *key):
+        if isinstance(step, ClaimReferred):
             text = Phrase("{claim} is before the regulator", claim=claim)
+        elif isinstance(step, AwardOffered):
+            text = Phrase(
+                "{claim} has an offer, which the claimant may accept by {due}", claim=claim, due=step.reply_by
+            )
         else:
             text = Phrase("{claim} awaits an answer, due on {due}", claim=claim, due=filed.answer_by)
         yield warning("claims", filed.participant, cited(text, "RC 14.8.1.3"))
+
+
+def _open_proposals(state: State, month: str) -> Iterator[Finding]:
+    for one in waiting(state):
+        if one.days[0] <= last_day(month) and first_day(month) <= one.days[1]:
+            text = Phrase("proposal {name} awaits an answer, and is left out until it is authorised", name=one.name)
+            yield warning("proposals", one.id, cited(text, one.forum.article))
 
 
 def _unpriced_interest(state: State) -> Iterator[Finding]:

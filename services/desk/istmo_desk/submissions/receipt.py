@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from istmo_desk.clock import consequences
+from istmo_desk.proposals import Summary
 from istmo_desk.stale import Stale, stale_months
 from istmo_desk.submissions.changes import Changes, Tally, history
 from istmo_desk.submissions.intervals import AS_TABLE, IntervalShifts
@@ -66,6 +67,7 @@ class Receipt:
     warnings: list[Phrase] = field(default_factory=list)
     stale: list[Stale] = field(default_factory=list)
     money: list[Moved] = field(default_factory=list)
+    pending: list[Summary] = field(default_factory=list)
 
     def count(self, changes: Changes | None, sent: Mapping[str, int]) -> None:
         """Rows that came where there were none, with nothing refused or held back, need not be read again."""

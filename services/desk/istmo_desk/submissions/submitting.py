@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Any
 
 from istmo_desk.market import Market
+from istmo_desk.proposals import holding, summary
 from istmo_desk.submissions.changes import Changes
 from istmo_desk.submissions.intervals import counted
 from istmo_desk.submissions.listing import Sees, sees_all
@@ -28,6 +29,7 @@ class Sender:
     sees: Sees = sees_all
     oversees: bool = True
     """Whether it is told of stale months and of others' money."""
+    participant: str | None = None
 
     def docket(self, reason: str | None, batch: Batch | None = None, **more: Any) -> Docket:
         files = [SourceFile(name=name[-255:], sha256=digest) for name, digest in batch.files] if batch else []
@@ -45,7 +47,10 @@ def submit(
     }
     if batch.readings:
         sent[READINGS] = sum(map(counted, batch.readings))
-    return send(market, sender.docket(reason, batch), batch.commands() if commands is None else commands, sender, sent)
+    docket = sender.docket(reason, batch)
+    receipt = send(market, docket, batch.commands() if commands is None else commands, sender, sent)
+    receipt.pending = list(map(summary, holding(market.state(), batch.rows, sender.participant)))
+    return receipt
 
 
 def send(

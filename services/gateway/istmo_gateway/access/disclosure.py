@@ -68,7 +68,7 @@ OPEN_EVENTS = _names(
 
 OWN_EVENTS = _names(
     """
-    ClaimFiled ClaimReferred ClaimResolved ContractNoticed NotesIssued PaymentsFiled
+    ClaimFiled AwardOffered ClaimReferred ClaimResolved ClaimWithdrawn NotesIssued PaymentsFiled
     GuaranteesWorked GuaranteesNotified NoticeWithdrawn ReviewRaised ReviewDropped ObjectionMoved
     InstrumentExecuted InstrumentReleased
     """

@@ -16,6 +16,7 @@ from istmo_language.phrases import Phrase
 from istmo_market.catalogue import CALCULATIONS, TABLES
 from istmo_market.contracts.access import Caller
 from istmo_market.contracts.registry import PARTICIPANTS, today, unit_register
+from istmo_market.declaring.proposals import Proposed
 from istmo_market.declaring.results import Published, Report
 from istmo_market.declaring.rows import Row
 from istmo_market.declaring.series import BlockRecorded, SeriesTable
@@ -176,6 +177,9 @@ class Permissions:
         parts = event.by_meter() if isinstance(event, IntervalsRecorded) else ()
         return [(number, part) for number, part in enumerate(parts, start=1) if self._event(type(part).__name__, part)]
 
+    def sees_proposal(self, notice: Proposed) -> bool:
+        return self.caller.role in OVERSEERS or self.caller.participant in notice.parties
+
     def anything_sealed(self) -> bool:
         return any(sealed(self.state, row) for name, sealed in SEALED.items() for row in TABLES[name].rows(self.state))
 
@@ -204,6 +208,8 @@ class Permissions:
             is_seen = sees_all_of(self.caller, table) or self.owns(
                 table, [*table.rows_in(event), *table.withdrawn_in(event)][0]
             )
+        elif isinstance(event, Proposed):
+            is_seen = self.sees_proposal(event)
         elif isinstance(event, Published):
             return _with_rows(event, partial(self.results, _REPORT_OF[type(event)]))
         elif name in disclosure.OWN_EVENTS and hasattr(event, "rows"):

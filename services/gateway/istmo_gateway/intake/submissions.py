@@ -13,6 +13,7 @@ from zipfile import BadZipFile, ZipFile
 from pydantic import Field
 
 from istmo_desk.market import Market
+from istmo_desk.proposals import Summary
 from istmo_desk.submissions import receipt as receipts
 from istmo_desk.submissions import submitting
 from istmo_desk.submissions.receipt import Counted, Moved
@@ -62,10 +63,13 @@ class Receipt(Model):
     stale: list[str] = Field(default=[], description="the issued months that settling again would change")
     perhaps_stale: list[str] = Field(default=[], description="those that were too costly to try")
     money: list[Moved] = Field(default=[], description="what moved at once")
+    pending: list[Summary] = Field(default=[], description="the proposals in which rows wait, and move nothing")
 
     @classmethod
     def of_submission(cls, receipt: receipts.Receipt) -> Self:
-        told = {name: getattr(receipt, name) for name in ("submission", "tables", "changes", "warnings", "money")}
+        told = {
+            name: getattr(receipt, name) for name in ("submission", "tables", "changes", "warnings", "money", "pending")
+        }
         told["stale"] = [month for month, is_certain in receipt.stale if is_certain]
         told["perhaps_stale"] = [month for month, is_certain in receipt.stale if not is_certain]
         return cls.of(receipt.outcomes).model_copy(update=told)
@@ -140,7 +144,9 @@ def submit(
 
 def sender_of(permissions: Permissions) -> submitting.Sender:
     caller = permissions.caller
-    return submitting.Sender(caller.actor, sees=partial(sees, permissions), oversees=caller.role in OVERSEERS)
+    return submitting.Sender(
+        caller.actor, sees=partial(sees, permissions), oversees=caller.role in OVERSEERS, participant=caller.participant
+    )
 
 
 def sees(permissions: Permissions, table: Table[Any], row: Any) -> bool:

@@ -14,11 +14,13 @@ from istmo_guarantees.state import notices, notified_years
 from istmo_market.collections.ledger import balances, open_books
 from istmo_market.collections.payments import payment_dates
 from istmo_market.contracts.business_days import business_day_after
+from istmo_market.contracts.contract_notices import CONTRACT_NOTICES
 from istmo_market.declaring.results import Report
 from istmo_market.declaring.rows import Keyword
 from istmo_market.guarantees.amounts import OBJECTION_DAYS, POSTING_DAYS
 from istmo_market.guarantees.instruments import instruments_in_force
-from istmo_market.settlement.claims import CLAIM_DAYS, EstimateSent, unanswered_claims
+from istmo_market.offers.proposals import DECLARATION_NOTICES
+from istmo_market.settlement.claims import CLAIM_DAYS, EstimateSent, open_offers, unanswered_claims
 from istmo_market.settlement.versions import VERSIONS
 
 Actor = Literal["participant", "operator"]
@@ -27,6 +29,9 @@ DUTIES: dict[str, tuple[Actor, str]] = {
     "observe": ("participant", "RC 14.4.1.3"),
     "claim": ("participant", "RC 14.8.1.1"),
     "answer_claim": ("operator", "RC 14.8.1.3"),
+    "reply_to_award": ("participant", "RC 14.8.1.3"),
+    "answer_notice": ("operator", "MHI.2.3.1"),
+    "answer_declaration": ("operator", "RC 9.2.1.1"),
     "pay": ("participant", "RC 14.9.1.4"),
     "payout": ("operator", "RC 14.9.1.4"),
     "object": ("participant", "MGP.6"),
@@ -72,6 +77,17 @@ def _statements(state: State, day: dt.date) -> Iterator[Deadline]:
         yield from (_due(last_day, "claim", month) for last_day in {v.date + CLAIM_DAYS * DAY for v in versions})
     for filed in unanswered_claims(state):
         yield _due(filed.answer_by, "answer_claim", f"{filed.month} {filed.claim}", filed.participant)
+    for offer in open_offers(state):
+        yield _due(
+            offer.reply_by, "reply_to_award", f"{offer.month} {offer.claim}", offer.participant, offer.award_cents
+        )
+
+
+def _proposals(state: State, day: dt.date) -> Iterator[Deadline]:
+    for forum, duty in ((CONTRACT_NOTICES, "answer_notice"), (DECLARATION_NOTICES, "answer_declaration")):
+        for one in forum.open(state):
+            if one.notice.answer_by:
+                yield _due(one.notice.answer_by, duty, one.name, one.sender)
 
 
 def _payments(state: State, day: dt.date) -> Iterator[Deadline]:
@@ -99,7 +115,12 @@ def _guarantees(state: State, day: dt.date) -> Iterator[Deadline]:
 
 def deadlines(state: State, period: str) -> list[Deadline]:
     day = dt.date.fromisoformat(period)
-    rows = [row for source in (_statements, _payments, _guarantees) for row in source(state, day) if row.date >= day]
+    rows = [
+        row
+        for source in (_statements, _proposals, _payments, _guarantees)
+        for row in source(state, day)
+        if row.date >= day
+    ]
     return sorted(rows, key=lambda row: (row.date, row.participant or "", row.deadline, row.about))
 
 

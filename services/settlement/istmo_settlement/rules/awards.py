@@ -7,15 +7,15 @@ from istmo_eventlog.messages import Flagged
 from istmo_eventlog.state import State
 from istmo_exact.apportion import apportion
 from istmo_language.phrases import Phrase
-from istmo_market.settlement.claims import CLAIM_ANSWERS, CLAIM_DECISIONS, ClaimResolved
+from istmo_market.settlement.claims import CLAIM_ANSWERS, CLAIM_DECISIONS, ClaimFiled, ClaimResolved, standings
 from istmo_market.settlement.statements import MonthSettled
 from istmo_settlement.rules.terms import Term, lump_sums
 from istmo_settlement.state import MarketMonth
 
 
 def awards(state: State, month: str) -> list[ClaimResolved]:
-    latest = {event.subject(): event for event in state.events(ClaimResolved, month)}
-    return sorted((event for event in latest.values() if event.award_cents), key=lambda e: (e.participant, e.claim))
+    resolved = (claim.resolved for claim in standings(state, month).values())
+    return [event for event in resolved if event and event.award_cents]
 
 
 def unstated_awards(state: State, month: str) -> Iterator[Flagged]:
@@ -26,7 +26,7 @@ def unstated_awards(state: State, month: str) -> Iterator[Flagged]:
 
     for claimed in sorted({subject[0] for subject in state.subjects(ClaimResolved)} - {month}):
         stream, seq, _ = state.places(MonthSettled, claimed)[-1]
-        resolved_since = state.places(ClaimResolved, claimed)[-1].seq > seq
+        resolved_since = any(state.places(kind, claimed)[-1].seq > seq for kind in (ClaimFiled, ClaimResolved))
         if resolved_since and sums(state.at({stream: seq}), claimed) != sums(state, claimed):
             what = Phrase("settlement.awards", month=claimed)
             reason = Phrase("settlement.awards_unstated", month=month, claimed=claimed)

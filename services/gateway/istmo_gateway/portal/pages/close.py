@@ -168,7 +168,7 @@ def _collection(visit: Visit, month: str, findings: _Findings) -> Iterator[Check
         finding = _("The month has no due date yet.")
     yield row._replace(finding=finding)
     count = len(findings.take("claims"))
-    months = sorted({key[0] for key in open_claims(visit.state)})
+    months = sorted({claim.filed.month for claim in open_claims(visit.state)})
     claims = [claim for name in months for claim in reported(visit, "claims", name) if claim.decided_by is None]
     rows = []
     for claim in claims[:ROWS_SHOWN]:
