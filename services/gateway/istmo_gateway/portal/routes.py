@@ -3,7 +3,6 @@
 from importlib import import_module
 from importlib.resources import files
 from pkgutil import iter_modules
-from typing import Literal
 
 from fastapi import APIRouter
 from starlette.responses import Response
@@ -17,8 +16,18 @@ for _pages in SECTIONS:
     router.include_router(_pages)
 
 
-@router.get("/static/{name}")
-async def static(name: Literal["portal.css", "icon.svg"]) -> Response:
-    content = files(__package__).joinpath("static", name).read_bytes()
-    kind = "text/css" if name.endswith(".css") else "image/svg+xml"
-    return Response(content, media_type=kind, headers={"Cache-Control": "max-age=600"})
+_STATIC = files(__package__) / "static"
+_KEPT = {"Cache-Control": "max-age=600"}
+
+
+@router.get("/static/portal.css")
+async def style() -> Response:
+    """What all pages share, and then each job's own sheet."""
+    sheets = sorted(_STATIC.iterdir(), key=lambda path: (path.name != "portal.css", path.name))
+    text = "\n".join(path.read_text("utf-8") for path in sheets if path.name.endswith(".css"))
+    return Response(text, media_type="text/css", headers=_KEPT)
+
+
+@router.get("/static/icon.svg")
+async def icon() -> Response:
+    return Response((_STATIC / "icon.svg").read_bytes(), media_type="image/svg+xml", headers=_KEPT)

@@ -9,7 +9,7 @@ import pytest
 from istmo_desk.market import Market
 from istmo_eventlog.messages import Refusal
 from istmo_gateway.portal.grid import models
-from istmo_language.catalogue import entries
+from istmo_language.catalogue import entries, subjects
 from istmo_language.phrases import speaking
 from istmo_market.contracts.registry import PARTICIPANTS, today
 from istmo_market.declaring.rows import columns_of
@@ -20,20 +20,22 @@ from istmo_settlement.reports.market_reports import MarketFigure
 from tests.services.gateway.portal import phrases
 from tests.support import ROOT
 
+PAGES = [subject for subject in subjects() if subject.startswith("pages")]
+
 
 def fields(text):
     return sorted(name for _, name, _, _ in Formatter().parse(text) if name is not None)
 
 
 def test_the_pages_say_all_that_their_catalogue_has_and_nothing_else():
-    assert set(phrases.of_pages()) == entries("pages").keys()
+    assert set(phrases.of_pages()) == {key for subject in PAGES for key in entries(subject)}
 
 
 def test_every_declared_name_choice_and_description_has_its_spanish():
     assert [text for text in phrases.of_declarations() if text not in entries("declared")] == []
 
 
-@pytest.mark.parametrize("subject", ["pages", "declared", "documents", "gateway"])
+@pytest.mark.parametrize("subject", [*PAGES, "declared", "documents", "gateway"])
 def test_a_translation_keeps_the_values_and_articles_of_its_english(subject):
     for (english, *_), (spanish, *_) in entries(subject).values():
         assert re.findall(r"\d+\.\d[\d.]*\d", english) == re.findall(r"\d+\.\d[\d.]*\d", spanish), english
