@@ -2,7 +2,7 @@
 
 import gzip
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pydantic_core import to_json
@@ -13,6 +13,10 @@ from istmo_eventlog.store import Head, Store
 from istmo_language.phrases import Phrase
 
 _SEAL_TYPE = "istmo.ArchiveSealed.v1"
+_STRIDE = 500
+"""Entries between two reports of progress."""
+
+Advance = Callable[[int], None] | None
 
 
 class Damaged(Exception):
@@ -24,27 +28,34 @@ def _seal(heads: dict[str, Head]) -> bytes:
     return wrap({"id": "seal", "source": "istmo/archive", "type": _SEAL_TYPE}, to_json(data))
 
 
-def entries_of(store: Store, heads: dict[str, Head]) -> Iterator[Entry]:
+def entries_of(store: Store, heads: dict[str, Head], advance: Advance = None) -> Iterator[Entry]:
+    """`advance` is told how many entries each step has read."""
     for stream, head in sorted(heads.items()):
-        yield from store.read(stream, 1, head.seq)
+        for after in range(0, head.seq, _STRIDE):
+            yield from store.read(stream, after + 1, last := min(after + _STRIDE, head.seq))
+            if advance:
+                advance(last - after)
 
 
-def write(store: Store, path: Path) -> int:
+def write(store: Store, path: Path, advance: Advance = None) -> int:
     """Returns the number of entries. The file appears whole or not at all."""
     heads = store.heads()
     partial = path.with_name(path.name + ".partial")
     with gzip.open(partial, "wb", compresslevel=3) if path.suffix == ".gz" else partial.open("wb") as file:
-        for entry in entries_of(store, heads):
+        for entry in entries_of(store, heads, advance):
             file.write(entry.body + b"\n")
         file.write(_seal(heads) + b"\n")
     partial.replace(path)
     return sum(head.seq for head in heads.values())
 
 
-def read(path: Path) -> Iterator[Entry]:
-    """The entries, each checked against the one before. Trust none until the iterator has ended."""
+def read(path: Path, advance: Advance = None) -> Iterator[Entry]:
+    """The entries, each checked against the one before. Trust none until the iterator has ended.
+
+    `advance` is told how many bytes of the file each step has read.
+    """
     heads: dict[str, Head] = {}
-    lines = enumerate(_lines(path), start=1)
+    lines = enumerate(_lines(path, advance), start=1)
     for number, line in lines:
         if _SEAL_TYPE.encode() in line[:100]:
             if line != _seal(heads):
@@ -92,11 +103,15 @@ def broken_link(head: Head, entry: Entry) -> str | None:
     return str(why)
 
 
-def _lines(path: Path) -> Iterator[bytes]:
+def _lines(path: Path, advance: Advance) -> Iterator[bytes]:
     with path.open("rb") as raw:
         file = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+        told = 0
         try:
             while line := file.readline(2 * MAX_MESSAGE_BYTES):
                 yield line.rstrip(b"\r\n")
+                if advance and raw.seekable() and raw.tell() - told > MAX_MESSAGE_BYTES:
+                    advance(raw.tell() - told)
+                    told = raw.tell()
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise Damaged(Phrase("the compressed file is damaged: {cause}", cause=str(error))) from error

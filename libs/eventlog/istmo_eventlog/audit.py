@@ -1,19 +1,34 @@
-"""Checks every hash chain, then takes every decision again, at its recorded cut, and compares."""
+"""Goes once through each stream: checks its chain, takes every decision again at its recorded cut, and compares."""
 
 import json
+from bisect import bisect
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import zip_longest
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import groupby, islice, zip_longest
 from typing import Any, NamedTuple, cast
 
-from istmo_eventlog.archive import broken_link, entries_of
-from istmo_eventlog.envelope import Entry
-from istmo_eventlog.messages import Command, Cut, Decided, Notice, SetAside, Unreadable, Worded
+from istmo_eventlog.archive import broken_link
+from istmo_eventlog.envelope import Entry, Origin
+from istmo_eventlog.messages import (
+    CATALOGUE,
+    Command,
+    Cut,
+    Decided,
+    Notice,
+    SetAside,
+    Worded,
+    decode,
+    subject_path,
+)
 from istmo_eventlog.runtime import Runtime, origin_of
 from istmo_eventlog.service import Service
 from istmo_eventlog.state import State
-from istmo_eventlog.store import Head, Store
+from istmo_eventlog.store import Head, Span, Store
 from istmo_language.phrases import Phrase
+
+_READ_AHEAD = 1000
 
 
 class PassedOver(NamedTuple):
@@ -44,43 +59,79 @@ class _Fault(Exception):
     pass
 
 
+class _Decision(NamedTuple):
+    after: Head
+    entries: list[Entry]
+    envelopes: list[dict[str, Any]]
+    closing: Decided
+
+
 def audit(
     store: Store,
     services: Sequence[Service],
     advance: Callable[[int], None] | None = None,
     variants: Sequence[frozenset[str]] = (),
+    spans: Sequence[Span] | None = None,
 ) -> Verdict:
-    """`advance` is told how many entries each step has replayed.
+    """`advance` is told how many entries each step has replayed. `spans` limits it to some whole decisions.
 
     `variants` are the ways in which installations of rules version 1 could differ from each other. The log passes if
     it replays whole as it is, or whole under one of them.
     """
     heads, runtime = store.heads(), Runtime(store, services)
+    if spans is None:
+        spans = [Span(stream, 0, heads[stream].seq) for stream in runtime.streams() if stream in heads]
+    verdicts = [_verdict(runtime, spans, Verdict(heads), advance)]
     try:
-        _check_chains(store, heads)
-        if not heads:
-            raise _Fault(
-                Phrase("the log holds no event, so there is nothing to vouch for; it may be the wrong one, or lost")
-            )
-        if strangers := heads.keys() - set(runtime.streams()):
-            raise _Fault(Phrase("no service writes the stream {stream}", stream=min(strangers)))
+        for span in sorted(spans) if verdicts[0].fault else ():  # a changed entry is the cause of what rests on it
+            deque(_linked(store, span, heads), 0)
     except _Fault as fault:
         return Verdict(heads, fault=str(fault))
-    verdicts = [_verdict(runtime, Verdict(heads), advance)]
     for variant in variants:
         if verdicts[-1].fault:
-            verdicts.append(_verdict(runtime, Verdict(heads, variant=variant), None))
+            verdicts.append(_verdict(runtime, spans, Verdict(heads, variant=variant), None))
     return max(verdicts, key=lambda verdict: (not verdict.fault, verdict.events))
 
 
-def _verdict(runtime: Runtime, verdict: Verdict, advance: Callable[[int], None] | None) -> Verdict:
+def spans_about(store: Store, prefix: str) -> list[Span]:
+    """The decisions that recorded an event whose subject begins so. It reads only the index, and their ends."""
+    spans: list[Span] = []
+    for stream, seq, _ in store.find(list(CATALOGUE), "/" + prefix):
+        if spans and spans[-1].stream == stream and seq <= spans[-1].last + 3:  # in the same decision, or the next
+            spans[-1] = spans[-1]._replace(last=seq)
+        else:
+            spans.append(Span(stream, seq - 1, seq))
+    whole: list[Span] = []
+    for stream, after, last in spans:
+        while after > 0 and not _closes(store, stream, after):
+            after -= 1
+        last = next((entry.seq for entry in store.read(stream, last, 1 << 62) if entry.name == "Decided"), last)
+        if whole and whole[-1].stream == stream and after <= whole[-1].last:
+            after = whole.pop().after
+        whole.append(Span(stream, after, last))
+    return whole
+
+
+def _closes(store: Store, stream: str, seq: int) -> bool:
+    return any(entry.name == "Decided" for entry in store.read(stream, seq, seq))
+
+
+def _verdict(
+    runtime: Runtime, spans: Sequence[Span], verdict: Verdict, advance: Callable[[int], None] | None
+) -> Verdict:
     try:
-        for stream in runtime.streams():
-            for decision in _replayed(runtime, stream, verdict):
-                verdict.events += len(decision)
-                verdict.decisions += 1
+        if not verdict.heads:
+            raise _Fault(
+                Phrase("the log holds no event, so there is nothing to vouch for; it may be the wrong one, or lost")
+            )
+        if strangers := verdict.heads.keys() - set(runtime.streams()):
+            raise _Fault(Phrase("no service writes the stream {stream}", stream=min(strangers)))
+        for span in spans:
+            for decisions in _replayed(runtime, span, verdict):
+                verdict.events += (count := sum(len(decision.entries) for decision in decisions))
+                verdict.decisions += len(decisions)
                 if advance:
-                    advance(len(decision))
+                    advance(count)
     except _Fault as fault:
         verdict.fault = str(fault)
         return verdict
@@ -89,74 +140,146 @@ def _verdict(runtime: Runtime, verdict: Verdict, advance: Callable[[int], None] 
     return verdict
 
 
-def _check_chains(store: Store, heads: dict[str, Head]) -> None:
-    reached: dict[str, Head] = {}
-    for stored in entries_of(store, heads):
+def _linked(store: Store, span: Span, heads: dict[str, Head]) -> Iterator[tuple[Entry, dict[str, Any]]]:
+    """The entries with their envelopes, each held to its hash, its index and the entries on both sides of it."""
+    stream, end = span.stream, heads.get(span.stream, Head())
+    head = Head()
+    for stored in store.read(stream, span.after, min(span.last + 1, end.seq)):
         try:
-            entry = Entry.read(stored.body)
-        except Unreadable as error:
-            raise _Fault(f"{stored.ref}: {error}") from error
+            envelope = stored.attributes
+            entry = Entry.read(stored.body, envelope)
+        except ValueError as error:
+            raise _Fault(Phrase("{ref} is not an entry of a log", ref=stored.ref)) from error
         if entry != stored:
             raise _Fault(Phrase("{ref} was changed: it no longer matches its recorded hash and index", ref=stored.ref))
-        if fault := broken_link(reached.get(entry.stream, Head()), entry):
-            raise _Fault(fault)
-        reached[entry.stream] = Head(entry.seq, entry.hash)
-    for stream, head in heads.items():
-        if reached.get(stream) != head:
-            raise _Fault(
-                Phrase("{stream} does not end at its recorded head, {stream}#{seq}", stream=stream, seq=head.seq)
-            )
+        if entry.seq != span.after and (entry.seq != head.seq + 1 or envelope.get("prevhash") != head.hash):
+            raise _Fault(broken_link(head, entry))
+        head = Head(entry.seq, entry.hash)
+        if span.after < entry.seq <= span.last:
+            yield entry, envelope
+    if head.seq <= span.last and head != end:
+        raise _Fault(Phrase("{stream} does not end at its recorded head, {stream}#{seq}", stream=stream, seq=end.seq))
 
 
-def _replayed(runtime: Runtime, stream: str, verdict: Verdict) -> Iterator[list[Entry]]:
-    heads, head, earlier_cut, rules, causes = verdict.heads, Head(), Cut(), 1, set[str]()
-    decision: list[Entry] = []
-    for entry in runtime.store.read(stream, 1, heads.get(stream, Head()).seq):
-        decision.append(entry)
+def _decisions(runtime: Runtime, span: Span, heads: dict[str, Head]) -> Iterator[_Decision]:
+    """Each is checked against the one before it: its cause is new, and neither its cut nor its rules fall."""
+    head, earlier_cut, rules, causes = Head(), Cut(), 1, set[str]()
+    for entry in runtime.store.read(span.stream, span.after, span.after):
+        with _as_verdict(entry):
+            closing = cast(Decided, entry.message())
+            head, earlier_cut, rules = Head(entry.seq, entry.hash), closing.cut, closing.rules
+    most_rules = runtime.service(span.stream).rules
+    entries, envelopes = [], []
+    for entry, envelope in _linked(runtime.store, span, heads):
+        entries.append(entry)
+        envelopes.append(envelope)
         if entry.name != "Decided":
             continue
-        try:
-            closing = entry.message()
-            assert isinstance(closing, Decided)
-            if entry.subject in causes:
-                raise _Fault(Phrase("{ref}: {cause} was decided twice", ref=entry.ref, cause=closing.cause))
-            _check_cut(runtime, entry, closing, earlier_cut | {stream: head.seq}, heads)
-            if closing.rules < rules:
-                raise _Fault(
-                    Phrase(
-                        "{ref} falls from rules version {before} to {after}",
-                        ref=entry.ref,
-                        before=rules,
-                        after=closing.rules,
-                    )
-                )
-            if len(decision) == 2 and decision[0].name == "SetAside":
-                notice = cast(SetAside, decision[0].message())
-                verdict.passed_over.append(PassedOver(decision[0].ref, notice, closing.trigger is not None))
-            else:
-                _replay(runtime, head, decision, closing, verdict.variant if closing.rules == 1 else frozenset())
-        except _Fault:
-            raise
-        except Exception as error:  # a doctored log may break the rules' code in any way; that is a verdict
-            cause = f"{type(error).__name__}: {error}"
-            raise _Fault(Phrase("{ref} cannot be replayed: {cause}", ref=decision[0].ref, cause=cause)) from error
-        yield decision
+        with _as_verdict(entries[0]):
+            closing = cast(Decided, decode(envelope["type"], entry.data))
+        if entry.subject in causes:
+            raise _Fault(Phrase("{ref}: {cause} was decided twice", ref=entry.ref, cause=closing.cause))
+        _check_cut(entry, closing, earlier_cut | {span.stream: head.seq}, heads, most_rules)
+        if closing.rules < rules:
+            fall = {"before": rules, "after": closing.rules}
+            raise _Fault(Phrase("{ref} falls from rules version {before} to {after}", ref=entry.ref, **fall))
+        yield _Decision(head, entries, envelopes, closing)
         causes.add(entry.subject)
-        head, earlier_cut, rules, decision = Head(entry.seq, entry.hash), closing.cut, closing.rules, []
-    if decision:
-        raise _Fault(Phrase("{ref} begins a decision that is never closed", ref=decision[0].ref))
+        head, earlier_cut, rules, entries, envelopes = Head(entry.seq, entry.hash), closing.cut, closing.rules, [], []
+    if entries:
+        raise _Fault(Phrase("{ref} begins a decision that is never closed", ref=entries[0].ref))
 
 
-def _check_cut(runtime: Runtime, entry: Entry, closing: Decided, least: Cut, heads: dict[str, Head]) -> None:
+@contextmanager
+def _as_verdict(first: Entry) -> Iterator[None]:
+    """A doctored log may break the rules' code in any way."""
+    try:
+        yield
+    except _Fault:
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise _Fault(Phrase("{ref} cannot be replayed: {cause}", ref=first.ref, cause=cause)) from error
+
+
+def _replayed(runtime: Runtime, span: Span, verdict: Verdict) -> Iterator[list[_Decision]]:
+    """Yields the decisions as they pass, one at a time or many."""
+    service = runtime.service(span.stream)
+    for grounds, alike in groupby(_decisions(runtime, span, verdict.heads), _grounds(runtime, service)):
+        yield from _replayed_alike(runtime, service, alike, _READ_AHEAD if grounds else 1, verdict)
+
+
+def _replayed_alike(
+    runtime: Runtime, service: Service, alike: Iterator[_Decision], at_once: int, verdict: Verdict
+) -> Iterator[list[_Decision]]:
+    waiting = deque(islice(alike, at_once))
+    while waiting:
+        first = waiting[0]
+        variant = verdict.variant if first.closing.rules == 1 else frozenset()
+        state = State(runtime.store, first.closing.cut, first.closing.rules, runtime.memo, variant)
+        with _as_verdict(first.entries[0]):
+            count = _replay_together(service, state, waiting) if len(waiting) > 1 else 0
+            if len(first.entries) == 2 and first.entries[0].name == "SetAside":
+                notice, is_event = cast(SetAside, first.entries[0].message()), first.closing.trigger is not None
+                verdict.passed_over.append(PassedOver(first.entries[0].ref, notice, is_event))
+            elif not count:
+                _replay(runtime, state, first)
+        yield [waiting.popleft() for _ in range(count or 1)]
+        waiting.extend(islice(alike, count or 1))
+
+
+def _grounds(runtime: Runtime, service: Service) -> Callable[[_Decision], object]:
+    """What decisions must share to be replayed together: their rules, and all that they saw but each other's kind.
+
+    None, unless a decision recorded its command again as one event, and its envelopes are as a replay makes them.
+    """
+    if service.together is None:
+        return lambda _: None
+    takes, gives, _ = service.together
+    types = [takes.wire_type(), gives.wire_type(), Decided.wire_type()]
+    others: dict[str, list[int]] = {stream: [] for stream in service.streams}
+    for stream, seq, _ in runtime.store.find(sorted({h.takes for h in service.handlers} - {takes.__name__}), "/"):
+        others.get(stream, []).append(seq)
+
+    def grounds(decision: _Decision) -> object:
+        _, entries, envelopes, closing = decision
+        if [envelope["type"] for envelope in envelopes] != types or not entries[1].data.startswith(
+            entries[0].data[:-1]
+        ):
+            return None
+        shared = [list(map(envelope.get, ("cause", "actor", "time", "correlationid"))) for envelope in envelopes]
+        opening = (envelopes[0].get("id"), None, entries[0].seq, subject_path(closing.subject()))
+        if not shared[0] == shared[1] == shared[2] or not all(isinstance(value, str) for value in shared[0]):
+            return None
+        if opening != (closing.cause, closing.trigger, closing.first, entries[2].subject) or shared[0][0] != opening[0]:
+            return None
+        return closing.rules, {s: bisect(others[s], seq) if s in others else seq for s, seq in closing.cut.items()}
+
+    return grounds
+
+
+def _replay_together(service: Service, state: State, decisions: Sequence[_Decision]) -> int:
+    """How many of the first decisions pass. Whatever does not is left to be replayed alone, which names the fault."""
+    assert service.together
+    commands = ((Origin.of(decision.envelopes[0]), decision.entries[0].data) for decision in decisions)
+    state = replace(state, origin=Origin.of(decisions[0].envelopes[0]))
+    again = service.together.decide(service.decide, state, decisions[0].entries[0].stream, commands)
+    if again == [(decision.entries[1].subject, decision.entries[1].data) for decision in islice(decisions, len(again))]:
+        return len(again)
+    state.memo.clear()
+    return 0
+
+
+def _check_cut(entry: Entry, closing: Decided, least: Cut, heads: dict[str, Head], most_rules: int) -> None:
     ref, rules = entry.ref, closing.rules
-    if not 1 <= rules <= runtime.service(entry.stream).rules:
+    if not 1 <= rules <= most_rules:
         raise _Fault(
             Phrase("{ref} was decided under rules version {rules}, which this release lacks", ref=ref, rules=rules)
         )
     if closing.cut.get(entry.stream) != least[entry.stream]:
         raise _Fault(Phrase("{ref} was not decided on the whole of its own stream", ref=ref))
     for stream, seq in closing.cut.items():
-        if seq > heads.get(stream, Head()).seq:
+        if seq > (heads[stream].seq if stream in heads else 0):
             raise _Fault(
                 Phrase("{ref} was decided on {seen}, which the log does not hold", ref=ref, seen=f"{stream}#{seq}")
             )
@@ -166,8 +289,8 @@ def _check_cut(runtime: Runtime, entry: Entry, closing: Decided, least: Cut, hea
             )
 
 
-def _replay(runtime: Runtime, head: Head, decision: list[Entry], closing: Decided, variant: frozenset[str]) -> None:
-    state = State(runtime.store, closing.cut, closing.rules, runtime.memo, variant)
+def _replay(runtime: Runtime, state: State, taken: _Decision) -> None:
+    head, decision, _, closing = taken
     if closing.trigger:
         source, seq = closing.trigger
         (trigger,) = runtime.store.read(source, seq, seq)

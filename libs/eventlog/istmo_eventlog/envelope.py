@@ -40,9 +40,10 @@ class Entry(NamedTuple):
     body: bytes
 
     @classmethod
-    def read(cls, body: bytes) -> "Entry":
+    def read(cls, body: bytes, attributes: dict[str, Any] | None = None) -> "Entry":
+        """`attributes` are the body's, for a caller that has read them already."""
         try:
-            head = _attributes(body)
+            head = attributes or _attributes(body)
             stream, seq = head["source"].removeprefix("istmo/"), int(head["sequence"])
             digest = hashlib.sha256(body).hexdigest()
             return cls(stream, seq, name_of(head["type"]), str(head["subject"]), digest, body)
@@ -76,6 +77,10 @@ class Origin(NamedTuple):
     actor: str
     time: str
     correlation: str
+
+    @classmethod
+    def of(cls, attributes: dict[str, Any]) -> "Origin":
+        return cls(attributes["actor"], attributes["time"], attributes["correlationid"])
 
 
 class Manifest(BaseModel, frozen=True, defer_build=True):

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Callable, Iterator, Mapping
 from threading import RLock
 from typing import Any, ClassVar, TypeVar
@@ -17,6 +18,8 @@ Cut = dict[str, int]
 M = TypeVar("M", bound="Message")
 
 Upcaster = Callable[[dict[str, Any]], dict[str, Any]]
+
+_is_plain = re.compile(r"[A-Za-z0-9_.~-]*").fullmatch
 
 
 class Model(BaseModel):
@@ -143,7 +146,7 @@ def digest(value: object) -> str:
 
 def subject_path(parts: tuple[object, ...]) -> str:
     """Each part ends in a slash, so that a path is a prefix of exactly the paths under it."""
-    return "/" + "".join(quote(str(part), safe="") + "/" for part in parts)
+    return "/" + "".join([(text if _is_plain(text) else quote(text, safe="")) + "/" for text in map(str, parts)])
 
 
 class Worded(Event):

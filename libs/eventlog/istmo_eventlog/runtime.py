@@ -86,8 +86,7 @@ def seal(stream: str, head: Head, origin: Origin, cause: str, messages: Sequence
 
 
 def origin_of(entry: Entry) -> Origin:
-    attributes = entry.attributes
-    return Origin(attributes["actor"], attributes["time"], attributes["correlationid"])
+    return Origin.of(entry.attributes)
 
 
 @dataclass

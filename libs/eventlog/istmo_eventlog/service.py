@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from decimal import ROUND_HALF_EVEN, Context, DivisionByZero, InvalidOperation, Overflow, localcontext
 from typing import Any, NamedTuple, TypeVar
 
-from istmo_eventlog.envelope import stream_name
-from istmo_eventlog.messages import Event, Message, Refusal
+from istmo_eventlog.envelope import Origin, stream_name
+from istmo_eventlog.messages import Command, Event, Message, Refusal
 from istmo_eventlog.state import State
 from istmo_language.phrases import Phrase, speaking
 
@@ -14,6 +14,22 @@ M = TypeVar("M", bound=Message)
 
 _DECIMALS = Context(28, ROUND_HALF_EVEN, traps=[InvalidOperation, DivisionByZero, Overflow])
 """Python's defaults, whatever a library has made of them."""
+
+
+Decide = Callable[[State, Message], list[Event]]
+
+
+class Together(NamedTuple):
+    """How an audit replays many small decisions in one step: those that record their command again, as one event.
+
+    `decide` is given the service's own way to decide, the state before them, their stream, and each command's origin
+    and data. It returns that event's subject and data for as many of the first as it can, and carries its folds past
+    them. They must not depend on what the other partitions have made of such commands.
+    """
+
+    takes: type[Command]
+    gives: type[Event]
+    decide: Callable[[Decide, State, str, Iterable[tuple[Origin, bytes]]], list[tuple[str, bytes]]]
 
 
 class Handler(NamedTuple):
@@ -42,6 +58,7 @@ class Service:
     partitions: int = 1
     rules: int = 1
     """The version under which it decides. A replay takes the recorded one, from `state.rules`."""
+    together: Together | None = None
 
     @property
     def streams(self) -> list[str]:

@@ -62,6 +62,11 @@ class State:
             del memo[next(iter(memo))]
         return cast(S, value)
 
+    def carry(self, fold: Fold[S], *subject: object, stream: str, entries: int) -> None:
+        """Notes that the caller has itself brought the fold's value so many entries past the cut."""
+        value = self.fold(fold, *subject, stream=stream)
+        self.memo[fold.kept][fold, subject, stream] = ({stream: self.cut[stream] + entries}, value)
+
     def derived(self, make: Callable[..., S], services: Sequence[str], *arguments: object) -> S:
         """`make(state, *arguments)` on those services' streams alone. The last value is kept until they move."""
         cut = {stream: seq for stream, seq in self.cut.items() if service_of(stream) in services}

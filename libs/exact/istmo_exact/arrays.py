@@ -19,12 +19,16 @@ MISSING = -1
 """Stands for no value in an array of readings. Missing is never zero."""
 
 _INT64 = 2**63 - 1
+_FEW = 64
+"""So many values are sooner looked through by Python than by numpy."""
 _RATE_BITS = 160
 _WIDTHS = {"i1": "<i1", "i2": "<i2", "i4": "<i4", "i8": "<i8"}
 
 
 def peak(values: Array) -> int:
-    return max(int(values.max()), -int(values.min())) if values.size else 0
+    if values.size <= _FEW:
+        return int(max(map(abs, values.ravel().tolist()), default=0))
+    return max(int(values.max()), -int(values.min()))
 
 
 def pack(values: Array) -> str:

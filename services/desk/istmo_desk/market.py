@@ -9,12 +9,14 @@ from istmo_desk.clock import horizon
 from istmo_desk.wiring import REPORTS, SERVICES, TRIAL_SERVICES, open_log
 from istmo_dispatch_price.reports.explain import PricedMonth
 from istmo_eventlog import archive
-from istmo_eventlog.audit import Verdict, audit
+from istmo_eventlog.audit import Verdict, audit, spans_about
 from istmo_eventlog.embedded import EmbeddedLog
 from istmo_eventlog.log import Log
-from istmo_eventlog.messages import Command
+from istmo_eventlog.messages import Command, Refusal
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
+from istmo_eventlog.store import Span
+from istmo_language.phrases import Phrase
 from istmo_market.catalogue import CALCULATIONS
 from istmo_market.contracts.holidays import FORMAT_1_CALENDARS
 from istmo_market.contracts.registry import AdvanceClock
@@ -38,10 +40,10 @@ class Market:
         return cls(open_log(address, create))
 
     @classmethod
-    def from_archive(cls, path: Path) -> Self:
+    def from_archive(cls, path: Path, advance: Callable[[int], None] | None = None) -> Self:
         """A scratch copy of an archive whose chains and seal are whole."""
         log = EmbeddedLog.scratch(SERVICES)
-        log.restore(archive.read(path))
+        log.restore(archive.read(path, advance))
         return cls(log)
 
     def __enter__(self) -> Self:
@@ -100,8 +102,14 @@ class Market:
             self._priced = {key: PricedMonth(then, month, closing.price_e4, closing.set_by)}
         return self._priced[key].merit_order(hour)
 
-    def audit(self, advance: Callable[[int], None] | None = None) -> Verdict:
-        return audit(self.state().store, SERVICES, advance, FORMAT_1_CALENDARS)
+    def audit(self, advance: Callable[[int], None] | None = None, spans: list[Span] | None = None) -> Verdict:
+        return audit(self.state().store, SERVICES, advance, FORMAT_1_CALENDARS, spans)
+
+    def decisions_of(self, month: str) -> list[Span]:
+        """Those that recorded anything of the month or of one of its days. Raises `Refusal` if there is none."""
+        if not (spans := spans_about(self.state().store, month)):
+            raise Refusal(Phrase("the log holds nothing of {month}", month=month))
+        return spans
 
     def scratch(self) -> "Market":
         """This market as it stands, where anything can be tried and nothing is recorded."""

@@ -5,6 +5,7 @@ from istmo_market.metering.meters import PARTITIONS, SubmitIntervals, SubmitRead
 from istmo_metering.decide import meters
 from istmo_metering.decide.future import flagging_the_future
 from istmo_metering.decide.readings import record_intervals, record_readings
+from istmo_metering.decide.together import POSTS
 
 SERVICE = Service(
     "metering",
@@ -15,4 +16,5 @@ SERVICE = Service(
         on(SubmitIntervals, flagging_the_future(record_intervals)),
     ],
     partitions=PARTITIONS,
+    together=POSTS,
 )

@@ -29,6 +29,7 @@ def correct(desk, *rows):
 
 def test_a_sound_month_has_no_flags_and_an_idle_plant_is_not_stuck(desk):
     assert flagged(desk) == flagged(desk, "2025-08") == []
+    desk.load(calendar=f"month,due,payout\n{MONTH},2025-07-21,2025-07-24")
     assert "Flagged" not in desk.run("settle", MONTH).err
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from istmo.options import DEFAULT_LOG, LogOption
+from istmo.options import DEFAULT_LOG, LogOption, period
 
 app = typer.Typer()
 
@@ -14,6 +14,9 @@ app = typer.Typer()
 @app.command()
 def audit(
     archive: Annotated[Path | None, typer.Option(metavar="FILE", help="Check this archive, not the log.")] = None,
+    month: Annotated[
+        str | None, typer.Option("--month", metavar="MONTH", help="Check only the decisions about this month.")
+    ] = None,
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Check the hash chains, recompute every derived event, and compare."""
@@ -22,14 +25,18 @@ def audit(
     from istmo_eventlog.archive import Damaged
     from istmo_language.phrases import Phrase
 
+    month = None if month is None else period("month", month)
     try:
-        with progress(Phrase("Reading")):
-            market = Market.from_archive(archive) if archive else Market.open(log)
+        with progress(Phrase("Reading"), archive.stat().st_size if archive else None) as advance:
+            market = Market.from_archive(archive, advance) if archive else Market.open(log)
     except Damaged as damage:
         say(Phrase("Audit failed: {fault}", fault=str(damage)))
         raise typer.Exit(1) from None
-    with market, progress(Phrase("Replaying"), sum(market.state().cut.values())) as advance:
-        verdict = market.audit(advance)
+    with market:
+        spans = market.decisions_of(month) if month else None
+        total = sum(span.last - span.after for span in spans) if spans else sum(market.state().cut.values())
+        with progress(Phrase("Replaying"), total) as advance:
+            verdict = market.audit(advance, spans)
     if verdict.fault:
         say(Phrase("Audit failed: {fault}", fault=verdict.fault))
         raise typer.Exit(1)
@@ -48,6 +55,8 @@ def audit(
                 calendar=calendar,
             )
         )
+    if month:
+        say(Phrase("Only the decisions about {month} were checked.", month=month))
     passed = Phrase(
         "Audit passed: {events:,} events in {decisions:,} decisions replay the same",
         events=verdict.events,
@@ -68,8 +77,8 @@ def archive(
     from istmo_eventlog.archive import write
     from istmo_language.phrases import Phrase
 
-    with Market.open(log) as market, progress(Phrase("Writing")):
-        count = write(market.state().store, file)
+    with Market.open(log) as market, progress(Phrase("Writing"), sum(market.state().cut.values())) as advance:
+        count = write(market.state().store, file, advance)
     show(Phrase("Wrote {count:,} events to {file}.", count=count, file=str(file)))
 
 
@@ -84,10 +93,12 @@ def restore(
     from istmo_eventlog.archive import entries_of
     from istmo_language.phrases import Phrase
 
-    with progress(Phrase("Restoring")), Market.from_archive(file) as source, Market.open(log, create=True) as market:
-        store = source.state().store
-        market.log.restore(entries_of(store, store.heads()))
-        show(Phrase("Restored {count:,} events.", count=sum(source.state().cut.values())))
+    with progress(Phrase("Reading"), file.stat().st_size) as advance:
+        source = Market.from_archive(file, advance)
+    store, count = source.state().store, sum(source.state().cut.values())
+    with source, Market.open(log, create=True) as market, progress(Phrase("Restoring"), count) as advance:
+        market.log.restore(entries_of(store, store.heads(), advance))
+    show(Phrase("Restored {count:,} events.", count=count))
 
 
 @app.command()

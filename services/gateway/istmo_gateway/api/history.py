@@ -5,9 +5,9 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import BinaryIO
+from typing import Annotated, BinaryIO
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 from pydantic import Field
 from starlette.responses import Response, StreamingResponse
 
@@ -16,6 +16,7 @@ from istmo_eventlog import archive
 from istmo_eventlog.messages import Model
 from istmo_eventlog.sqlite import SqliteStore
 from istmo_eventlog.store import Overlay
+from istmo_exact.calendar import Month
 from istmo_gateway.access.permissions import Permissions
 from istmo_gateway.api.requests import Overseer
 from istmo_gateway.problems import Declined
@@ -23,6 +24,7 @@ from istmo_gateway.running.gateway import TheGateway
 from istmo_language.phrases import Phrase
 
 router = APIRouter(tags=["history"])
+_ONLY = Query(description="Check only the decisions about this month.")
 
 
 class Replay(Model):
@@ -35,9 +37,9 @@ class Replay(Model):
 
 
 @router.get("/audit")
-async def audit(_: Overseer, gateway: TheGateway) -> Replay:
+async def audit(_: Overseer, gateway: TheGateway, month: Annotated[Month | None, _ONLY] = None) -> Replay:
     """Checks the hash chains, takes every decision again, and compares. It records nothing."""
-    verdict = await gateway.replay(lambda market: market.audit())
+    verdict = await gateway.replay(lambda market: market.audit(spans=market.decisions_of(month) if month else None))
     return Replay(
         passed=verdict.fault is None,
         fault=verdict.fault,
