@@ -1,42 +1,44 @@
-"""`python -m bench.gateway`: many feeds post readings at once, while a participant asks for its statement.
+"""Many feeds post readings at once, while a participant asks for its statement.
 
 The gateway is one `istmo serve` on loopback, on a settled month. The readings are the next month's.
 """
 
-import argparse
 import asyncio
 import datetime as dt
 import os
 import random
+import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 from statistics import median, quantiles
+from unittest.mock import patch
 
 import httpx
 
-from bench.month import MONTH, services_running
-from bench.timing import ISTMO, istmo
+from bench.loads import MONTH, sample
+from bench.month import services_running
+from bench.timing import ISTMO, istmo, row
 from deploy import stack
 from istmo_desk.market import Market
 from istmo_exact.calendar import add_months, first_day
 from istmo_gateway.access.tokens import issue
 from istmo_market.contracts.access import Caller
-from istmo_market.metering.meters import METERS, Meter, ReadingsRecorded
+from istmo_market.metering.meters import METERS, Meter
+from istmo_market.metering.readings import readings_in_force
 
-QUERIES_A_SECOND = 20
+FEEDS, SECONDS, QUERIES_A_SECOND = 50, 15, 20
 HOURS_A_REQUEST = {"a day": 24, "an hour": 1}
 """Each shape of load takes a month of its own."""
 
 
 class Load:
-    def __init__(self, month: str, hours: int, seconds: float) -> None:
-        self.month, self.hours, self.seconds = month, hours, seconds
+    def __init__(self, month: str, hours: int) -> None:
+        self.month, self.hours = month, hours
         self.requests = self.readings = self.wh = 0
 
     def file(self, meters: list[Meter], turn: int) -> tuple[str, list[int]]:
@@ -50,7 +52,7 @@ class Load:
     async def feed(self, client: httpx.AsyncClient, token: str, meters: list[Meter], first: tuple) -> None:
         """Sends its next request as soon as the last is answered."""
         for turn in range(28 * 24 // self.hours):
-            if time.perf_counter() > self.began + self.seconds:
+            if time.perf_counter() > self.began + SECONDS:
                 return
             body, kwh = self.file(meters, turn) if turn else first
             headers = _bearer(token) | {"Content-Type": "text/csv", "Idempotency-Key": f"{self.month}-{turn}"}
@@ -82,45 +84,84 @@ class Load:
 
     def check_none_lost(self, log: str) -> None:
         with Market.open(log) as market:
-            blocks = [event.readings.wh for event in market.state().events(ReadingsRecorded, self.month)]
+            blocks = [block.wh for block in readings_in_force(market.state(), self.month)]
         kept = sum(int((wh >= 0).sum()) for wh in blocks), sum(int(wh[wh >= 0].sum()) for wh in blocks)
         if kept != (self.readings, self.wh):
             sys.exit(f"{self.readings:,} readings of {self.wh:,} Wh were acknowledged, and the log holds {kept}")
 
 
-def measure(tables: Path, log: str, name: str, feed_count: int, seconds: float) -> None:
-    istmo("import", tables, "--log", log)
-    istmo("settle", MONTH, "--log", log)
+def embedded(work: Path, runs: int) -> None:
+    shutil.rmtree(log := work / "served", ignore_errors=True)
+    _settled(work, str(log))
     filled = istmo("database", "--log", log)
-    _row(f"{name}: the month into the commercial database", f"{filled.seconds:.1f} s", f"{filled.gib:.2f} GiB")
+    megabytes = sum(path.stat().st_size for path in log.glob("commercial.sqlite*")) / 1e6
+    row("the commercial database of a month", f"filled in {filled.seconds:.1f} s", "", megabytes, 400, 150, "MB")
+    with _serving(str(log)) as (url, _):
+        _post(url, str(log), "gateway")
+
+
+def on_kafka(work: Path, runs: int) -> None:
+    """The gateway runs from the start, so its memory is that of having followed the whole month."""
+    with ExitStack() as made:
+        made.callback(stack.remove, folder := stack.new_folder())
+        servers = stack.start(folder)
+        own = {"ISTMO_POSTGRES": servers.postgres, "ISTMO_REDIS": servers.redis, "ISTMO_CACHE": str(folder / "cache")}
+        made.enter_context(patch.dict(os.environ, own))
+        log = made.enter_context(services_running(servers.log("bench")))
+        url, process = made.enter_context(_serving(log))
+        _settled(work, log)
+        with Market.open(log) as market:
+            token = issue(market, Caller(name="waiter", role="auditor"))
+        for table in ("readings", "statements"):  # a query is answered once its table has caught up
+            query = {"url": f"{url}/api/v1/tables/{table}?limit=1", "headers": _bearer(token), "timeout": 60}
+            next(n for n in range(30) if httpx.get(**query, trust_env=False).is_success)
+        row("the gateway's peak memory on Kafka, after a month", "", "", _peak_mib(process), 300, 200, "MiB")
+        _post(url, log, "gateway on Kafka")
+        row("the same, after those posts", "", "", _peak_mib(process), 300, 200, "MiB")
+
+
+def _settled(work: Path, log: str) -> None:
+    istmo("import", sample(work), "--log", log)
+    istmo("settle", MONTH, "--log", log)
+
+
+def _post(url: str, log: str, name: str) -> None:
     with Market.open(log) as market:
         meters = METERS.rows(market.state())
-        shares = [meters[at::feed_count] for at in range(min(feed_count, len(meters)))]
+        shares = [meters[at::FEEDS] for at in range(FEEDS)]
         callers = (Caller(name=f"feed-{n}", role="feed", meters=[m.meter for m in own]) for n, own in enumerate(shares))
         feeds = {issue(market, caller): own for caller, own in zip(callers, shares, strict=True)}
         token = issue(market, Caller(name="asker", role="participant", participant="DIS-CENTRO"))
-    with _serving(log) as url:
-        for later, (shape, hours) in enumerate(HOURS_A_REQUEST.items(), start=1):
-            load = Load(add_months(MONTH, later), hours, seconds)
-            times = asyncio.run(load.run(url, feeds, token))
-            load.check_none_lost(log)
-            rate = f"{load.readings / load.took:,.0f} readings/s, {load.requests / load.took:.0f} requests/s"
-            _row(f"{name}: {len(feeds)} feeds, {shape} a request", rate, f"{load.readings:,} sent, none lost")
-            p99 = quantiles(times, n=100, method="inclusive")[98]
-            detail = f"median {1000 * median(times):.0f} ms, of {len(times)}"
-            _row(f"{name}: a statement query meanwhile", f"99th percentile {1000 * p99:.0f} ms", detail)
+    rates = []
+    for later, (shape, hours) in enumerate(HOURS_A_REQUEST.items(), start=1):
+        load = Load(add_months(MONTH, later), hours)
+        times = asyncio.run(load.run(url, feeds, token))
+        load.check_none_lost(log)
+        rates.append(load.readings / load.took)
+        rate = f"{rates[-1]:,.0f} readings/s, {load.requests / load.took:.0f} requests/s"
+        _row(f"{name}: {len(feeds)} feeds, {shape} a request", rate, f"{load.readings:,} sent, none lost")
+        p99 = quantiles(times, n=100, method="inclusive")[98]
+        detail = f"median {1000 * median(times):.0f} ms, of {len(times)}"
+        _row(f"{name}: a statement query meanwhile", f"99th percentile {1000 * p99:.0f} ms", detail)
+    row(f"{name}: readings a second in daily posts", "", "those in hourly posts", rates[0] / rates[1], 4, 2, "×")
 
 
 @contextmanager
-def _serving(log: str) -> Iterator[str]:
+def _serving(log: str) -> Iterator[tuple[str, int]]:
+    """Its address and its process's id."""
     with subprocess.Popen([ISTMO, "serve", "--port", "0", "--log", log], stderr=subprocess.PIPE, text=True) as process:
         try:
             url = process.stderr.readline().split()[3].rstrip(".")
             httpx.get(f"{url}/api/v1/public/months", timeout=60, trust_env=False).raise_for_status()
-            yield url
+            yield url, process.pid
         finally:
             process.terminate()
             print(process.communicate()[1], end="", file=sys.stderr)
+
+
+def _peak_mib(process: int) -> float:
+    """As Linux tells it."""
+    return int(Path(f"/proc/{process}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
 def _bearer(token: str) -> dict[str, str]:
@@ -129,28 +170,3 @@ def _bearer(token: str) -> dict[str, str]:
 
 def _row(name: str, figure: str, detail: str) -> None:
     print(f"| {name} | {figure} | {detail} | | | | |", flush=True)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m bench.gateway", description=__doc__)
-    parser.add_argument("--size", choices=["small", "national"], default="national")
-    parser.add_argument("--feeds", type=int, default=50)
-    parser.add_argument("--seconds", type=float, default=15, help="of each shape of load")
-    parser.add_argument("--kafka", action="store_true", help="on Kafka, PostgreSQL and Redis, which it starts")
-    options = parser.parse_args()
-    for name in [name for name in os.environ if name.startswith("ISTMO_")]:
-        del os.environ[name]  # it uses only the log and servers that it makes
-    with ExitStack() as made:
-        work = Path(made.enter_context(tempfile.TemporaryDirectory(prefix="istmo-bench-")))
-        istmo("sample", work / "tables", "--size", options.size, "--month", MONTH)
-        log, name = str(work / "log"), "gateway"
-        if options.kafka:
-            made.callback(stack.remove, folder := stack.new_folder())
-            servers = stack.start(folder)
-            os.environ.update(ISTMO_POSTGRES=servers.postgres, ISTMO_REDIS=servers.redis, ISTMO_CACHE=str(work))
-            log, name = made.enter_context(services_running(servers.log("bench"))), "gateway on Kafka"
-        measure(work / "tables", log, name, options.feeds, options.seconds)
-
-
-if __name__ == "__main__":
-    main()

@@ -10,11 +10,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from bench.loads import MONTH, real_month, sample
 from bench.timing import ISTMO, Run, Samples, istmo, script
 from deploy import stack
 
-MONTH = "2025-04"
 EMBEDDED = "`import` plus `settle --out`"
+REAL = "the same, on a file with sources, minutes and gaps"
 SERVICES = ("contracts", "metering", "offers", "dispatch-price", "settlement", "collections", "guarantees")
 
 
@@ -22,11 +23,11 @@ def import_and_settle(tables: Path, log: object, out: Path) -> Run:
     return istmo("import", tables, "--log", log).then(istmo("settle", MONTH, "--out", out, "--log", log))
 
 
-def afresh(work: Path, tables: str = "national") -> Run:
+def afresh(work: Path, tables: Path) -> Run:
     """Into an empty embedded log. Every run must write the same bytes."""
     shutil.rmtree(work / "log", ignore_errors=True)
-    run = import_and_settle(work / tables, work / "log", work / "out")
-    check_same(work / "out", work / f"{tables}-results")
+    run = import_and_settle(tables, work / "log", work / "out")
+    check_same(work / "out", work / f"{tables.name}-results")
     return run
 
 
@@ -39,19 +40,23 @@ def check_same(found: Path, first: Path) -> None:
 
 def embedded(work: Path, runs: int) -> None:
     samples, log, correction = Samples(), work / "log", work / "correction" / "readings.csv"
-    correction.parent.mkdir()
+    correction.parent.mkdir(exist_ok=True)
     correction.write_text(f"meter,end,kwh\nM-GC0002,{MONTH}-15 14:00,77.7\n")
+    plain, real = sample(work), real_month(work)
     for _ in range(runs):
-        samples["the analyst's script"].append(script("analyst", work / "national"))
-        samples[EMBEDDED].append(afresh(work))
+        samples["the script on that file"].append(script("analyst", real))
+        samples[REAL].append(afresh(work, real))
+        samples["the analyst's script"].append(script("analyst", plain))
+        samples[EMBEDDED].append(afresh(work, plain))
         samples["`audit`"].append(istmo("audit", "--log", log))
-        samples["the bare read"].append(script("bare_read", work / "national"))
+        samples["the bare read"].append(script("bare_read", plain))
         samples["`what-if`"].append(istmo("what-if", MONTH, correction, "--log", log))
         corrected = istmo("import", correction, "--log", log).then(istmo("settle", MONTH, "--log", log))
         if "version 2" not in corrected.output:
             sys.exit("the correction gave no new version")
         samples["one corrected reading: `import` plus `settle`"].append(corrected)
     samples.ratio(EMBEDDED, "the analyst's script", 2, 0.75)
+    samples.ratio(REAL, "the script on that file", 1.2, 0.6)
     samples.ratio("one corrected reading: `import` plus `settle`", "the bare read", 2, 1)
     samples.ratio("`what-if`", "the bare read", 2, 1)
     samples.ratio("`audit`", EMBEDDED, 1, 0.5)
@@ -65,9 +70,9 @@ def over_kafka(work: Path, runs: int) -> None:
         servers = stack.start(folder)
         os.environ.update(ISTMO_POSTGRES=servers.postgres, ISTMO_CACHE=str(folder / "cache"))
         for number in range(runs):
-            samples["the embedded log"].append(afresh(work))
+            samples["the embedded log"].append(afresh(work, sample(work)))
             with services_running(servers.log(f"bench-{number}")) as log:
-                samples["the same over Kafka"].append(import_and_settle(work / "national", log, work / "out"))
+                samples["the same over Kafka"].append(import_and_settle(sample(work), log, work / "out"))
             check_same(work / "out", work / "national-results")
     finally:
         stack.remove(folder)
@@ -99,11 +104,11 @@ def all_running(log: str) -> bool:
 
 def ten_times(work: Path, runs: int) -> None:
     samples = Samples()
-    istmo("sample", work / "tenfold", "--size", "national", "--scale", 10, "--month", MONTH)
+    tenfold = sample(work, "tenfold", "--size", "national", "--scale", 10)
     for _ in range(min(runs, 3)):
-        samples["scale 1"].append(afresh(work))
-        samples["`--scale 10`"].append(afresh(work, "tenfold"))
-    shutil.rmtree(work / "tenfold")
+        samples["scale 1"].append(afresh(work, sample(work)))
+        samples["`--scale 10`"].append(afresh(work, tenfold))
+    shutil.rmtree(tenfold)
     samples.ratio("`--scale 10`", "scale 1", 12, 10)
     samples.memory("`--scale 10`", 6, 2)
 
@@ -117,7 +122,7 @@ def help_text(work: Path, runs: int) -> None:
 
 
 def beside_pypsa(work: Path, runs: int) -> None:
-    afresh(work)
-    solved = script("pypsa_prices", work / "national", work / "out" / "prices.csv")
+    afresh(work, sample(work))
+    solved = script("pypsa_prices", sample(work), work / "out" / "prices.csv")
     verdict = solved.output.splitlines()[-1]
     print(f"| hourly prices | {verdict} | PyPSA with HiGHS, {solved.seconds:.2f} s | | all | | met |", flush=True)

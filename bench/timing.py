@@ -1,6 +1,7 @@
 """Times whole processes, and sets a figure beside its limits."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,14 +17,15 @@ ISTMO = Path(sys.executable).with_name("istmo")
 class Run(NamedTuple):
     seconds: float
     gib: float
+    cpu: float
     output: str = ""
 
     def then(self, other: "Run") -> "Run":
-        return Run(self.seconds + other.seconds, max(self.gib, other.gib), other.output)
+        return Run(self.seconds + other.seconds, max(self.gib, other.gib), self.cpu + other.cpu, other.output)
 
 
 def run(*command: object) -> Run:
-    """Wall time and peak resident memory. A failure ends the benchmark."""
+    """Wall time, peak resident memory and CPU time. A failure ends the benchmark."""
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         start = time.perf_counter()
         process = subprocess.Popen([str(word) for word in command], stdout=output, stderr=errors)
@@ -33,11 +35,19 @@ def run(*command: object) -> Run:
         errors.seek(0)
         if status:
             sys.exit(f"{' '.join(map(str, command))} failed:\n{output.read()}{errors.read()}")
-        return Run(seconds, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20), output.read())
+        gib = usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+        return Run(seconds, gib, usage.ru_utime + usage.ru_stime, output.read())
 
 
 def istmo(*args: object) -> Run:
     return run(ISTMO, *args)
+
+
+def copy_log(log: Path, copy: Path) -> None:
+    shutil.rmtree(copy, ignore_errors=True)
+    shutil.copytree(log, copy)
+    with (copy / "log.sqlite").open("rb+") as file:
+        os.fsync(file.fileno())  # or the first commit would pay for writing the copy
 
 
 def script(name: str, *args: object) -> Run:
@@ -47,11 +57,14 @@ def script(name: str, *args: object) -> Run:
 class Samples(defaultdict[str, list[Run]]):
     """Runs by name. Those that are compared take turns, so that a slow spell of the machine hits both."""
 
+    by_cpu = False
+    """For a machine that is busy with other work. It flatters whatever waits for a disk or another process."""
+
     def __init__(self) -> None:
         super().__init__(list)
 
     def seconds(self, name: str) -> float:
-        return median(run.seconds for run in self[name])
+        return median(run.cpu if self.by_cpu else run.seconds for run in self[name])
 
     def ratio(self, name: str, baseline: str, must: float, aim: float) -> None:
         ours, theirs = self.seconds(name), self.seconds(baseline)
