@@ -10,7 +10,6 @@ from istmo_desk.submissions.intervals import AS_TABLE
 from istmo_desk.submissions.register import Submission
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
-from istmo_exact.calendar import PANAMA
 from istmo_exact.quantities import plain
 from istmo_market.catalogue import TABLES
 from istmo_market.declaring.tables import Table
@@ -55,7 +54,7 @@ def listed(state: State, submissions: Iterable[Submission], table: str | None = 
         if table is None or table in tables:
             yield Listed(
                 submission=one.number,
-                time=_in_panama(one.time),
+                time=one.in_panama,
                 actor=one.author,
                 reason=docket.reason or "",
                 tables=" ".join(tables),
@@ -68,13 +67,22 @@ def listed(state: State, submissions: Iterable[Submission], table: str | None = 
 
 def changed_values(changes: Changes, only: str | None = None, sees: Sees = sees_all) -> Iterator[ValueChange]:
     for name in changes.tables if only is None else {only} & set(changes.tables):
-        table = AS_TABLE if name == READINGS else TABLES[name]
-        shifts = (s for some in changes.intervals() for s in some.rows()) if name == READINGS else changes.shifts(table)
-        for shift in shifts:
+        table = table_named(name)
+        for shift in shifts_of(changes, name):
             if all(sees(table, row) for row in shift.rows):
                 for column, before, after in differences(table, shift):
                     key = key_text(table, shift.rows[0])
                     yield ValueChange(table=name, key=key, column=column, before=before, after=after)
+
+
+def table_named(name: str) -> Table[Any]:
+    return AS_TABLE if name == READINGS else TABLES[name]
+
+
+def shifts_of(changes: Changes, name: str) -> Iterator[Shift[Any]]:
+    if name == READINGS:
+        return (shift for some in changes.intervals() for shift in some.rows())
+    return changes.shifts(TABLES[name])
 
 
 def differences(table: Table[Any], shift: Shift[Any]) -> list[tuple[str, str, str]]:
@@ -99,11 +107,3 @@ def text(value: object) -> str:
     if isinstance(value, dt.datetime):
         return value.isoformat(" ", "seconds" if value.second else "minutes")
     return "" if value is None else plain(value) if isinstance(value, Decimal) else str(value)
-
-
-def _in_panama(time: str) -> str:
-    """A sender that publishes straight to Kafka writes its own time, in any form."""
-    try:
-        return f"{dt.datetime.fromisoformat(time).astimezone(PANAMA):%Y-%m-%d %H:%M:%S}"
-    except ValueError:
-        return time

@@ -1,5 +1,6 @@
 """The numbered submissions, and the decisions that belong to each."""
 
+import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import cast, get_args
@@ -8,6 +9,7 @@ from istmo_eventlog.envelope import Entry
 from istmo_eventlog.messages import Decided, Refusal, subject_path
 from istmo_eventlog.state import State
 from istmo_eventlog.store import Place
+from istmo_exact.calendar import PANAMA
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.submissions import Docket, Kind, SubmissionOpened
 
@@ -37,6 +39,14 @@ class Submission:
     def author(self) -> str:
         """The token's name, or the system user."""
         return self.actor.partition(":")[2] or self.docket.user or self.actor
+
+    @property
+    def in_panama(self) -> str:
+        """Its time. A sender that publishes straight to Kafka writes its own, in any form."""
+        try:
+            return f"{dt.datetime.fromisoformat(self.time).astimezone(PANAMA):%Y-%m-%d %H:%M:%S}"
+        except ValueError:
+            return self.time
 
     def decisions(self, state: State) -> list[tuple[Place, Decided]]:
         """In the order of its commands."""

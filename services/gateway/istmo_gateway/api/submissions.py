@@ -1,7 +1,6 @@
 """Submissions and inputs read back, and rows taken back."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from functools import partial
 from itertools import islice
 from tempfile import TemporaryFile
@@ -13,25 +12,22 @@ from starlette.responses import Response, StreamingResponse
 
 from istmo_desk.export import as_settled, exported
 from istmo_desk.market import Market
-from istmo_desk.submissions import listing, receipt, register, taking_back
+from istmo_desk.submissions import listing, register
 from istmo_desk.submissions.changes import Changes
-from istmo_desk.submissions.register import Submission
 from istmo_eventlog.messages import Model, Refusal
-from istmo_eventlog.state import State
 from istmo_exact.calendar import Month
-from istmo_gateway.access.permissions import OVERSEERS, Permissions, check_taker, require
+from istmo_gateway.access.permissions import Permissions, check_taker
 from istmo_gateway.api import answers
 from istmo_gateway.api.requests import PAGE, Anyone, Check, Format, Limit, NeededReason
 from istmo_gateway.api.tables import body_of
-from istmo_gateway.intake.submissions import Receipt, read, sees, sender_of
+from istmo_gateway.intake import taking_back
+from istmo_gateway.intake.submissions import Receipt, sees
 from istmo_gateway.problems import Declined
 from istmo_gateway.running.gateway import Gateway, TheGateway
 from istmo_gateway.running.lanes import on_trial
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import TABLES
-from istmo_market.contracts.access import Caller
 from istmo_tables.batch import READINGS
-from istmo_tables.keys import KeysOnly
 
 router = APIRouter(tags=["submissions"])
 
@@ -57,7 +53,7 @@ async def list_submissions(
 
     def found(market: Market) -> list[listing.Listed]:
         state = market.state()
-        own = (one for one in register.submissions(state, after) if _may_see(caller, one))
+        own = (one for one in register.submissions(state, after) if taking_back.may_see(caller, one))
         return _some(listing.listed(state, own, _known(table)), limit, format)
 
     rows = await gateway.work(found)
@@ -78,7 +74,7 @@ async def read_submission(
 
     def found(market: Market) -> list[listing.ValueChange]:
         state = market.state()
-        changes = Changes(state, _numbered(state, caller, number))
+        changes = Changes(state, taking_back.numbered(state, caller, number))
         values = listing.changed_values(changes, _known(table), partial(sees, Permissions(state, caller)))
         return _some(islice(values, after, None), limit, format)
 
@@ -95,15 +91,7 @@ async def undo(
     check: Check = False,
 ) -> Response:
     """Puts back what it changed, as a new submission: all of it, or with a 409 nothing."""
-    require(caller, "operator", "regulator")
-
-    def job(market: Market) -> receipt.Receipt:
-        state = market.state()
-        for table in Changes(state, _numbered(state, caller, number)).tables:
-            check_taker(caller, table)
-        return taking_back.undo(market, number, sender_of(Permissions(state, caller)), reason, keep_later)
-
-    return await _done(gateway, job, check)
+    return await _done(gateway, lambda market: taking_back.undo(market, caller, number, reason, keep_later), check)
 
 
 @router.post("/withdrawals/{table}", response_model=Receipt)
@@ -113,15 +101,7 @@ async def withdraw(
     """Takes rows back: all of them, or with a 409 none. The body is a submission's, and needs only the key."""
     check_taker(caller, table)
     given = await body_of(request, table)
-
-    def job(market: Market) -> receipt.Receipt:
-        state = market.state()
-        keys = read(state, table, given, KeysOnly)
-        for name in (*keys.rows, *[READINGS] * bool(keys.readings)):
-            check_taker(caller, name)
-        return taking_back.withdraw(market, keys, sender_of(Permissions(state, caller)), reason)
-
-    return await _done(gateway, job, check)
+    return await _done(gateway, lambda market: taking_back.withdraw(market, caller, table, given, reason), check)
 
 
 @router.get("/export", response_class=StreamingResponse)
@@ -159,17 +139,6 @@ async def export(
     return StreamingResponse(parts(await gateway.replay(zipped)), media_type="application/zip", headers=headers)
 
 
-def _may_see(caller: Caller, submission: Submission) -> bool:
-    return caller.role in OVERSEERS or submission.actor == caller.actor
-
-
-def _numbered(state: State, caller: Caller, number: int) -> Submission:
-    with suppress(Refusal):
-        if _may_see(caller, found := register.numbered(state, number)):
-            return found
-    raise Declined(404, Phrase("gateway.no_submission", number=number, name=caller.name))
-
-
 def _known(table: str | None) -> str | None:
     if table not in (None, READINGS, *TABLES):
         raise Declined(404, Phrase("gateway.no_table", name=table))
@@ -190,7 +159,7 @@ def _answer(model: type[M], rows: list[M], limit: int, format: str, following: i
     return answers.page(map(vars, rows[:limit]), str(following) if len(rows) > limit else None)
 
 
-async def _done(gateway: Gateway, job: Callable[[Market], receipt.Receipt], check: bool) -> Response:
-    done = Receipt.of_submission(await (gateway.work(on_trial(job)) if check else gateway.write(job)))
+async def _done(gateway: Gateway, job: Callable[[Market], Receipt], check: bool) -> Response:
+    done = await (gateway.work(on_trial(job)) if check else gateway.write(job))
     await gateway.news.announce()
     return answers.answer(done)

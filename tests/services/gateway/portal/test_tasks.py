@@ -125,7 +125,7 @@ def test_a_generator_enters_offers_and_uploads_contracts(june, desk, sign_in):
             {"name": "x.csv", "mimeType": "text/csv", "buffer": text.encode()}
         )
         press(page, "Upload")
-        return page.locator(".answer")
+        return page.locator(".answer").first
 
     expect(upload("AGUA", "many")).to_contain_text("Row 2 capacity_mw")
     expect(upload("AGUA", 900)).to_contain_text("RC 4.1.3")

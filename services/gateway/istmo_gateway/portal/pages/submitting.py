@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from starlette.datastructures import UploadFile
@@ -12,8 +13,9 @@ from istmo_gateway.intake.submissions import Upload
 from istmo_gateway.portal.forms import Form, about, row_of, title_of
 from istmo_gateway.portal.frame import EVERYONE, Pages
 from istmo_gateway.portal.grid import directory
+from istmo_gateway.portal.sending import Setback, record
 from istmo_gateway.portal.visit import TheVisit, Visit
-from istmo_gateway.problems import EXPECTED, Denied, problem_of
+from istmo_gateway.problems import Denied
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import TABLES
 from istmo_tables.batch import READINGS
@@ -40,41 +42,29 @@ def choose(visit: TheVisit) -> Response:
 def blank_form(visit: TheVisit, table: str) -> Response:
     """The query's other values fill it in."""
     _permit(visit, table)
-    return _form(visit, table, visit.request.query_params, 200)
+    return _form(visit, table, visit.request.query_params)
 
 
-def _form(visit: Visit, table: str, given: Mapping[str, Any], status: int, **answer: object) -> Response:
+def _form(visit: Visit, table: str, given: Mapping[str, Any], setback: Setback | None = None) -> Response:
     return visit.show(
         "form",
-        status,
         table=table,
         title=title_of(table),
         about=about(row_of(table)),
         form=Form(visit, table, given),
         key=secrets.token_urlsafe(16),
-        **{"receipt": None, "problem": None} | answer,
+        setback=setback,
     )
 
 
 @pages.post("/form")
 async def send(visit: TheVisit, table: str) -> Response:
-    """The form's key makes a reload or a second click harmless. What was typed is kept unless it was accepted."""
     _permit(visit, table)
-    file, given = visit.form.get("file"), visit.form
-    answer: dict[str, object]
-    try:
-        form = Form(visit, table, given)
-        sent = (
-            Upload(file.filename or "", await file.read(), form.options())
-            if isinstance(file, UploadFile)
-            else form.rows()
-        )
-        receipt = await visit.gateway.submit(visit.caller, table, sent, str(given.get("key", ""))[:64])
-        status, answer, given = 200, {"receipt": receipt}, {} if receipt.accepted else given
-    except EXPECTED as error:
-        problem = problem_of(error)
-        status, answer = problem.status, {"problem": problem}
-    return await visit.in_lane(lambda: _form(visit, table, given, status, **answer))
+    file, form = visit.form.get("file"), Form(visit, table, visit.form)
+    sent = (
+        Upload(file.filename or "", await file.read(), form.options()) if isinstance(file, UploadFile) else form.rows()
+    )
+    return await record(visit, table, sent, again=partial(_form, visit, table, visit.form))
 
 
 @pages.page("/template", EVERYONE)
