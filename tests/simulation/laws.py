@@ -185,7 +185,8 @@ def _moved(before, after, but=()):
 
 
 def _with_an_unflowed_schedule(tables, seed):
-    agent, direction = [("G3", "export"), ("D1", "export"), ("G1", "import"), ("C2", "import")][seed % 4]
+    """Not a client of the exchange's: a scheduled import is settled, and so spares its award for later hours."""
+    agent, direction = [("G3", "export"), ("D1", "export"), ("G1", "import"), ("D2", "import")][seed % 4]
     trade = {"date": QUIET[0], "hour": QUIET[1], "stage": "final", "node": "A", "kind": "opportunity", "reference": "X"}
     trade |= {"participant": agent, "direction": direction, "mw": 300, "price": 450}
     return tables | {"regional_results": [*tables["regional_results"], trade]}, (agent, EOR)
@@ -220,6 +221,7 @@ def nobody_else_is_moved(tables, seed):
         yield from (f"{change.__name__}: {moved}" for moved in _moved(before, _lines_of(changed, seed)[0], concerned))
     names = [row[field] for field in ("participant", "unit", "meter", "contract") for row in tables[f"{field}s"]]
     renamed = {name: f"{999 - at}" for at, name in enumerate(sorted(names))}
+    renamed |= {row["participant"]: row["participant"] for row in tables["auction_demand"]}  # the lottery draws ids
     changed = {
         table: [{k: renamed.get(v, v) for k, v in row.items()} for row in rows] for table, rows in tables.items()
     }

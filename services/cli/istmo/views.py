@@ -10,7 +10,7 @@ from istmo_desk.what_if import BILATERAL, Amounts, changes
 from istmo_exact.quantities import fixed
 from istmo_language.phrases import Phrase
 from istmo_market.settlement.concepts import CONCEPTS
-from istmo_market.settlement.explanation import Explanation, LineCause
+from istmo_market.settlement.explanation import Bridge, Explanation, LineCause
 from istmo_market.settlement.statements import MonthSettled
 from istmo_market.settlement.versions import Lines, pool_cents
 
@@ -133,6 +133,18 @@ def _show_causes(causes: Sequence[LineCause], most: int) -> None:
 def _show_rest(count: int, indent: str) -> None:
     if count > 0:
         show(indent + str(Phrase("... and {count:,} more, which --json lists", count=count)))
+
+
+def show_bridge(bridge: Bridge) -> None:
+    def net(month: str, version: int, amount: Decimal) -> None:
+        show(f"{amount:>18,}  " + str(Phrase("Net result of {month}, version {version}", month=month, version=version)))
+
+    net(bridge.against, bridge.against_version, bridge.before)
+    for step in bridge.steps:
+        show(f"{step.amount:>+18,}  {step.title}")
+        for one in (*step.drivers, *step.hours):
+            show(f"{'':22}{one.what}: {one.amount:+,}")
+    net(bridge.month, bridge.version, bridge.after)
 
 
 def show_changes(before: Amounts, after: Amounts) -> None:

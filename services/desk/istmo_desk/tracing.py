@@ -1,13 +1,16 @@
-"""A statement's lines with their causes, and who sent the rows behind those."""
+"""A statement's lines with their causes, who sent the rows behind those, and why they are not last month's."""
 
 from functools import partial
 
 from istmo_desk.market import Market
 from istmo_desk.submissions.register import of_command
 from istmo_eventlog.envelope import Entry
+from istmo_eventlog.messages import Refusal
 from istmo_eventlog.state import State
 from istmo_market.contracts.access import AccessGranted
-from istmo_market.settlement.explanation import Explanation, Sent
+from istmo_market.settlement.explanation import Bridge, Explanation, Sent
+from istmo_market.settlement.statements import MonthSettled, StatementIssued
+from istmo_settlement.reports.bridge import Side, bridge
 from istmo_settlement.reports.causes import Sees, Tracer
 
 
@@ -28,6 +31,25 @@ def traced(
         return known.get(entry.ref) or known.setdefault(entry.ref, look_up(entry))
 
     return settled.explain(participant, concept, Tracer(settled.month, sender, sees, hour))
+
+
+def bridged(
+    market: Market, month: str, participant: str, version: int | None = None, against: str | None = None
+) -> Bridge:
+    """Against the latest version of another month: by default the last one settled before it."""
+    state = market.state()
+
+    def side(name: str, number: int | None, is_needed: bool) -> Side:
+        settled = market.settled_month(name, number)
+        has_lines = is_needed or state.places(StatementIssued, name, settled.version, participant)
+        lines = traced(market, name, participant, None, settled.version, lambda *_: False) if has_lines else []
+        return Side(settled.month, settled.version, lines)
+
+    after = side(month, version, is_needed=True)
+    against = against or max((name for name, _ in state.subjects(MonthSettled) if name < month), default=None)
+    if against is None:
+        raise Refusal("bridge.first_month", month=month)
+    return bridge(participant, side(against, None, is_needed=False), after)
 
 
 def _sent(state: State, entry: Entry) -> Sent:

@@ -26,7 +26,11 @@ ALLOWED = [
     ("GET", "/healthz|/api/v1/public/.*", EVERYONE | {None}),
     ("GET", "/api/v1/(me|tables|events.*|tables/(readings|meter_hours|meter_changes|meters|refusals|flags))", EVERYONE),
     ("GET", "/api/v1/(submissions.*|export)", EVERYONE),
-    ("GET", "/api/v1/(tables|statements|explanations|packs|debts|reports|settlements|inbox|proposals)(/.*)?", READERS),
+    (
+        "GET",
+        "/api/v1/(tables|statements|explanations|bridges|packs|debts|reports|settlements|inbox|proposals)(/.*)?",
+        READERS,
+    ),
     ("GET", "/api/v1/(audit|archive|trials/.*)", OVERSEERS),
     ("GET", "/api/v1/clock/.*", {"operator"}),
     ("POST", "/api/v1/(settlements|calculations|clock)/.*", {"operator"}),

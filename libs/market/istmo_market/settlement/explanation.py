@@ -1,6 +1,7 @@
 """How a statement's line came about, in a form that a terminal, a page or a document can show."""
 
 from decimal import Decimal
+from typing import Literal
 
 from pydantic import Field
 
@@ -91,3 +92,35 @@ class Explanation(Model):
     amount: Decimal
     parts: tuple[Part, ...]
     events: tuple[Evidence, ...]
+
+
+Group = Literal["price", "volume", "contracts", "shared", "other"]
+
+
+class Driver(Model):
+    what: Wording
+    amount: Decimal
+
+
+class Jump(Model):
+    """One step of a bridge. A positive amount is in the participant's favour."""
+
+    group: Group
+    concept: str
+    title: Wording
+    amount: Decimal
+    drivers: tuple[Driver, ...] = Field(description="the units, meters or contracts that moved it most")
+    hours: tuple[Driver, ...] = Field(description="the hours, of either month, that moved it far more than the rest")
+
+
+class Bridge(Model):
+    """From a participant's net result in one month to that in another: `before` and the steps add up to `after`."""
+
+    participant: str
+    against: str
+    against_version: int
+    month: str
+    version: int
+    before: Decimal
+    after: Decimal
+    steps: tuple[Jump, ...]

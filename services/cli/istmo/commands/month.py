@@ -70,6 +70,30 @@ def explain(
 
 
 @app.command()
+def bridge(
+    month: MonthArgument,
+    participant: Annotated[str, typer.Argument(metavar="PARTICIPANT")],
+    against: Annotated[
+        str | None, typer.Option(metavar="MONTH", help="By default, the last month settled before it.")
+    ] = None,
+    version: VersionOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="As one JSON line.")] = False,
+    log: LogOption = DEFAULT_LOG,
+) -> None:
+    """Show why a net result is not last month's: price, volume, contracts and shared charges."""
+    from istmo.views import show_bridge
+    from istmo_desk.market import Market
+    from istmo_desk.tracing import bridged
+
+    with Market.open(log) as market:
+        found = bridged(market, month, participant, version, against and period("month", against))
+    if as_json:
+        print(found.model_dump_json())
+    else:
+        show_bridge(found)
+
+
+@app.command()
 def calculate(name: Name, when: Period, log: LogOption = DEFAULT_LOG) -> None:
     """Run a calculation, record it, and print its result as CSV."""
     from istmo.terminal import conclude

@@ -11,6 +11,7 @@ from istmo.demo.stage import MONTHS, Stage, Step
 from istmo_exact.calendar import DAY, add_months, first_day
 from istmo_exact.quantities import fixed
 from istmo_language.phrases import Phrase
+from istmo_market.collections.issuer import ISSUER
 from istmo_market.collections.payments import CALENDAR, PAYMENTS
 from istmo_market.guarantees.amounts import GUARANTEE_ORDERS, HISTORY, OBJECTION_ANSWERS, OBJECTIONS
 from istmo_market.guarantees.instruments import INSTRUMENTS
@@ -54,6 +55,8 @@ def _post(stage: Stage, year: str, amounts: Iterable[tuple[str, str, Decimal]]) 
 def open_collections(stage: Stage) -> None:
     """The months before the demo's are taken to have been like its first."""
     stage.submit(CALENDAR, [{"month": month, "due": due, "payout": due + PAYOUT_AFTER} for month, due in DUE.items()])
+    issuer = {"name": "CND (demostración)", "ruc": "000000-0-000000 DV 00", "bank": "Banco de Ejemplo"}
+    stage.submit(ISSUER, [issuer | {"account": "00-00-00-000000-0"}])
     notes = _debit_notes(stage, OCTOBER).items()
     _post(stage, "2025", ((who, "local", round(usd / 2 if who == LATE_PAYER else usd * 2, -3)) for who, usd in notes))
     stage.submit(

@@ -8,8 +8,9 @@ from pydantic import Field
 from starlette.responses import Response
 
 from istmo_desk.market import Market
-from istmo_desk.tracing import traced
+from istmo_desk.tracing import bridged, traced
 from istmo_eventlog.messages import Model, Refusal
+from istmo_exact.calendar import Month
 from istmo_exact.debts import debts
 from istmo_exact.quantities import fixed
 from istmo_gateway.access.permissions import Permissions, check_explanation
@@ -19,7 +20,7 @@ from istmo_gateway.problems import Declined
 from istmo_gateway.running.gateway import TheGateway
 from istmo_language.phrases import Phrase
 from istmo_market.declaring.results import Period
-from istmo_market.settlement.explanation import Explanation
+from istmo_market.settlement.explanation import Bridge, Explanation
 from istmo_market.settlement.statements import StatementIssued, settled, statements
 
 router = APIRouter(tags=["results"])
@@ -92,6 +93,20 @@ async def explanation(
     return await gateway.work(
         lambda market: traced(market, month, participant, concept, version, Permissions(market.state(), caller).sees)
     )
+
+
+@router.get("/bridges/{month}/{participant:path}")
+async def bridge(
+    month: InMonth,
+    participant: str,
+    caller: Reader,
+    gateway: TheGateway,
+    against: Month | None = None,
+    version: Version = None,
+) -> Bridge:
+    """Why a net result is not that of the month settled before it, or of `against`."""
+    check_explanation(caller, participant)
+    return await gateway.work(lambda market: bridged(market, month, participant, version, against))
 
 
 @router.get("/debts/{month}/{participant:path}")

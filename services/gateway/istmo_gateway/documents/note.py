@@ -8,10 +8,12 @@ from istmo_eventlog.state import State
 from istmo_eventlog.store import Place
 from istmo_exact.quantities import fixed
 from istmo_gateway.documents.paper import Paper, recorded_at
+from istmo_gateway.documents.paying import how_to_pay, issuer_facts
 from istmo_gateway.documents.seal import Signer, heads_behind
 from istmo_gateway.documents.statement import IssuedMonth
 from istmo_language.common import in_full
 from istmo_language.phrases import Phrase
+from istmo_market.collections.issuer import issuer_on
 from istmo_market.collections.payments import CALENDAR, Note, NotesIssued
 
 _DEBIT = Phrase("documents.debit_notice")
@@ -27,9 +29,10 @@ def note_of(state: State, month: str, version: int, who: str) -> tuple[Place, No
 
 
 def note_paper(state: State, issued: IssuedMonth, place: Place, note: Note, key: Ed25519PrivateKey) -> Paper:
-    """It gives the calendar of the day of issue, since all that a document says is under its seal."""
+    """It gives the calendar and the account of the day of issue, since all that a document says is under its seal."""
     entry, who, debit = state.entry(place), note.participant, note.kind == "debit"
-    dates = CALENDAR.index(state.at(state.decision(place).cut)).get(issued.month)
+    then, day = state.at(state.decision(place).cut), cast(NotesIssued, entry.message()).date
+    dates, issuer = CALENDAR.index(then).get(issued.month), issuer_on(then, day)
     when = in_full(dates.due if debit else dates.payout) if dates else Phrase("documents.by_calendar")
     return Paper(
         title=Phrase("documents.debit_note", number=note.number)
@@ -37,14 +40,16 @@ def note_paper(state: State, issued: IssuedMonth, place: Place, note: Note, key:
         else Phrase("documents.credit_note", number=note.number),
         reference=issued.reference(who),
         facts=[
+            *issuer_facts(issuer),
             (Phrase("documents.participant"), issued.participants[who].name),
             (Phrase("documents.id"), who),
-            (Phrase("documents.issued"), in_full(cast(NotesIssued, entry.message()).date)),
+            (Phrase("documents.issued"), in_full(day)),
             (Phrase("documents.due") if debit else Phrase("documents.payout"), when),
             (
                 Phrase("documents.workings"),
                 Phrase("documents.statement_of", month=issued.month, version=issued.version),
             ),
+            *how_to_pay(issuer, issued.month, note),
         ],
         result=(Phrase("documents.to_pay") if debit else Phrase("documents.to_receive"), fixed(abs(note.cents), 2)),
         sections=[issued.debts_section(who)],

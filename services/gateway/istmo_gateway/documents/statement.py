@@ -12,9 +12,11 @@ from istmo_exact.debts import debts
 from istmo_exact.quantities import fixed
 from istmo_gateway.documents import annexes
 from istmo_gateway.documents.paper import Cell, Paper, Section, recorded_at
+from istmo_gateway.documents.paying import issuer_facts
 from istmo_gateway.documents.seal import Signer, heads_behind
 from istmo_language.common import in_full
 from istmo_language.phrases import Phrase
+from istmo_market.collections.issuer import issuer_on
 from istmo_market.collections.payments import CALENDAR
 from istmo_market.contracts.registry import participant_register
 from istmo_market.settlement.claims import CLAIM_DAYS
@@ -45,6 +47,7 @@ class IssuedMonth:
             CALENDAR.index(then).get(month),
         )
         self.issue = state.fold(VERSIONS)[month][self.version - 1]
+        self._issuer = issuer_on(then, self.issue.date)
         self.claims_until = self.issue.date + CLAIM_DAYS * DAY
 
     @property
@@ -100,6 +103,7 @@ class IssuedMonth:
             title=Phrase("documents.statement"),
             reference=self.reference(who),
             facts=[
+                *issuer_facts(self._issuer),
                 (Phrase("documents.participant"), party.name),
                 (Phrase("documents.id"), Phrase("documents.id_and_kind", participant=who, kind=party.kind)),
                 (Phrase("documents.month"), in_full(self.month)),

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from istmo_desk.market import Market
 from istmo_eventlog.envelope import Entry
+from istmo_eventlog.state import State
 from istmo_exact.quantities import fixed
 from istmo_gateway.documents.pack import MANIFEST, Packer
 from istmo_gateway.documents.seal import NotGenuine, Seal
@@ -20,6 +21,14 @@ class Witness:
         shown = {seal.position for seal in seals}
         named = shown | {f"{stream}#{head.seq}" for seal in seals for stream, head in seal.heads.items()}
         self._entries = {entry.ref: entry for entry in entries if entry.ref in named}
+
+    @classmethod
+    def in_log(cls, state: State, seal: Seal) -> "Witness":
+        """It reads only the places that the seal names."""
+        shown, _, seq = seal.position.partition("#")
+        places = [(shown, int(seq)), *((stream, head.seq) for stream, head in seal.heads.items())]
+        there = [(stream, seq) for stream, seq in places if 0 < seq <= state.cut.get(stream, 0)]
+        return cls((entry for stream, seq in there for entry in state.store.read(stream, seq, seq)), [seal])
 
     def confirm(self, seal: Seal) -> Entry:
         """The event that the document shows. Each entry chains to all before it, so the heads vouch for the rest."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from itertools import accumulate, count
+from itertools import accumulate, count, pairwise
 from typing import NamedTuple
 
 from istmo_exact.quantities import fixed
@@ -116,3 +116,25 @@ def supply_curve(chart: Chart, blocks: Sequence[Block], requirement_w: int, pric
     chart.shapes.append(Shape(f"M{x} 0V{SIDE}M0 {scale.y(price_e4)}H{x}", "line mark"))
     chart.x_ticks = [(fixed(watts * SIDE // ticks[-1], 2), _tick(watts, 6)) for watts in ticks]
     return chart
+
+
+class Bar(NamedTuple):
+    """In percent of the width."""
+
+    x: Decimal
+    width: Decimal
+    zero: Decimal
+
+
+def waterfall(steps: Sequence[int]) -> list[Bar]:
+    """Each bar begins where the one before ends. The smallest can still be seen."""
+    ends = list(accumulate(steps, initial=0))
+    low, span, least = min(ends), max(ends) - min(ends) or 1, SIDE // 200
+
+    def x(value: int) -> int:
+        return (value - low) * (SIDE - least) // span
+
+    return [
+        Bar(fixed(x(min(pair)), 2), fixed(max(x(max(pair)) - x(min(pair)), least), 2), fixed(x(0), 2))
+        for pair in pairwise(ends)
+    ]

@@ -14,6 +14,7 @@ from starlette.responses import Response
 
 from istmo_gateway.access.accepted import accepted_language
 from istmo_gateway.access.permissions import READERS, require
+from istmo_gateway.portal.menu import ROLES
 from istmo_gateway.portal.visit import Visit
 from istmo_gateway.problems import EXPECTED, Denied, problem_of
 from istmo_language.phrases import LANGUAGES, Phrase, language, speaking
@@ -22,7 +23,7 @@ from istmo_market.declaring.tables import Role
 SESSION, VISITOR, LANGUAGE = "istmo_session", "istmo_visitor", "istmo_language"
 EVERYONE: tuple[Role, ...] = (*READERS, "feed")
 
-_OPEN = ("/", "/sign-in", "/sign-in/provider", "/sign-in/back")
+_OPEN = ("/", "/sign-in", "/sign-in/provider", "/sign-in/back", "/verify")
 _YEAR_S = 365 * 86_400
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; "
@@ -33,7 +34,7 @@ _HEADERS = {
 
 
 class PageRoute(APIRoute):
-    """A page is closed unless it is one of those that sign people in, whether or not its author remembered."""
+    """A page is closed unless it signs people in or verifies a document, whether or not its author remembered."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handler = super().get_route_handler()
@@ -123,6 +124,8 @@ class Pages(APIRouter):
                 return await visit.in_lane(lambda: page(visit, **query))
 
             self.add_api_route(path, endpoint, methods=[method])
+            if method == "GET":
+                ROLES[path] = roles
             return page
 
         return register

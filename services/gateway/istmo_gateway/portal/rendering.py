@@ -6,6 +6,7 @@ from decimal import Decimal
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from istmo_exact.quantities import fixed
+from istmo_gateway.portal.menu import menu
 from istmo_gateway.portal.words import _, word
 from istmo_language.common import in_full
 from istmo_language.format_1 import what_and_reason
@@ -32,4 +33,4 @@ TEMPLATES = Environment(
 )
 TEMPLATES.filters |= {"figure": figure, "usd": lambda cents: figure(fixed(cents, 2))}
 TEMPLATES.filters |= {"in_full": in_full, "word": word, "setter": setter_name, "concept": concept_title}
-TEMPLATES.globals |= {"_": _, "language": language, "what_and_reason": what_and_reason}
+TEMPLATES.globals |= {"_": _, "menu": menu, "language": language, "what_and_reason": what_and_reason}

@@ -9,12 +9,12 @@ from fastapi import Query
 from istmo_desk.tracing import traced
 from istmo_exact.calendar import Month, days_of
 from istmo_gateway.access.permissions import OVERSEERS, Permissions, check_explanation
-from istmo_gateway.portal.grid import Link
+from istmo_gateway.portal.grid import Badge, Link
 from istmo_gateway.portal.months import issued_month
-from istmo_gateway.portal.reporting import running_day
+from istmo_gateway.portal.reporting import reported, running_day
 from istmo_gateway.portal.visit import Visit
 from istmo_gateway.portal.words import _
-from istmo_market.collections.payments import CALENDAR
+from istmo_market.collections.payments import CALENDAR, WRITE_OFFS, NotesIssued
 from istmo_market.settlement.claims import CLAIMS
 from istmo_market.settlement.explanation import Explanation
 from istmo_market.settlement.statements import StatementIssued, settled
@@ -75,6 +75,28 @@ class Sheet:
         if net and issued.issue.payable and (calendar := CALENDAR.index(self.visit.state).get(issued.month)):
             dates.append((_("Due"), calendar.due) if net < 0 else (_("Paid out"), calendar.payout))
         return dates
+
+    @property
+    def payment(self) -> Badge | None:
+        """Of the note in force, for whoever may see the account."""
+        net, today = self.statement.net_cents, running_day(self.visit)
+        notes = self.visit.state.subjects(NotesIssued, self.issued.month)
+        if not (net and self.is_explained and max((int(n) for _, n in notes), default=0) == self.issued.version):
+            return None
+        own = [row for row in reported(self.visit, "balances", today, self.who) if row.month == self.issued.month]
+        if net > 0:
+            left = sum(row.to_receive for row in own)
+            return Badge(_("To receive: {usd:,}", usd=left), "plain") if left else Badge(_("Received"), "good")
+        if any(
+            (row.participant, row.month) == (self.who, self.issued.month) for row in WRITE_OFFS.rows(self.visit.state)
+        ):
+            return Badge(_("Written off"), "plain")
+        if not (left := sum(row.to_pay + row.refill for row in own)):
+            return Badge(_("Paid"), "good")
+        is_late = own[0].due and own[0].due < today
+        return (
+            Badge(_("Overdue: {usd:,}", usd=left), "bad") if is_late else Badge(_("To pay: {usd:,}", usd=left), "warn")
+        )
 
     def claim_url(self, concept: str) -> str | None:
         """A form filled in for that line, with a reference not yet used; None for whoever cannot file it.

@@ -21,6 +21,7 @@ PAGES = {
     "GET /statements": ("", READERS),
     "GET /statement": (JUNE, READERS),
     "GET /versions": (JUNE, READERS),
+    "GET /bridge": (f"{JUNE}&against=2025-06", READERS),
     "GET /line": (f"{JUNE}&concept=spot", READERS),
     "GET /hour": (f"{JUNE}&date=2025-06-30&hour=24", READERS),
     "GET /document": (f"{JUNE}&form=note", READERS),
@@ -77,7 +78,7 @@ def as_(served):
 def test_the_list_of_pages_is_whole():
     routes = {f"{method} {route.path}" for pages in SECTIONS for route in pages.routes for method in route.methods}
     signing = {"GET /sign-in", "POST /sign-in", "GET /sign-in/provider", "GET /sign-in/back", "POST /sign-out"}
-    assert routes - PAGES.keys() == {"GET /", *signing}
+    assert routes - PAGES.keys() == {"GET /", "GET /verify", "POST /verify", *signing}
 
 
 @pytest.mark.parametrize("page", PAGES)

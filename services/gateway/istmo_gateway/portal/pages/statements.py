@@ -15,16 +15,18 @@ from istmo_gateway.documents.annexes import energies_wh
 from istmo_gateway.documents.files import note_file, statement_file
 from istmo_gateway.documents.keys import public_pems, signing_key
 from istmo_gateway.documents.note import note_of
+from istmo_gateway.documents.paying import how_to_pay, issuer_facts
 from istmo_gateway.portal import charts
 from istmo_gateway.portal.charts import Chart, Series
 from istmo_gateway.portal.frame import Pages
 from istmo_gateway.portal.grid import Badge, Grid, Link, models, paged, searched
 from istmo_gateway.portal.months import issued_month, versions
-from istmo_gateway.portal.reporting import reported
+from istmo_gateway.portal.reporting import reported, running_day
 from istmo_gateway.portal.sheet import Sheet, Which
 from istmo_gateway.portal.visit import TheVisit
 from istmo_gateway.portal.words import _, word
 from istmo_language.phrases import Phrase
+from istmo_market.collections.issuer import issuer_on
 from istmo_market.settlement.concepts import CONCEPTS
 from istmo_market.settlement.statements import StatementIssued, settled
 
@@ -75,13 +77,19 @@ def statement(visit: TheVisit, which: TheStatement) -> Response:
         (str(day), sheet.url("/line", concept="spot", part=0, date=day) if sheet.is_explained else "")
         for day in days_of(issued.month)
     ]
+    note, payment = note_of(visit.state, issued.month, issued.version, who), sheet.payment
+    issuer = issuer_on(visit.state, running_day(visit))
+    is_owed = debtor and payment and payment.tone != "good"
     return visit.show(
         "statement",
+        payment=payment,
+        to_pay=[*issuer_facts(issuer), *how_to_pay(issuer, issued.month, note[1])] if note and is_owed else [],
+        has_earlier=min(versions(visit.state)) < issued.month,
         sheet=sheet,
         standing=standing(sheet.statement.net_cents),
         pool=[(name, CONCEPTS[name], cents) for name, cents in lines.items() if CONCEPTS[name].closes_with],
         outside=[(name, CONCEPTS[name], cents) for name, cents in lines.items() if not CONCEPTS[name].closes_with],
-        note=note_of(visit.state, issued.month, issued.version, who),
+        note=note,
         chart=any(position_wh) and charts.over(charts.stacked(chart, [Series("", "demand", position_wh)], 6), days),
         tables=[
             models(
