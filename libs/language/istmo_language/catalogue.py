@@ -8,13 +8,11 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
-from istmo_language.phrases import CODE, ON_PAGE, SPANISH_NAMES
+from istmo_language.phrases import CODE, SPANISH_NAMES
 
 FOLDER = files(__package__) / "po"
 DECLARED = "declared"
 """The subject that has the names, choices and descriptions of tables and reports."""
-FOR_PAGES = "on_pages"
-"""No subject: it words again, for a page, the entries of any subject that name a command or an option."""
 
 
 class Entry(NamedTuple):
@@ -26,8 +24,7 @@ class Entry(NamedTuple):
 
 @cache
 def subjects() -> list[str]:
-    names = {path.name.removesuffix(".po") for path in FOLDER.iterdir() if path.name.endswith(".po")}
-    return sorted(names - {FOR_PAGES})
+    return sorted(path.name.removesuffix(".po") for path in FOLDER.iterdir() if path.name.endswith(".po"))
 
 
 @cache
@@ -50,9 +47,7 @@ def _by_english() -> dict[str, Entry]:
 
 def template(key: str, language: str, count: object = 1) -> str | None:
     """None for a code that this release lacks."""
-    if ON_PAGE.get() and key in entries(FOR_PAGES):
-        entry = entries(FOR_PAGES).get(key)
-    elif CODE.fullmatch(key):
+    if CODE.fullmatch(key):
         subject = key.partition(".")[0]
         entry = entries(subject).get(key) if subject in subjects() else None
     elif language == "en" or (entry := _by_english().get(key)) is None:

@@ -24,19 +24,16 @@ SPANISH_NAMES: dict[str, str] = {}
 """Of what declares its own Spanish name, as a table does."""
 
 _language: ContextVar[str | None] = ContextVar("language", default="en")
-ON_PAGE = ContextVar("on_page", default=False)
-"""Whether the reader has a browser, and so no use for a command or an option."""
 _TAGGED: dict[str, Any] = {"decimal": Decimal, "date": dt.date.fromisoformat, "time": dt.datetime.fromisoformat}
 
 
 @contextmanager
-def speaking(language: str | None, on_page: bool = False) -> Iterator[None]:
+def speaking(language: str | None) -> Iterator[None]:
     """With None no phrase can be worded, so that no wording can find its way into a decision."""
-    before, elsewhere = _language.set(language), ON_PAGE.set(on_page)
+    before = _language.set(language)
     try:
         yield
     finally:
-        ON_PAGE.reset(elsewhere)
         _language.reset(before)
 
 

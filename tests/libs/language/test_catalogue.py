@@ -88,19 +88,3 @@ def test_a_code_of_a_later_release_is_shown_with_its_values():
 def test_no_phrase_can_be_worded_within_a_decision():
     with speaking(None), pytest.raises(RuntimeError, match="a decision cannot"):
         str(Phrase("log.list", items=[]))
-
-
-def test_what_a_service_says_has_words_for_a_page_wherever_it_names_a_command_or_an_option():
-    def has_shell(entry):
-        return any(re.search("`istmo |(?<![\\w-])--[a-z]", text) for text in entry.en + entry.es)
-
-    on_pages = catalogue.entries(catalogue.FOR_PAGES)
-    coded = [key for key in ENTRIES if CODE.fullmatch(key) and key.partition(".")[0] not in ("documents", "packs")]
-    assert [key for key in coded if has_shell(ENTRIES[key]) and key not in on_pages] == []
-    for key, entry in on_pages.items():
-        assert not has_shell(entry) and fields(entry.en[0]) == fields(entry.es[0]) <= fields(ENTRIES[key].en[-1]), key
-    unopened = Phrase("offers.not_opened", auction="S")
-    with speaking("es", on_page=True):
-        assert str(unopened) == "el CND aún no ha abierto sus ofertas"
-        with speaking("es"):  # as a signed document is written, whichever door it leaves by
-            assert "istmo calculate auction S" in str(unopened)

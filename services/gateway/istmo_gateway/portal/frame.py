@@ -40,7 +40,7 @@ class PageRoute(APIRoute):
         handler = super().get_route_handler()
 
         async def spoken(request: Request) -> Response:
-            with speaking(_language_of(request), on_page=True):
+            with speaking(_language_of(request)):
                 return await framed(request)
 
         async def framed(request: Request) -> Response:
