@@ -16,6 +16,7 @@ from string import Formatter
 from typing import Any
 
 from istmo_language.catalogue import declared, template
+from istmo_language.pages import sensible, without_commands
 from istmo_language.phrases import Phrase
 
 _BETWEEN = {"clauses": "; ", "spaced": " "}
@@ -27,6 +28,7 @@ _TIME = {"minute": "%Y-%m-%d %H:%M", "second": "%Y-%m-%d %H:%M:%S"}
 def worded(phrase: Phrase, language: str) -> str:
     """A code that the catalogue lacks, or that came with other values, is shown with them."""
     text = template(phrase.code, language, phrase.values.get("count", 1))
+    text = text and without_commands(text, language)
     if text is not None and not phrase.values:
         return text
     parts = list(Formatter().parse(text or ""))
@@ -45,7 +47,7 @@ def _shown(value: Any, form: str, language: str) -> str:
     if isinstance(value, tuple):
         return _BETWEEN.get(form, ", ").join(_shown(item, form, language) for item in value)
     if isinstance(value, Decimal | int):
-        return f"{Decimal(value):{form if form in (',', '+,') else ''}f}"
+        return f"{sensible(Decimal(value)):{form if form in (',', '+,') else ''}f}"
     if isinstance(value, dt.datetime) and form in _TIME:
         return f"{value:{_TIME[form]}}"
     if form == "long":

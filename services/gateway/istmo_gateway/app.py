@@ -5,6 +5,7 @@ from typing import Literal
 
 from fastapi import APIRouter, FastAPI, Request
 from pydantic_core import to_json
+from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 
@@ -16,6 +17,7 @@ from istmo_gateway.api import actions, events, history, packs, proposals, public
 from istmo_gateway.api.description import describe
 from istmo_gateway.api.requests import Anyone
 from istmo_gateway.intake.inbox import Inbox
+from istmo_gateway.portal.frame import no_such_page
 from istmo_gateway.portal.routes import router as portal
 from istmo_gateway.problems import EXPECTED, problem_of
 from istmo_gateway.running.gateway import Gateway, TheGateway
@@ -81,6 +83,9 @@ async def me(caller: Anyone) -> Caller:
 
 async def _answer(request: Request, error: Exception) -> Response:
     """An unforeseen error is answered outside the guard, so the language is chosen again."""
+    is_browser = "text/html" in request.headers.get("accept", "") and not request.url.path.startswith("/api/")
+    if is_browser and isinstance(error, HTTPException) and error.status_code in (404, 405):
+        return await no_such_page(request)
     if isinstance(error, Unavailable):
         with speaking("en"):
             logger.warning("a request was answered with 503", cause=str(error))

@@ -142,7 +142,7 @@ def bill(stage: Stage) -> None:
     billed = {_STRAY_OUT_HOUR: -_STRAY_MW * 70, _STRAY_IN_HOUR: _STRAY_MW * 135}
     bills = [{"date": day, "hour": hour, "amount": usd} for day in TRADING_DAYS for hour, usd in billed.items()]
     stage.submit(INADVERTENT_BILLS, bills)
-    stage.submit(REGIONAL_CHARGES, [{"month": MONTH, "charge": "operation", "amount": 18_400}])
+    stage.submit(REGIONAL_CHARGES, [{"month": MONTH, "charge": "operación", "amount": 18_400}])
     stage.submit(exchange.FUEL_PRICES, [{"month": MONTH, "fuel": "bunker", "price": "63.40"}])
 
 

@@ -76,7 +76,9 @@ def days(statement: StatementIssued, closing: MonthSettled) -> Section:
 
 
 def _values(part: Part) -> str:
-    return "; ".join(f"{name}: {value}" for name, value in part.values.items())
+    """A term of one period names it, since another period's term has the same title."""
+    period = {Phrase("documents.period"): part.steps[0].label} if len(part.steps) == 1 else {}
+    return "; ".join(f"{name}: {value}" for name, value in (*period.items(), *part.values.items()))
 
 
 def workings(lines: Sequence[Explanation]) -> Section:

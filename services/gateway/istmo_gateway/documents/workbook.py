@@ -2,6 +2,7 @@
 
 import datetime as dt
 import io
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
@@ -11,13 +12,14 @@ from xlsxwriter import Workbook
 from istmo_gateway.documents.paper import HOW_TO_VERIFY, Cell, Paper, Section
 from istmo_language.phrases import Phrase
 
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _INK, _WASH = "#0B4F5C", "#EEF5F5"
 _WIDEST = 70
 
 
 class _Book:
     def __init__(self, file: io.BytesIO) -> None:
-        self.book = Workbook(file, {"in_memory": True})
+        self.book = Workbook(file, {"in_memory": True, "remove_timezone": True})
         self._formats: dict[tuple[Any, ...], Any] = {}
 
     def style(self, **style: object) -> Any:
@@ -35,7 +37,8 @@ class _Book:
             elif isinstance(cell, int):
                 sheet.write_number(at, column, cell, self.style(**style))
             elif isinstance(cell, dt.date):
-                sheet.write_datetime(at, column, cell, self.style(num_format="yyyy-mm-dd", align="left", **style))
+                shown = "yyyy-mm-dd hh:mm" if isinstance(cell, dt.datetime) else "yyyy-mm-dd"
+                sheet.write_datetime(at, column, cell, self.style(num_format=shown, align="left", **style))
             elif cell:
                 sheet.write_string(at, column, _never_rich(str(cell)).replace("\n", "; "), self.style(**style))
             elif style:
@@ -54,6 +57,20 @@ class _Book:
             self.row(sheet, at, row)
         self.row(sheet, top + len(section.rows) + 1, section.total, bold=True, bg_color=_WASH)
         return top + len(section.rows) + 2
+
+    def sheet(self, section: Section) -> None:
+        sheet = self.book.add_worksheet(re.sub(r"[][:*?/\\]", " ", str(section.title))[:31])
+        self.table(sheet, 0, section)
+        sheet.freeze_panes(1, 0)
+        if section.rows:
+            sheet.autofilter(0, 0, len(section.rows), len(section.header) - 1)
+
+
+def one_sheet(section: Section) -> bytes:
+    book = _Book(file := io.BytesIO())
+    book.sheet(section)
+    book.book.close()
+    return file.getvalue()
 
 
 def _never_rich(text: str) -> str:
@@ -81,9 +98,6 @@ def workbook(paper: Paper) -> bytes:
     cover.set_column(1, 4, 20)
     for section in others:
         if section.rows:
-            sheet = book.book.add_worksheet(str(section.title))
-            book.table(sheet, 0, section)
-            sheet.freeze_panes(1, 0)
-            sheet.autofilter(0, 0, len(section.rows), len(section.header) - 1)
+            book.sheet(section)
     book.book.close()
     return paper.signer.sign_file(file.getvalue())

@@ -58,7 +58,7 @@ def _tick(value: int, places: int) -> Decimal:
     return Decimal(f"{fixed(value, places).normalize():f}")
 
 
-class _Scale:
+class Scale:
     def __init__(self, chart: Chart, values: Sequence[int], places: int) -> None:
         ticks = _ticks(min(0, *values), max(0, *values), places)
         self.low, self.high = ticks[0], ticks[-1]
@@ -75,7 +75,7 @@ def _stairs(heights: Sequence[int]) -> str:
 def stacked(chart: Chart, series: Sequence[Series], places: int) -> Chart:
     """Equal steps of time. One series is a line over a tint, and may go below zero; several are piled up."""
     tops = list(accumulate((s.values for s in series), lambda a, b: [x + y for x, y in zip(a, b, strict=True)]))
-    scale = _Scale(chart, tops[-1] if tops else [0], places)
+    scale = Scale(chart, tops[-1] if tops else [0], places)
     for one, top in reversed(list(zip(series, tops, strict=True))):
         heights, ground = [scale.y(value) for value in top], scale.y(0)
         tint = " tint" if len(series) == 1 else ""
@@ -105,7 +105,7 @@ class Block(NamedTuple):
 def supply_curve(chart: Chart, blocks: Sequence[Block], requirement_w: int, price_e4: int) -> Chart:
     """Offers side by side, cheapest first, with the lines at which the requirement meets the price."""
     ticks = _ticks(0, max(sum(block.width_w for block in blocks), requirement_w), 6)
-    scale, left = _Scale(chart, [price_e4, *(block.cost_e4 for block in blocks)], 4), 0
+    scale, left = Scale(chart, [price_e4, *(block.cost_e4 for block in blocks)], 4), 0
     for block in blocks:
         x, end = (watts * SIDE // ticks[-1] for watts in (left, left + block.width_w))
         style = f"area block {block.style}" + (" spare" if left >= requirement_w else "")

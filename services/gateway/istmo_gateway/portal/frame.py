@@ -9,6 +9,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from fastapi import APIRouter, Request
+from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
 from starlette.responses import Response
 
@@ -16,12 +17,15 @@ from istmo_gateway.access.accepted import accepted_language
 from istmo_gateway.access.permissions import READERS, require
 from istmo_gateway.portal.menu import ROLES
 from istmo_gateway.portal.visit import Visit
-from istmo_gateway.problems import EXPECTED, Denied, problem_of
+from istmo_gateway.portal.words import label
+from istmo_gateway.problems import EXPECTED, Declined, Denied, problem_of
+from istmo_language.pages import on_a_page
 from istmo_language.phrases import LANGUAGES, Phrase, language, speaking
 from istmo_market.declaring.tables import Role
 
 SESSION, VISITOR, LANGUAGE = "istmo_session", "istmo_visitor", "istmo_language"
 EVERYONE: tuple[Role, ...] = (*READERS, "feed")
+Handler = Callable[[Request], Awaitable[Response]]
 
 _OPEN = ("/", "/sign-in", "/sign-in/provider", "/sign-in/back", "/verify")
 _YEAR_S = 365 * 86_400
@@ -39,33 +43,49 @@ class PageRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handler = super().get_route_handler()
 
-        async def spoken(request: Request) -> Response:
-            with speaking(_language_of(request)):
-                return await framed(request)
+        async def page(request: Request) -> Response:
+            return await _spoken(handler, request)
 
-        async def framed(request: Request) -> Response:
-            visitor = request.cookies.get(VISITOR) or secrets.token_urlsafe(24)
-            token = hashlib.sha256(f"form {visitor} {request.cookies.get(SESSION)}".encode()).hexdigest()
-            visit = request.state.visit = Visit(request, request.app.state.gateway, token)
-            try:
-                response = await _answer(visit, handler)
-            except EXPECTED as error:
-                problem = problem_of(error)
-                response = visit.show("problem", problem.status, problem=problem)
-                response.headers.update(getattr(error, "headers", None) or {})
-            finally:
-                await request.close()
-            if VISITOR not in request.cookies:
-                set_cookie(request, response, VISITOR, visitor)
-            if "lang" in request.query_params:
-                set_cookie(request, response, LANGUAGE, language(), _YEAR_S)
-            response.headers.update(_HEADERS)
-            return response
-
-        return spoken
+        return page
 
 
-async def _answer(visit: Visit, handler: Callable[[Request], Awaitable[Response]]) -> Response:
+async def no_such_page(request: Request) -> Response:
+    async def missing(_: Request) -> Response:
+        raise Declined(404, Phrase("There is no page at this address."))
+
+    return await _spoken(missing, request)
+
+
+async def _spoken(handler: Handler, request: Request) -> Response:
+    with speaking(_language_of(request)), on_a_page():
+        return await _framed(handler, request)
+
+
+async def _framed(handler: Handler, request: Request) -> Response:
+    visitor = request.cookies.get(VISITOR) or secrets.token_urlsafe(24)
+    token = hashlib.sha256(f"form {visitor} {request.cookies.get(SESSION)}".encode()).hexdigest()
+    visit = request.state.visit = Visit(request, request.app.state.gateway, token)
+    try:
+        response = await _answer(visit, handler)
+    except RequestValidationError as error:
+        names = [label(str(fault["loc"][-1])) for fault in error.errors()]
+        wrong = Declined(422, Phrase("A value is wrong or missing: {names}.", names=names))
+        response = visit.show("problem", 422, problem=problem_of(wrong))
+    except EXPECTED as error:
+        problem = problem_of(error)
+        response = visit.show("problem", problem.status, problem=problem)
+        response.headers.update(getattr(error, "headers", None) or {})
+    finally:
+        await request.close()
+    if VISITOR not in request.cookies:
+        set_cookie(request, response, VISITOR, visitor)
+    if "lang" in request.query_params:
+        set_cookie(request, response, LANGUAGE, language(), _YEAR_S)
+    response.headers.update(_HEADERS)
+    return response
+
+
+async def _answer(visit: Visit, handler: Handler) -> Response:
     request = visit.request
     if session := request.cookies.get(SESSION):
         visit.holder = await visit.gateway.door.signed_in(session)

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from istmo_eventlog.messages import Model
 from istmo_gateway.portal.visit import Visit
 from istmo_gateway.portal.words import _, label, word
+from istmo_language.pages import places_for
 from istmo_market.declaring.rows import Column, columns_of
 
 T = TypeVar("T")
@@ -49,6 +50,13 @@ class Grid:
             return isinstance(cell.text if isinstance(cell, Link) else cell, int | Decimal)
 
         return [any(is_number(row[at]) for row in self.rows) for at in range(len(self.header))]
+
+    @property
+    def places(self) -> list[int]:
+        """A column's figures have the same decimals, so that their points line up."""
+        rows = [[cell.text if isinstance(cell, Link) else cell for cell in row] for row in (*self.rows, self.total)]
+        columns = ([row[at] for row in rows if row] for at in range(len(self.header)))
+        return [places_for(cell for cell in column if isinstance(cell, Decimal)) for column in columns]
 
 
 def page_asked(visit: Visit) -> int:

@@ -10,14 +10,15 @@ from istmo_gateway.portal.menu import menu
 from istmo_gateway.portal.words import _, word
 from istmo_language.common import in_full
 from istmo_language.format_1 import what_and_reason
+from istmo_language.pages import places_for
 from istmo_language.phrases import language
 from istmo_market.dispatch_price.setters import setter_name
 from istmo_market.settlement.concepts import concept_title
 
 
-def figure(value: object) -> str:
+def figure(value: object, places: int | None = None) -> str:
     if isinstance(value, Decimal):
-        return f"{value:,f}".replace("-", "−")
+        return f"{value:,.{places_for([value]) if places is None else places}f}".replace("-", "−")
     if isinstance(value, dt.datetime):
         return f"{value:%Y-%m-%d %H:%M}"
     return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)

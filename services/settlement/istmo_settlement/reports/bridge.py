@@ -56,7 +56,7 @@ def bridge(who: str, before: Side, after: Side) -> Bridge:
     was, now = ({line.concept: int(line.amount * 100) for line in side.lines} for side in (before, after))
     cents = {name: now.get(name, 0) - was.get(name, 0) for name, concept in CONCEPTS.items() if concept.closes_with}
     exact = {name: (new[name].usd - old[name].usd) * 100 for name in ("volume", "contracts", "spot")}
-    cents |= round_to_total(exact | {"price": cents["spot"] - sum(exact.values())}, cents["spot"])
+    cents |= round_to_total(exact | {"price": cents["spot"] - sum(exact.values(), Fraction())}, cents["spot"])
     titles = _titles(who, before.month, after.month)
     steps = [
         _jump(name, titles.get(name) or CONCEPTS[name].title, cents[name], old[name], new[name])

@@ -1,5 +1,6 @@
 """From a line of a statement down to its formula, its hours, and the event that carried each reading."""
 
+import datetime as dt
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
@@ -8,7 +9,7 @@ from starlette.responses import Response
 
 from istmo_eventlog.messages import Refusal
 from istmo_exact.arrays import MISSING
-from istmo_exact.calendar import Date, days_of, hour_count, hour_label, hours_of, month_of
+from istmo_exact.calendar import PANAMA, Date, days_of, hour_count, hour_label, hours_of, month_of
 from istmo_exact.quantities import USD_PER_WH_E4, fixed, rounded
 from istmo_gateway.documents.annexes import energies_wh
 from istmo_gateway.portal.frame import Pages
@@ -19,6 +20,7 @@ from istmo_gateway.portal.sheet import Sheet
 from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_gateway.portal.words import _, label, word
 from istmo_language.phrases import Phrase
+from istmo_market.dispatch_price.prices import SUB_HOURS
 from istmo_market.metering.meters import SOURCES
 from istmo_market.metering.readings import accepted, carrier
 from istmo_market.metering.register import meter_register
@@ -83,7 +85,7 @@ def one_hour(visit: TheVisit, which: TheStatement, date: Date, hour: Annotated[i
     if month_of(date) != closing.month:
         raise Refusal(Phrase("That day is not in this month."))
     energies, price_e4 = [series[at] for series in energies_wh(sheet.statement)], int(closing.price_e4[at])
-    when = hour_label(closing.month, at)
+    when, then = hour_label(closing.month, at), as_issued(visit.state, closing.month, sheet.issued.version)
     parts = [(line, term) for line in sheet.trace(hour=at) for term in line.parts]
     amounts = [
         [
@@ -107,6 +109,7 @@ def one_hour(visit: TheVisit, which: TheStatement, date: Date, hour: Annotated[i
         price=fixed(price_e4, 4),
         amount=rounded(energies[-1] * price_e4 * USD_PER_WH_E4, 4),
         set_by=closing.set_by[at],
+        in_parts=any((row.date, row.hour) == (date, hour) for row in SUB_HOURS.rows(then, closing.month)),
         earlier=at > 0 and sheet.hour_url(at - 1),
         later=at + 1 < hour_count(closing.month) and sheet.hour_url(at + 1),
         tables=[
@@ -124,7 +127,14 @@ def one_hour(visit: TheVisit, which: TheStatement, date: Date, hour: Annotated[i
 def _causes(visit: Visit, causes: Sequence[LineCause]) -> list[Grid]:
     """What a shared charge passes on, and the rows behind that. Of many rows, the latest are shown."""
     amounts = [
-        [cause.unit or "", cause.participant or "", cause.amount, cause.total, str(cause.title)] for cause in causes
+        [
+            cause.unit and Link(cause.unit, visit.url("/unit", id=cause.unit)),
+            cause.participant or "",
+            cause.amount,
+            cause.total,
+            str(cause.title),
+        ]
+        for cause in causes
     ]
     inputs = {(given.ref, str(given.says)): given for cause in causes for given in cause.inputs[-STEPS_SHOWN:]}
     rows = [
@@ -132,8 +142,8 @@ def _causes(visit: Visit, causes: Sequence[LineCause]) -> list[Grid]:
             label(given.table),
             says,
             given.sent.by,
-            given.sent.time.replace("T", " "),
-            Link(ref, visit.url("/event", ref=ref)),
+            dt.datetime.fromisoformat(given.sent.time).astimezone(PANAMA),
+            Link(_("See it"), visit.url("/event", ref=ref)),
         ]
         for (ref, says), given in inputs.items()
     ]
@@ -162,7 +172,8 @@ def _readings(sheet: Sheet, at: int) -> Grid:
             source = SOURCES[hours.sources[at]]
             ref = carrier(state, month, meter.meter, source, at).ref
             role = word(meter.direction) + (", " + _("netted out of {meter}", meter=meter.behind) if netted else "")
-            event = Link(ref, visit.url("/event", ref=ref))
-            rows.append([meter.meter, fixed(int(hours.wh[at]), 6), event, word(source), role])
+            event = Link(_("See it"), visit.url("/event", ref=ref))
+            page = Link(meter.meter, visit.url("/meter", id=meter.meter, date=days_of(month)[at // 24]))
+            rows.append([page, fixed(int(hours.wh[at]), 6), event, word(source), role])
     header = [_("Meter"), "MWh", _("Source event"), _("Source"), _("Counts as")]
     return Grid(_("Readings"), header, rows, paging=paging)

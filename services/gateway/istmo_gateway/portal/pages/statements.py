@@ -16,6 +16,7 @@ from istmo_gateway.documents.files import note_file, statement_file
 from istmo_gateway.documents.keys import public_pems, signing_key
 from istmo_gateway.documents.note import note_of
 from istmo_gateway.documents.paying import how_to_pay, issuer_facts
+from istmo_gateway.documents.workbook import XLSX
 from istmo_gateway.portal import charts
 from istmo_gateway.portal.charts import Chart, Series
 from istmo_gateway.portal.frame import Pages
@@ -33,7 +34,7 @@ from istmo_market.settlement.statements import StatementIssued, settled
 pages = Pages()
 
 TheStatement = Annotated[Which, Depends()]
-_MEDIA = {"pdf": "application/pdf", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
+_MEDIA = {"pdf": "application/pdf", "xlsx": XLSX}
 
 
 def standing(net_cents: int) -> Badge:
