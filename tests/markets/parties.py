@@ -50,12 +50,13 @@ class Parties:
     def shown(self, name):
         return shown(found(self.market.state(), name))
 
-    def inbox(self, who):
+    def inbox(self, who, *kinds):
         caller = self.caller(who)
-        return waiting_for(self.market.state(), caller.role, caller.participant)
+        items = waiting_for(self.market.state(), caller.role, caller.participant)
+        return [item for item in items if item.kind in (kinds or ("proposal", "claim"))]
 
-    def tasks(self, who):
-        return [(item.id, item.task, item.due and str(item.due)) for item in self.inbox(who)]
+    def tasks(self, who, *kinds):
+        return [(item.id, item.task, item.due and str(item.due)) for item in self.inbox(who, *kinds)]
 
     def settle(self, month):
         """The month's lines in USD, by participant and concept."""

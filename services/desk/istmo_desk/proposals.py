@@ -10,6 +10,7 @@ from istmo_desk.submissions.listing import key_text, text
 from istmo_eventlog.messages import Model, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, Moment
+from istmo_language.common import in_full
 from istmo_language.phrases import Phrase, Wording
 from istmo_market.catalogue import FORUMS
 from istmo_market.contracts.contract_changes import Amendment, Termination
@@ -99,6 +100,22 @@ def holding(state: State, rows: Mapping[str, Sequence[Any]], sender: str | None)
 def _is_among(proposal: Proposal, row: Any, sent: Mapping[Any, Any]) -> bool:
     twin = sent.get((proposal.sender, proposal.table.key_of(row)))
     return twin is not None and all(vars(twin)[name] == vars(row)[name] for name in vars(row).keys() - _UNSAID)
+
+
+def title(proposal: Proposal) -> Phrase:
+    name, (first, last) = proposal.id, proposal.days
+    days = Phrase("{first:long} to {last:long}", first=first, last=last) if first < last else in_full(first)
+    return {
+        "contracts": Phrase("Contract {name}", name=name),
+        "contract_amendments": Phrase("Amendment to contract {name}", name=name),
+        "contract_terminations": Phrase("Termination of contract {name}", name=name),
+        "contract_periods": Phrase("Periods of contract {name}", name=name),
+        "contract_hours": Phrase("Hours of contract {name}, {days}", name=name, days=days),
+        "declarations": Phrase("Declaration of {name}, {days}", name=name, days=days),
+        "expected_declarations": Phrase("Expected declaration of {name}, {days}", name=name, days=days),
+        "unit_limits": Phrase("Limits of unit {name}", name=name),
+        "energy_limits": Phrase("Energy limit of {name}, {days}", name=name, days=days),
+    }[proposal.table.name]
 
 
 def summary(proposal: Proposal) -> Summary:

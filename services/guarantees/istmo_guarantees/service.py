@@ -3,6 +3,8 @@
 from istmo_eventlog.service import Service
 from istmo_guarantees.decide import amounts, instruments, objections, releases, reviews, warnings
 from istmo_guarantees.reports import deadlines, standing
+from istmo_market.declaring.intake import takes
+from istmo_market.guarantees.flags_seen import FLAGS_SEEN
 
 SERVICE = Service(
     "guarantees",
@@ -14,6 +16,7 @@ SERVICE = Service(
         *releases.HANDLERS,
         *reviews.HANDLERS,
         *warnings.HANDLERS,
+        takes(FLAGS_SEEN),
     ],
 )
 REPORTS = [*standing.REPORTS, *deadlines.REPORTS]

@@ -1,11 +1,12 @@
 """What the parties tell the operator, and its answers (RC 4.1.3.4, 4.2.1; MHI.2.3.1)."""
 
-from istmo_eventlog.messages import Event
+from istmo_eventlog.messages import Event, Model
+from istmo_market.contracts.changes import PROPOSALS
 from istmo_market.contracts.contract_changes import Amendment, ContractPeriod, Termination
 from istmo_market.contracts.contracts import Contract
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.proposals import Answer, Forum, Proposed, Replaced, Reply
-from istmo_market.declaring.rows import Id
+from istmo_market.declaring.rows import Id, Row
 from istmo_market.declaring.series import Block
 from istmo_market.declaring.tables import Stake, Table
 
@@ -21,12 +22,21 @@ SHORT_NOTICE = _notice("short", "business days", "2 to 14 days", 2)
 DAY_NOTICE = _notice("day", "business days", "one day", 1)
 
 
-class ContractNoticed(Proposed):
+class _AboutContract(Model):
+    """As the last base, it puts `contract` first in the recorded bytes."""
+
+    contract: str
+
+
+class _OnContract(Row):
+    contract: Id
+
+
+class ContractNoticed(Proposed, _AboutContract):
     """Rows of one table that a party sent. Hours hold until a party objects; all else waits for the operator."""
 
     service = "contracts"
     about = "contract"
-    contract: str
     contracts: tuple[Contract, ...] = ()
     contract_amendments: tuple[Amendment, ...] = ()
     contract_terminations: tuple[Termination, ...] = ()
@@ -40,16 +50,12 @@ class ContractNoticeReplaced(Replaced):
     service = "contracts"
 
 
-class ContractAnswer(Answer):
+class ContractAnswer(Answer, _OnContract):
     """The operator's answer to a notice (MHI.2.3.1). One that asks for clarification leaves it open."""
 
-    contract: Id
 
-
-class ContractReply(Reply):
+class ContractReply(Reply, _OnContract):
     """A party's agreement or objection to the other's notice, or the withdrawal of its own (RC 4.2.1.1)."""
-
-    contract: Id
 
 
 CONTRACT_ANSWERS = Table(
@@ -81,7 +87,7 @@ CONTRACT_REPLIES = Table(
     final=True,
 )
 CONTRACT_NOTICES = Forum(
-    ContractNoticed, ContractNoticeReplaced, CONTRACT_ANSWERS, CONTRACT_REPLIES, "contracts", "MHI.2.3.1"
+    ContractNoticed, ContractNoticeReplaced, CONTRACT_ANSWERS, CONTRACT_REPLIES, "contracts", "MHI.2.3.1", PROPOSALS
 )
 
 

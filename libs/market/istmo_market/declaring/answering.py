@@ -139,6 +139,8 @@ def _told_of_answer(proposal: Proposal, row: Any) -> Iterator[Event]:
         news = Phrase("proposals.rejected", notice=number, reason=row.reason)
     elif proposal.objectors:
         news = Phrase("proposals.overruled", notice=number, parties=proposal.objectors, reason=row.reason)
+    elif forum.since.applies(proposal.state):
+        news = Phrase("proposals.authorized", notice=number)
     if news:
         yield from (forum.flag(proposal.id, news, party) for party in proposal.notice.parties)
     if not proposal.answers and row.received and due and row.received.date() > due:
@@ -172,8 +174,10 @@ def takes_replies(forum: Forum, suspend: Suspend | None = None) -> Handler:
 
 def _check_reply(proposal: Proposal, row: Reply) -> None:
     who, article = row.participant, proposal.forum.article
-    if (who == proposal.sender) != (row.reply == "withdraw"):
+    if (who == proposal.sender) != (row.reply in ("explain", "withdraw")):
         raise Refusal("proposals.wrong_reply", article)
+    if row.reply == "explain" and not proposal.answers:
+        raise Refusal("proposals.nothing_to_explain", article)
     if row.reply == "withdraw" and proposal.status == "in_force":
         raise Refusal("proposals.in_force_stays", article)
     if row.reply == "object" and who in proposal.said("agree"):
@@ -183,4 +187,6 @@ def _check_reply(proposal: Proposal, row: Reply) -> None:
 def _news_of(row: Reply) -> Phrase:
     if row.reply == "withdraw":
         return Phrase("proposals.withdrawn", party=row.participant, notice=row.notice)
+    if row.reply == "explain":
+        return Phrase("proposals.explained", party=row.participant, notice=row.notice, reason=row.reason)
     return Phrase("proposals.objected", party=row.participant, notice=row.notice, reason=row.reason)

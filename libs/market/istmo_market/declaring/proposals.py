@@ -16,6 +16,7 @@ from istmo_eventlog.state import State
 from istmo_eventlog.store import Place
 from istmo_exact.calendar import Date
 from istmo_language.phrases import Invalid, Phrase, Wording
+from istmo_market.declaring.changes import Change
 from istmo_market.declaring.rows import ParticipantId, Row, Text
 from istmo_market.declaring.series import Block, SeriesTable
 from istmo_market.declaring.tables import TABLES, Key, Table
@@ -69,13 +70,17 @@ class Answer(Row):
 class Reply(Row):
     notice: int = Field(ge=1, le=10**6, description="the number that ends the name of the proposal")
     participant: ParticipantId
-    reply: Literal["agree", "object", "withdraw"] = Field(description="only its sender withdraws it")
+    reply: Literal["agree", "object", "explain", "withdraw"] = Field(
+        description="only its sender explains it or withdraws it"
+    )
     reason: Text | None = None
 
     @model_validator(mode="after")
     def _reasoned(self) -> Self:
         if self.reply == "object" and not self.reason:
             raise Invalid(Phrase("`reason` is needed to object"))
+        if self.reply == "explain" and not self.reason:
+            raise Invalid(Phrase("`reason` is needed to explain"))
         return self
 
 
@@ -89,6 +94,8 @@ class Forum:
     replies: Table[Any]
     topic: str
     article: str
+    since: Change
+    """From this change on, the parties are told of an authorisation."""
 
     def __post_init__(self) -> None:
         FORUMS[self.about] = self
@@ -208,7 +215,7 @@ class Proposal:
             return "in_force"
         if self._is_replaced():
             return "replaced"
-        return "clarify" if answer else "objected" if self.objectors else "pending"
+        return "clarify" if answer and not self.said("explain") else "objected" if self.objectors else "pending"
 
     def _is_replaced(self) -> bool:
         """A contract's terms are replaced by their sender's next notice of the same table, whatever its rows."""

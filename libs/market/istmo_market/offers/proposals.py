@@ -1,5 +1,6 @@
 """What a unit's owner declares that waits for the operator (RC 7.3.1.1, 9.2.1.1)."""
 
+from istmo_market.contracts.changes import PROPOSALS
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.declaring.proposals import Answer, Forum, Proposed, Replaced, Reply
 from istmo_market.declaring.rows import Id
@@ -87,4 +88,5 @@ DECLARATION_NOTICES = Forum(
     DECLARATION_REPLIES,
     "declarations",
     "RC 9.2.1.1",
+    PROPOSALS,
 )

@@ -23,7 +23,7 @@ def inbox(
     regulator: Annotated[bool, typer.Option("--regulator", help="The regulator's instead.")] = False,
     log: LogOption = DEFAULT_LOG,
 ) -> None:
-    """List the proposals and claims that wait for the operator, soonest first, as CSV."""
+    """List what waits for the operator, soonest first, and then the flags that it has not seen, as CSV."""
     from istmo_desk.inbox import waiting_for
     from istmo_desk.market import Market
     from istmo_eventlog.messages import Refusal
@@ -40,7 +40,7 @@ def inbox(
         items = waiting_for(
             state, "participant" if participant else "regulator" if regulator else "operator", participant
         )
-    header = ["kind", "id", "title", "task", "sent_by", "due", "overdue", "table"]
+    header = ["kind", "id", "title", "task", "sent_by", "due", "overdue", "table", "amount", "detail"]
     write_csv(sys.stdout, header, ([getattr(item, name) for name in header] for item in items))
 
 
