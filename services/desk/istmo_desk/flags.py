@@ -43,7 +43,7 @@ def unseen(
         streams.setdefault(place.stream, []).append(place)
     entries = [state.entry(place) for places in streams.values() for place in places[-LATEST:]]
     marks, found = seen(state, participant), dict[str, Unseen]()
-    for entry in reversed(sorted(entries, key=lambda entry: str(entry.attributes["time"]))):
+    for entry in sorted(entries, key=lambda entry: (str(entry.attributes["time"]), entry.seq), reverse=True):
         if wanted(flag := cast(Flagged, entry.message())) and (mark := mark_of(flag)) not in marks:
             parties = found.setdefault(mark, Unseen(mark, flag, [])).parties
             parties[:] = sorted({*parties, flag.party} - {""})

@@ -29,11 +29,12 @@ def _on_trial(service: Service) -> Service:
     return replace(service, handlers=[ON_TRIAL if h.takes == ON_TRIAL.takes else h for h in service.handlers])
 
 
-SERVICES: list[Service] = [
-    replace(with_senders_checked(with_take_backs(module.SERVICE)), rules=RULES)
+_UNCHECKED = [
+    replace(with_take_backs(module.SERVICE), rules=RULES)
     for module in (contracts, metering, offers, dispatch_price, settlement, collections, guarantees)
 ]
-TRIAL_SERVICES = [_on_trial(service) for service in SERVICES]
+SERVICES: list[Service] = [with_senders_checked(service) for service in _UNCHECKED]
+TRIAL_SERVICES = [with_senders_checked(_on_trial(service)) for service in _UNCHECKED]
 """For a scratch copy. A version that is issued there binds nobody, so nothing holds it back."""
 REPORTS: dict[str, Report[Any]] = {name: calculation.report for name, calculation in CALCULATIONS.items()} | {
     report.name: report

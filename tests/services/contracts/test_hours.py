@@ -43,7 +43,7 @@ def test_an_objection_brings_back_the_earlier_hours_until_the_operator_answers(p
     parties.must("AGUA", "contract_hours", *hours(7, 10, 11))
     assert reply(parties, "LUZ") == ""
     assert (standing(parties), parties.shown("contract/S/1").status) == ({10: 50}, "objected")
-    assert "needs a `reason`" in answer(parties)
+    assert "needs a reason" in answer(parties)
     assert answer(parties, reason="Clause 4 lets the seller schedule") == ""
     assert standing(parties) == {10: 7, 11: 7}
 

@@ -53,9 +53,9 @@ class Waiting(Model):
     due: Date | None
     overdue: bool
     table: Keyword = Field(default="", description="blank where the reader answers with no row, as by paying")
-    row: dict[str, str] = {}
+    row: dict[str, str] = Field(default={})
     column: str = ""
-    choices: list[str] = []
+    choices: list[str] = Field(default=[])
     terms: list[Term] = Field(default=[], description="a proposal's first values that differ from those in force")
     claim: ClaimStatus | None = None
 
