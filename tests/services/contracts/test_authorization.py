@@ -270,6 +270,28 @@ def test_an_oversold_award_leaves_no_distributor_a_contract(market):
     assert "not a distributor" in said(market.load(1, purchase_requests="tender,distributor,capacity_mw\nT2,MINA,5"))
 
 
+def test_a_tender_whose_awards_pass_its_requests_is_flagged(market):
+    def award(*rows):
+        header = "contract,tender,seller,from,to,capacity_mw,energy_value,node"
+        return said(market.load(principal_contracts=table(header, *(f"{row},CITY" for row in rows))))
+
+    market.load(purchase_requests=REQUESTS.replace("3000", "6200"))  # 90 MW, and 7,200 MWh: 10 in each hour of June
+    assert "RC 6.6.1.1" not in award("P1,T1,AGUA,2025-06-01,2025-06-30,50,6", "P2,T1,FUEGO,2025-06-01,2025-06-30,40,4")
+    told = award("P3,T1,FUEGO,2025-06-30,2025-07-01,1,1")
+    assert "tender T1: its awards come to 91 MW on 2025-06-30, and its distributors asked for 90 MW" in told
+    assert "7248 MWh" in told.replace(",", "")
+    assert "RC 6.6.1.1" not in award("P3,T1,FUEGO,2025-07-01,2025-07-31,90,")
+
+
+def test_a_request_is_taken_back_only_with_its_tenders_awards(market):
+    market.load(purchase_requests=REQUESTS, principal_contracts=table(AWARD, "P,T1,AGUA,2025-01-01,90,8,,,CITY"))
+    assert "has been awarded" in said(market.withdraw(1, purchase_requests="tender,distributor\nT1,NORTE"))
+    market.withdraw(purchase_requests="tender,distributor\nT1,NORTE", principal_contracts="contract\nP")
+    assert book(market) == {}
+    market.undo()
+    assert book(market) == {"P-LUZ": 60, "P-NORTE": 30}
+
+
 def test_the_maximum_capacity_price_is_the_days_dearest_pass_through_contract_unless_it_is_capped(desk):
     def maximum(day, status=0):
         run = desk.run("calculate", "max-capacity-price", day, status=status)
@@ -280,6 +302,7 @@ def test_the_maximum_capacity_price_is_the_days_dearest_pass_through_contract_un
         sale("B", 10, "2025-01-01", "2025-06-15") + ",10.5,yes",
         sale("C", 10, "2025-01-01") + ",20,no",
         sale("D", "", "2025-01-01") + ",30,yes",
+        sale("E", 10, "2025-01-01", buyer="MINA") + ",40,yes",  # a large client has no tariff
     )
     desk.load(
         participants=registry()["participants"],

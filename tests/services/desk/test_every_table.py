@@ -32,6 +32,7 @@ REFUSED = {
     "auction_offers": "once lodged",
     "auction_seeds": "once lodged",
     "contract_terminations": "adds up to 140",  # the buyer's part has since gone to another
+    "purchase_requests": "has been awarded",
 }
 """Part of the reason, for the row that is tried."""
 

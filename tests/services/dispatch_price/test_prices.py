@@ -99,6 +99,14 @@ def test_parts_that_do_not_add_up_to_the_metered_hour_are_flagged(day):
     assert "210.05 MWh, and 200 were metered" in told and told.count("were metered") == 1
 
 
+def test_a_day_that_is_priced_without_a_unit_that_ran_is_flagged(day):
+    day.withdraw(declarations="date,unit\n2025-06-11,GAS")
+    assert "no declaration" not in said(day.run("calculate", "prices", DAY))
+    day.withdraw(declarations=on_day("unit", "GAS"))
+    told = said(day.run("calculate", "prices", DAY)).replace(",", "")
+    assert "unit GAS has metered energy and no declaration (1680 MWh" in told  # 70 × 24
+
+
 @pytest.mark.parametrize(
     ("rows", "changes", "fault"),
     [

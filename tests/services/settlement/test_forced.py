@@ -55,6 +55,17 @@ def test_a_unit_needed_for_part_of_an_hour_is_forced_for_demand_whoever_is_named
     assert concept(desk.settle(MONTH), "forced") == {"FUEGO": 480, "LUZ": -360, "MINA": -120}
 
 
+def test_a_unit_that_was_out_while_the_price_reached_its_cost_is_paid_by_whoever_is_named(desk):
+    desk.load(
+        **oil_runs(1),
+        restrictions=on_day("unit,responsible", "OIL,AGUA"),
+        sub_hours=on_day("hour,minute,demand_mw", "1,0,200", "1,54,200"),
+        sub_hour_declarations=on_day("hour,minute,unit,available_mw", "1,54,OIL,0", "1,54,GAS,60"),
+    )
+    # For 6 minutes 210 MW meet 220, at the first failure unit's 500. The price is (180 × 100 + 20 × 500) / 200 = 140.
+    assert concept(desk.settle(MONTH), "forced") == {"FUEGO": 400, "AGUA": -400}
+
+
 def test_the_transitional_switch_has_consumers_pay_for_transmission_restrictions(desk):
     desk.load(
         **oil_runs(1, 2), restrictions=on_day("hour,unit,responsible,transmission", "1,OIL,AGUA,yes", "2,OIL,AGUA,no")

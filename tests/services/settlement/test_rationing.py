@@ -55,3 +55,24 @@ def test_the_energy_of_long_term_reserve_goes_to_those_who_pay_for_it_in_proport
         ("MINA", "long_term_reserve", ""): 11,
         ("FUEGO", "uncommitted", ""): 26,
     }
+
+
+def test_a_distributor_that_provides_reserve_keeps_the_energy_of_its_own_plant(desk):
+    market = paper_market(own=20, gas=50)
+    market["parameters"] += "\npeak_loss_percent,0"
+    market["units"] += "\nOWN,LUZ,thermal,20"
+    market["meters"] += "\nown,LUZ,CITY,injection,OWN"
+    desk.load(
+        **market,
+        forecasts="month,participant,peak_mw\n2025-06,MINA,10",
+        reserve_providers="participant,mw,method\nLUZ,11,Sheds pumps",
+        reserve_offers="month,participant,mw,price\n2025-06,LUZ,11,4",
+    )
+    desk.load(system=on_day("hour,reserve_mw,rationing_mw", "19,20,50"))
+    assert desk.run("calculate", "long-term-reserve", "2025").rows[0]["sold_mw"] == "11.000000"
+    assert claims(desk) == {
+        ("AGUA", "uncommitted", ""): 130,
+        ("FUEGO", "uncommitted", ""): 50,
+        ("LUZ", "uncommitted", ""): 20,
+        ("MINA", "long_term_reserve", ""): 0,
+    }

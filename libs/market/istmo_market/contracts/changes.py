@@ -50,3 +50,12 @@ PROPOSALS = Change(
     "waits for the operator. A party is told of the other's contract hours, and may object. Impossible values are "
     "flagged when the operator enters them.",
 )
+AWARDS_AS_ASKED = Change(
+    "awards-as-asked", 2, "RC 6.6.1.1", "A tender whose awards pass what its distributors asked for is flagged."
+)
+DISTRIBUTORS_SET_CAP = Change(
+    "distributors-set-cap",
+    2,
+    "RC 5.4.1.2",
+    "Only a distributor's pass-through contract sets the maximum capacity price.",
+)

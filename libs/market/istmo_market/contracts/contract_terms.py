@@ -13,6 +13,7 @@ from istmo_exact.arrays import Array
 from istmo_exact.calendar import DAY
 from istmo_exact.quantities import e4, fixed, scaled
 from istmo_market.contracts.business_days import is_business_day
+from istmo_market.contracts.changes import DISTRIBUTORS_SET_CAP
 from istmo_market.contracts.contract_changes import (
     CONTRACT_AMENDMENTS,
     CONTRACT_PERIODS,
@@ -23,6 +24,7 @@ from istmo_market.contracts.contract_changes import (
 )
 from istmo_market.contracts.contracts import CONTRACTS, Contract
 from istmo_market.contracts.market_parameters import MAX_CAPACITY_PRICE
+from istmo_market.contracts.registry import participant_on
 from istmo_market.declaring.tables import Table
 
 TERMS: list[Table[Any]] = [CONTRACTS, CONTRACT_AMENDMENTS, CONTRACT_TERMINATIONS, CONTRACT_PERIODS]
@@ -132,7 +134,7 @@ def contracts_on(state: State, day: dt.date) -> list[Contract]:
 
 
 def max_capacity_price(state: State, day: dt.date, contracts: Iterable[Contract]) -> tuple[Decimal, str] | None:
-    """The regulator's cap, else the dearest pass-through supply contract with capacity (RC 5.4.1.2, 5.4.1.3).
+    """The regulator's cap, else a distributor's dearest pass-through contract with capacity (RC 5.4.1.2, 5.4.1.3).
 
     A price that varies by hour counts at the day's highest. Of equal prices, the first id is named.
     """
@@ -142,6 +144,8 @@ def max_capacity_price(state: State, day: dt.date, contracts: Iterable[Contract]
     prices = []
     for c in contracts:
         if c.pass_through and c.kind == "supply" and c.capacity_mw and c.holds_on(day):
+            if DISTRIBUTORS_SET_CAP.applies(state) and participant_on(state, c.buyer, day).kind != "distributor":
+                continue
             if own := [period for period in periods.get(c.contract, ()) if covers(state, period, day)]:
                 prices.append((fixed(int(hourly_term(state, c, own, [day], "capacity_price", 4).max()), 4), c.contract))
             elif c.capacity_price is not None:

@@ -18,11 +18,18 @@ UNDECLARED_ENERGY = Change(
     "undeclared-energy",
     2,
     "RC 9.5.1.3",
-    "A unit's metered energy in an hour with no declaration stops the month, which was priced without that unit.",
+    "A unit's metered energy in an hour with no declaration stops the month, which was priced without that unit, and "
+    "is flagged on the day's prices.",
 )
 ENERGY_OUT_OF_DATES = Change(
     "energy-out-of-dates",
     2,
     "RC 14.2.1.1",
     "Metered energy outside its meter's or its unit's dates stops the month, which left it out or did not price it.",
+)
+NEEDED_IN_PART = Change(
+    "needed-in-part",
+    2,
+    "RC 9.6.1.6",
+    "A unit is forced for demand only if it was available in a part of the hour whose price reached its cost.",
 )

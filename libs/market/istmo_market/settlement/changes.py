@@ -36,7 +36,8 @@ CONSUMERS_RESERVE = Change(
     "consumers-reserve",
     2,
     "RC 7.5.1.2",
-    "The long-term reserve that a consumer sells is not subtracted from its capacity.",
+    "The long-term reserve that a consumer sells is not subtracted from its capacity, nor in rationing from its "
+    "energy.",
 )
 NO_DEFAULT_AT_ISSUE = Change(
     "no-default-at-issue",

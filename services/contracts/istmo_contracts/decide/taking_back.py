@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 
 from istmo_contracts.decide.authorization import current_day, unbacked_sales
-from istmo_contracts.decide.principal_buyer import split
+from istmo_contracts.decide.principal_buyer import check_open, split
 from istmo_contracts.state import Book
 from istmo_eventlog.messages import Event, Refusal, Refused
 from istmo_eventlog.state import State
@@ -12,7 +12,7 @@ from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_terms import Agreement, agreements
 from istmo_market.contracts.contracts import CONTRACTS, Contract
 from istmo_market.contracts.principal_buyer import PRINCIPAL_CONTRACTS, PURCHASE_REQUESTS, PrincipalContract
-from istmo_market.declaring.taking_back import Shift, takes_back
+from istmo_market.declaring.taking_back import Shift, each_shift, takes_back
 
 
 def reconsider_contracts(state: State, shifts: list[Shift[Contract]]) -> Iterator[Shift[Contract] | Event]:
@@ -57,4 +57,8 @@ def left_unsound(before: State, after: State) -> Iterator[Refused]:
             yield refusal.event(Phrase("contracts.contract", contract=name))
 
 
-HANDLERS = [takes_back(CONTRACTS, reconsider_contracts), takes_back(PRINCIPAL_CONTRACTS, reconsider_awards)]
+HANDLERS = [
+    takes_back(CONTRACTS, reconsider_contracts),
+    takes_back(PRINCIPAL_CONTRACTS, reconsider_awards),
+    takes_back(PURCHASE_REQUESTS, each_shift(PURCHASE_REQUESTS, lambda s, shift: check_open(s, shift.rows[0].tender))),
+]

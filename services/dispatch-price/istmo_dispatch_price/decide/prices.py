@@ -21,6 +21,7 @@ from istmo_language.phrases import Phrase
 from istmo_market.contracts.market_parameters import RELIABILITY_RESERVE
 from istmo_market.declaring.intake import each, refuse, takes
 from istmo_market.declaring.parameters import require
+from istmo_market.dispatch_price.changes import NEEDED_IN_PART, UNDECLARED_ENERGY
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.dispatch_price.prices import (
     DAY_PRICES,
@@ -37,7 +38,7 @@ from istmo_market.dispatch_price.prices import (
     SubHour,
     SubHourDeclaration,
 )
-from istmo_market.dispatch_price.unaccounted import check_accounted
+from istmo_market.dispatch_price.unaccounted import check_accounted, unaccounted
 
 PARTS_MARGIN = Fraction(5, 100)
 """How far the energy of an hour's parts may lie from the metered hour's before it is flagged."""
@@ -100,18 +101,21 @@ def _unmetered_parts(energy: MonthEnergy, prices: Dispatch) -> Iterator[Flagged]
 def forced_generation(energy: MonthEnergy, prices: Dispatch) -> Iterator[GenerationForced]:
     """Energy whose cost is above the price (RC 9.6.1.3); at the price exactly it is not forced.
 
-    It is forced for demand where the price of part of the hour reached its cost (RC 9.6.1.6).
+    It is forced for demand if it was available in a part of the hour whose price reached its cost (RC 9.6.1.6).
     """
     for unit, at in energy.unit_row.items():
         cost_e4 = energy.declared["cost"][at]
         hours = np.flatnonzero((cost_e4 > prices.price_e4) & (energy.generation_wh[at] > 0))
+        for_demand = hours[cost_e4[hours] <= prices.highest_e4[hours]].tolist()
+        if NEEDED_IN_PART.applies(energy.state):
+            for_demand = [hour for hour in for_demand if any(unit in part.needed for part in prices.parts[hour])]
         yield GenerationForced(
             month=energy.month,
             unit=unit,
             hours=hours,
             energy_wh=energy.generation_wh[at, hours],
             excess_e4=(cost_e4 - prices.price_e4)[hours],
-            for_demand=tuple(hours[cost_e4[hours] <= prices.highest_e4[hours]].tolist()),
+            for_demand=tuple(for_demand),
         )
 
 
@@ -143,8 +147,13 @@ def priced_day(state: State, period: str) -> tuple[dt.date, MonthEnergy, Dispatc
 
 
 def price_day(state: State, period: str) -> Iterator[HourPrice | Event]:
+    """A unit that ran and has no declaration is left out of the day's prices. It will stop the month."""
     day, energy, prices = priced_day(state, period)
     yield from _unmetered_parts(energy, prices)
+    for check, _, reason in unaccounted(energy):
+        if check == "declarations":
+            what = Phrase("log.named", name=DAY_PRICES.name, parts=[period])
+            yield Flagged(topic="prices", what=what, reason=reason, article=UNDECLARED_ENERGY.article)
     for at in range(hours_of(day).start, hours_of(day).stop):
         yield HourPrice(date=day, hour=at % 24 + 1, price=fixed(int(prices.price_e4[at]), 4), set_by=prices.set_by[at])
 

@@ -30,7 +30,7 @@ class SubHourPrice(Model):
 def sub_hour_prices(state: State, period: str) -> Iterator[SubHourPrice]:
     day, _, prices = priced_day(state, period)
     for at, parts in prices.parts.items():
-        for minute, energy_wh, price_e4, set_by in parts:
+        for minute, energy_wh, price_e4, set_by, _ in parts:
             mwh, price = fixed(half_up(energy_wh), 6), fixed(price_e4, 4)
             yield SubHourPrice(date=day, hour=at % 24 + 1, minute=minute, mwh=mwh, price=price, set_by=set_by)
 

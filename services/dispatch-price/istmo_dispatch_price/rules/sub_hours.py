@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ class Part(NamedTuple):
     energy_wh: Fraction
     price_e4: int
     set_by: str
+    needed: frozenset[str] = frozenset()
+    """The offers that were available, at a cost that its price reached."""
 
 
 def mean_price_e4(parts: Sequence[Part]) -> int:
@@ -58,7 +61,10 @@ def split_hour(
     reserved_w = np.array([reserve_w if r.reserve_mw is None else micro(r.reserve_mw) for r in conditions])
     prices = prices_of(stack, failure, supplied_w + rationed_w, reserved_w, first.date)
     energy_wh = [Fraction(watt_minutes, 60) for watt_minutes in (supplied_w * np.diff([*minutes, 60])).tolist()]
-    return [Part(*part) for part in zip(minutes, energy_wh, prices.price_e4.tolist(), prices.set_by, strict=True)]
+    reached = (stack.available_w > 0) & (stack.cost_e4 <= prices.price_e4)
+    needed = [frozenset(compress(stack.names, column)) for column in reached.T]
+    parts = zip(minutes, energy_wh, prices.price_e4.tolist(), prices.set_by, needed, strict=True)
+    return [Part(*part) for part in parts]
 
 
 def check_conditions(conditions: Sequence[SubHour]) -> None:

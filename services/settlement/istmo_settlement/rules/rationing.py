@@ -7,9 +7,10 @@ from typing import NamedTuple
 from istmo_exact.apportion import apportion
 from istmo_exact.quantities import half_up, micro
 from istmo_market.contracts.contracts import Contract
+from istmo_market.contracts.registry import PRODUCERS
 from istmo_market.contracts.yearly_results import month_rows
 from istmo_market.offers.long_term_reserve import LONG_TERM_RESERVE
-from istmo_market.settlement.changes import RATIONED_ONCE
+from istmo_market.settlement.changes import CONSUMERS_RESERVE, RATIONED_ONCE
 from istmo_market.settlement.rationing import Ground
 from istmo_settlement.rules.contracts import Delivery
 from istmo_settlement.rules.output import moved_wh
@@ -30,7 +31,7 @@ def claims(month: MarketMonth, hour: int) -> Iterator[Claim]:
     """A producer's energy goes to those who bought its capacity, up to their MW, and in proportion if it falls short.
 
     Contracts that have energy of their own come first. What a producer gives as long-term reserve is pooled, and
-    shared by the MW of reserve that each buyer pays for.
+    shared by the MW of reserve that each buyer pays for. A consumer gives a withdrawal, and keeps its own plants.
     """
     energy_wh, sold_w = _supplied_wh(month, hour), defaultdict[str, dict[tuple[str, str], int]](dict)
     in_force = [delivery for delivery in month.deliveries if delivery.days[hour // 24]]
@@ -51,8 +52,9 @@ def claims(month: MarketMonth, hour: int) -> Iterator[Claim]:
         elif contract.capacity_mw:
             sold_w[contract.seller][contract.contract, contract.buyer] = contract.capacity_w
     reserve = month_rows(LONG_TERM_RESERVE, month.state, month.name)
+    gives_energy = month.energy.is_of_kind(*PRODUCERS)[:, hour] | (not CONSUMERS_RESERVE.applies(month.state))
     for row in reserve:
-        if row.sold_mw:
+        if row.sold_mw and gives_energy[month.energy.participant_row[row.participant]]:
             sold_w[row.participant][_RESERVE] = micro(row.sold_mw)
     pooled_wh = 0
     for seller in month.participants:
