@@ -55,7 +55,7 @@ def test_the_reference_is_what_the_declarations_give():
 def test_every_article_has_its_code_and_test_or_a_reason():
     for article, reading, code, tests in article_rows():
         assert reading, article
-        if code == "not software":
+        if code == "not software" or (code == "–" and reading.startswith("No: ")):
             continue
         assert LINK.search(code) and LINK.search(tests), article
         for name, link in LINK.findall(tests):
