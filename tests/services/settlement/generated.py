@@ -53,6 +53,11 @@ def generated_market(seed, size=1):
         for hour in [None, *rng.sample(range(1, 25), 2)]
         if rng.random() < 0.93
     ]
+    declared = {(f"in-{row['unit']}", str(row["date"]), row["hour"]) for row in declarations}
+    for reading in (reading for reading in readings if reading["meter"].startswith("in-")):
+        start = dt.datetime.fromisoformat(reading["end"]) - dt.timedelta(hours=1)
+        if declared.isdisjoint((reading["meter"], str(start.date()), hour) for hour in (None, start.hour + 1)):
+            reading["kwh"] = 0  # a unit with no declaration stands still
     later = rng.choice(DAYS[1:])
     parameters = [
         *({"name": f"failure_{n}_cost", "value": cost * size} for n, cost in enumerate((500, 700, 1300, 2000), 1)),

@@ -62,7 +62,7 @@ def test_a_month_that_was_settled_keeps_its_reserve_when_the_year_is_calculated_
 
 def test_a_provider_whose_firm_capacity_falls_under_its_reserve_is_flagged(market):
     market.load(firm_capacity=f"month,unit,mw\n{MONTH},GAS,5")
-    assert "FUEGO provides 108.8 MW, and its contracts leave it 5 MW" in market.run("settle", MONTH).err
+    assert "FUEGO provides 108.8 MW, and its contracts leave it 45 MW" in market.run("settle", MONTH).err  # OIL has 40
 
 
 def test_a_producer_pays_back_the_prices_excess_over_the_first_failure_unit(market):
