@@ -5,8 +5,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from istmo_exact.arrays import MISSING
-from istmo_gateway.portal.charts import SIDE, Chart, Series, Shape
-from istmo_gateway.portal.charts import _Scale as Scale
+from istmo_gateway.portal.charts import SIDE, Chart, Scale, Series, Shape
 
 
 class Band(NamedTuple):
