@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from istmo_desk.closing.findings import Finding, warning
+from istmo_desk.submissions.register import origin
 from istmo_eventlog.state import State
 from istmo_eventlog.store import Place
 from istmo_exact.arrays import MISSING
 from istmo_exact.calendar import DAY, first_day, hour_count, hour_spans, hours_within
 from istmo_exact.quantities import fixed, shortest
+from istmo_language.common import named
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import TABLES
 from istmo_market.contracts.real_time import day_in_panama
@@ -119,11 +121,12 @@ def _values(rows: tuple[Any, ...], field: str) -> Any:
 
 def _finding(state: State, subject: str, what: Phrase, values: list[Phrase], place: Place) -> Finding:
     entry = state.entry(place)
+    role, _, name = entry.attributes["actor"].partition(":")
     text = Phrase(
-        "{what} changed after the day: {values:clauses} (by {actor}, event {ref})",
+        "{what} changed after the day: {values:clauses} (by {actor}, in {origin})",
         what=what,
         values=values,
-        actor=entry.attributes["actor"],
-        ref=entry.ref,
+        actor=name or named(role),
+        origin=origin(state, entry),
     )
     return warning("late_changes", subject, text)

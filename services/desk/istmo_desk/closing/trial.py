@@ -119,13 +119,17 @@ def issue_month(market: Market, month: str, actor: str = "operator", digest: str
     return Issue(outcomes, _listed(state, month, found, flags))
 
 
+def kept_trial(state: State, month: str) -> TrialRun:
+    """The last one is kept until the market or the day moves on, as a page asks for it at each visit."""
+    return state.derived(_tried, [service.name for service in TRIAL_SERVICES], month, real_day(_now(state)))
+
+
 def readiness(state: State, month: str) -> list[Finding]:
-    """The last list is kept until the market or the day moves on, as a page asks for it at each visit."""
-    return state.derived(_findings, [service.name for service in TRIAL_SERVICES], month, real_day(_now(state)))
+    return kept_trial(state, month).findings
 
 
-def _findings(state: State, month: str, _day: object) -> list[Finding]:
-    return try_month(state, month).findings
+def _tried(state: State, month: str, _day: object) -> TrialRun:
+    return try_month(state, month)
 
 
 def _now(state: State) -> State:

@@ -1,208 +1,125 @@
-"""The operator's close of a month, as a checklist of its readiness, with the actions."""
+"""The close of a month in three steps: its readiness, a trial, and the issue of exactly that trial."""
 
-import datetime as dt
-from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+import re
+from functools import partial
+from itertools import takewhile
+from typing import Any
 
-from starlette.responses import Response
+from starlette.responses import RedirectResponse, Response
 
-from istmo_desk.closing.findings import IMPLAUSIBLE, Finding
-from istmo_exact.calendar import Month, add_months, first_day, month_of
-from istmo_gateway.access.permissions import OVERSEERS, may_submit
-from istmo_gateway.intake.submissions import Receipt, now
+from istmo_desk.closing.trial import TrialRun, issue_month, kept_trial
+from istmo_desk.submissions.register import Submission
+from istmo_eventlog.messages import Refused
+from istmo_eventlog.state import State
+from istmo_exact.calendar import Month, add_months, last_day, month_of
+from istmo_gateway.access.permissions import OVERSEERS, require
+from istmo_gateway.portal.checklist import OF_THE_RESULT, form_link, remedy, topics
+from istmo_gateway.portal.comparison import compared
 from istmo_gateway.portal.frame import Pages
-from istmo_gateway.portal.grid import Grid, Link, models
+from istmo_gateway.portal.grid import models, paged
 from istmo_gateway.portal.months import versions
-from istmo_gateway.portal.pages.history import notices_grid, notices_since
-from istmo_gateway.portal.readings_map import meter_days
+from istmo_gateway.portal.readings_map import readings_map
 from istmo_gateway.portal.reporting import reported, running_day
 from istmo_gateway.portal.visit import TheVisit, Visit
-from istmo_gateway.portal.words import _, word
+from istmo_gateway.portal.words import _
 from istmo_gateway.problems import Declined
-from istmo_language.common import in_full
-from istmo_language.phrases import Invalid, Phrase
+from istmo_language.phrases import Phrase
 from istmo_market.collections.payments import CALENDAR
-from istmo_market.declaring.results import checked_period
+from istmo_market.contracts.submissions import SubmissionOpened
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.metering.readings import months_with_readings
-from istmo_market.settlement.claims import open_claims
-from istmo_market.settlement.concepts import CONCEPTS
+from istmo_market.settlement.statements import MonthSettled
+from istmo_market.settlement.versions import VERSIONS
 
 pages = Pages()
 
 ROWS_SHOWN = 5
-
-
-class Check(NamedTuple):
-    title: str
-    tone: Literal["good", "warn", "bad"]
-    finding: str
-    actions: Sequence[Link | None] = ()
-    table: Grid | None = None
-    widget: str = ""
+MONTHS_OFFERED = 240
 
 
 @pages.page("/close", OVERSEERS)
-def checklist(visit: TheVisit, month: Month | None = None) -> Response:
-    return _checklist(visit, month)
-
-
-@pages.page("/close", ("operator",), "POST")
-def act(visit: TheVisit, month: Month) -> Response:
-    """Settles the month; or, given a day, moves the clock to its end."""
-    if "day" not in visit.form:
-        return _checklist(visit, month, Receipt.of(visit.market.settle(month, visit.caller.actor)))
-    try:
-        day = dt.date.fromisoformat(checked_period("date", str(visit.form["day"])))
-    except Invalid as error:
-        raise Declined(422, error.phrase) from None
-    rehearsal = visit.gateway.settings.market_time
-    if day > now().date() and not rehearsal:
-        raise Declined(422, Phrase("The clock never goes back, so a page cannot move it past today."))
-    return _checklist(visit, month, Receipt.of(visit.market.advance(day, visit.caller.actor, rehearsal=rehearsal)))
-
-
-def _checklist(visit: Visit, month: str | None, receipt: Receipt | None = None) -> Response:
+def readiness(visit: TheVisit, month: Month | None = None, topic: str = "") -> Response:
+    """With a topic, all its findings and nothing else."""
     state, day = visit.state, running_day(visit)
-    settled, metered = versions(state), months_with_readings(state)
-    waiting = [name for name in metered if name > max(settled, default="") and name < month_of(day)]
-    month = month or (waiting[0] if waiting else max(settled or metered, default=add_months(month_of(day), -1)))
-    energy = MonthEnergy(state, month)
-    rows, paging = meter_days(visit, energy)
+    month, months = _months(state, month_of(day), month)
+    trial = kept_trial(state, month)
+    shared = of_trial(visit, trial)
+    for one in (one for one in shared["topics"] if one.name == topic):
+        some, paging = paged(visit, one.findings)
+        return visit.show("close_topic", topic=one._replace(findings=some), paging=paging, **shared)
     duties = [row for row in reported(visit, "deadlines", day) if row.actor == "operator"]
-    findings = _Findings(visit, month)
-    inputs, collection = list(_inputs(visit, energy, findings)), list(_collection(visit, month, findings))
-    statements = _statements(visit, month, settled.get(month), findings.take("stale"))
     return visit.show(
         "close",
-        month=month,
-        months=sorted({*metered, *settled, month}),
+        months=months,
         day=day,
-        receipt=receipt,
-        checks=[*inputs, findings.row(_("Other checks")), statements, *collection],
+        has_ended=last_day(month) < day,
+        unchecked=() if trial.draft else OF_THE_RESULT,
+        readings=readings_map(visit, MonthEnergy(state, month), day),
+        arrears=reported(visit, "arrears", day),
+        short=[row for row in reported(visit, "cover", day) if row.short],
         deadlines=models(_("The operator's deadlines"), duties[:ROWS_SHOWN], ["actor"]),
-        meter_days=rows,
-        paging=paging,
-        may_act=visit.caller.role == "operator" and not visit.at,
+        form_link=partial(form_link, visit),
+        **shared,
     )
 
 
-def _form(visit: Visit, text: str, table: str, **filled: object) -> Link | None:
-    allowed = may_submit(visit.caller, table) and not visit.at
-    return Link(text, visit.url("/form", table=table, **filled)) if allowed else None
+@pages.page("/close/trial", OVERSEERS)
+def trial(visit: TheVisit, month: Month | None = None) -> Response:
+    return _trial(visit, _months(visit.state, month_of(running_day(visit)), month)[0])
 
 
-def _report(visit: Visit, name: str, period: object, count: int) -> Link | None:
-    more = count > ROWS_SHOWN
-    return Link(_("See all"), visit.url("/report", name=name, period=period)) if more else None
+@pages.post("/close/trial")
+async def issue(visit: TheVisit, month: Month) -> Response:
+    """The form has the digest of the trial that it was under, so that is issued or nothing."""
+    require(visit.caller, "operator")
+    if not re.fullmatch("[0-9a-f]{64}", digest := str(visit.form.get("trial", ""))):
+        raise Declined(422, Phrase("A month is issued from its trial. Open the trial first."))
+    issued = await visit.gateway.work(lambda market: issue_month(market, month, visit.caller.actor, digest))
+    await visit.gateway.news.announce()
+    if refusals := issued.outcomes[-1].refusals:
+        return await visit.in_lane(lambda: _trial(visit, month, 409, refusals))
+    return RedirectResponse(visit.url("/close", month=month), 303)
 
 
-class _Findings:
-    """The desk's list, dealt out to the page's rows. The last row takes what is left, so none is lost."""
-
-    def __init__(self, visit: Visit, month: str) -> None:
-        self._visit, self._month = visit, month
-        self._left: list[Finding] = reported(visit, "readiness", month)
-
-    def take(self, *checks: str) -> list[Finding]:
-        taken = [one for one in self._left if not checks or one.check in checks]
-        self._left = [one for one in self._left if checks and one.check not in checks]
-        return taken
-
-    def row(self, title: str, *checks: str, action: Link | None = None) -> Check:
-        found = self.take(*checks)
-        table = Grid(
-            title, [_("Subject"), _("Finding")], [[one.subject, str(one.detail)] for one in found[:ROWS_SHOWN]]
-        )
-        row = _listed(
-            self._visit, table, len(found), [action, _report(self._visit, "readiness", self._month, len(found))]
-        )
-        if any(one.level == "stops" for one in found):
-            return row._replace(tone="bad", finding=_("It stops the month."))
-        return row
+def _trial(visit: Visit, month: str, status: int = 200, refusals: list[Refused] | None = None) -> Response:
+    tried = kept_trial(visit.state, month)
+    return visit.show("trial", status, refusals=refusals, **of_trial(visit, tried), **of_result(visit, tried))
 
 
-def _inputs(visit: Visit, energy: MonthEnergy, findings: _Findings) -> Iterator[Check]:
-    month, gaps, stopped = energy.month, energy.metered.uncovered, findings.take("readings")
-    if not energy.meters:
-        finding = _("No meter is registered.")
-    elif gaps.any():
-        hours, meters = f"{gaps.sum():,}", f"{gaps.any(axis=1).sum():,}"
-        finding = _("Hours missing: {total}. Meters: {count}. The month cannot be settled.", total=hours, count=meters)
-    else:
-        finding = _("It stops the month.") if stopped else _("Every hour of every meter has a source.")
-    upload = _form(visit, _("Upload readings"), "readings")
-    yield Check(_("Readings"), "bad" if stopped else "good", finding, [upload], widget="map")
-    yield findings.row(_("Substitutions"), "substitutions")
-    yield findings.row(_("Implausible readings"), *IMPLAUSIBLE)
-    yield findings.row(_("Declarations"), "declarations", action=_form(visit, _("Upload declarations"), "declarations"))
-    yield findings.row(_("Parameters and fuel prices"), "parameters", "fuel_prices")
-    yield findings.row(_("Changed after their day"), "late_changes")
-    yield findings.row(_("Unusual prices and amounts"), "failure_prices", "unusual_lines")
-    for kind, title in (("refusals", _("Refusals since the month began")), ("flags", _("Flags since the month began"))):
-        places = notices_since(visit, kind, first_day(month))
-        everything = Link(_("See all"), visit.url("/notices", kind=kind))
-        yield _listed(visit, notices_grid(visit, title, places[:ROWS_SHOWN]), len(places), [everything])
+def of_trial(visit: Visit, tried: TrialRun) -> dict[str, Any]:
+    """What every step shows."""
+    month, state = tried.month, visit.state
+    issued = state.fold(VERSIONS).get(month)
+    return {
+        "month": month,
+        "trial": tried,
+        "issued": issued[-1] if issued else None,
+        "dates": CALENDAR.index(state).get(month),
+        "topics": topics(visit, month, tried.findings),
+        "remedy": partial(remedy, visit, month),
+        "may_act": visit.caller.role == "operator" and not visit.at,
+    }
 
 
-def _listed(visit: Visit, table: Grid, count: int, actions: Sequence[Link | None]) -> Check:
-    finding = _("To look at: {count}.", count=f"{count:,}") if count else _("None.")
-    return Check(table.title, "warn" if count else "good", finding, actions, table)
+def of_result(visit: Visit, tried: TrialRun) -> dict[str, Any]:
+    """What trial_body.html needs besides."""
+    state, since = visit.state, []
+    if tried.is_new and (last := state.places(MonthSettled, tried.month)):
+        since = state.places_after(state.decision(last[-1]).cut, SubmissionOpened)
+    return {
+        "comparison": compared(visit, tried) if tried.draft else None,
+        "since": [Submission.at(state, place) for place in since[-ROWS_SHOWN:][::-1]],
+        "since_count": len(since),
+    }
 
 
-def _statements(visit: Visit, month: str, version: int | None, stale: Sequence[Finding]) -> Check:
-    table = Grid(_("Statements"), [_("Subject"), _("Finding")], [[one.subject, str(one.detail)] for one in stale])
-    if version is None:
-        return Check(_("Statements"), "bad", _("Not issued yet."), table=table, widget="settle")
-    finding = _("Version {number} is issued.", number=version)
-    see = Link(_("See the statements"), visit.url("/statements", month=month))
-    return Check(_("Statements"), "warn" if stale else "good", finding, [see], table, widget="settle")
-
-
-def _collection(visit: Visit, month: str, findings: _Findings) -> Iterator[Check]:
-    day, dates = running_day(visit), CALENDAR.index(visit.state).get(month)
-    row = findings.row(_("Calendar"), "calendar", action=_form(visit, _("Set the dates"), "calendar", month=month))
-    if dates:
-        finding = _("Due on {due}; paid out on {payout}.", due=in_full(dates.due), payout=in_full(dates.payout))
-    else:
-        finding = _("The month has no due date yet.")
-    yield row._replace(finding=finding)
-    count = len(findings.take("claims"))
-    months = sorted({claim.filed.month for claim in open_claims(visit.state)})
-    claims = [claim for name in months for claim in reported(visit, "claims", name) if claim.decided_by is None]
-    rows = []
-    for claim in claims[:ROWS_SHOWN]:
-        key = {"month": claim.month, "participant": claim.participant, "claim": claim.claim}
-        answer = _form(visit, _("Answer"), "claim_answers", **key)
-        action = answer if claim.status == "filed" else _form(visit, _("Decide"), "claim_decisions", **key)
-        about = [
-            claim.month,
-            claim.participant,
-            claim.claim,
-            str(CONCEPTS[claim.concept].title),
-            claim.amount,
-            claim.reason,
-        ]
-        rows.append([*about, word(claim.status), claim.answer_by, action])
-    header = [
-        _("Month"),
-        _("Participant"),
-        _("Claim"),
-        _("Concept"),
-        "USD",
-        _("Reason"),
-        _("Status"),
-        _("Answer by"),
-        _("Action"),
-    ]
-    yield _listed(visit, Grid(_("Open claims"), header, rows), count, [_report(visit, "readiness", month, count)])
-    arrears = reported(visit, "arrears", day)
-    actions = [
-        _form(visit, _("Record a payment"), "payments", month=month, date=day),
-        _report(visit, "arrears", day, len(arrears)),
-    ]
-    yield _listed(visit, models(_("Arrears"), arrears[:ROWS_SHOWN]), len(arrears), actions)
-    short = [row for row in reported(visit, "cover", day) if row.short]
-    actions = [_form(visit, _("Record a guarantee"), "instruments"), _report(visit, "cover", day, len(short))]
-    table = models(_("Guarantees that fall short"), short[:ROWS_SHOWN], ("posted", "drawn", "expires"))
-    yield _listed(visit, table, len(short), actions)
+def _months(state: State, running: str, asked: str | None) -> tuple[str, list[str]]:
+    """The month to show, by default the next to close; and every month from the first to the one under way."""
+    issued, metered = versions(state), months_with_readings(state)
+    last, before = max(issued, default=""), add_months(running, -1)
+    waiting = [name for name in metered if last < name < running]
+    following = min(add_months(last, 1), max(before, last)) if last else min(metered, default=before)
+    month = asked or (waiting[0] if waiting else following)
+    first = min([*issued, *metered, before])
+    recent = takewhile(first.__le__, (add_months(running, -back) for back in range(MONTHS_OFFERED)))
+    return month, sorted({*issued, *metered, *recent, month}, reverse=True)
