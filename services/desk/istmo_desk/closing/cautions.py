@@ -44,6 +44,8 @@ def of_inputs(energy: MonthEnergy) -> Iterator[Finding]:
         )
         yield warning("substitutions", meters[at], cited(text, "RC 14.3.1.1"))
     for unit, silent in zip(energy.units, energy.units_in_service & ~energy.declared.given, strict=True):
+        if energy.units[unit].technology == "solar":  # which need not declare its nights
+            silent = silent & ~energy.declared.given[energy.unit_row[unit]].reshape(-1, 24).any(axis=1).repeat(24)
         if silent.any():
             hours = hour_spans(month, np.flatnonzero(silent).tolist(), 2)
             text = Phrase(

@@ -5,6 +5,7 @@ from typing import Literal, get_args
 
 from pydantic import Field
 
+from istmo_desk.flags import mark_of_text
 from istmo_eventlog.messages import Model
 from istmo_eventlog.state import State
 from istmo_language.phrases import Phrase, Wording
@@ -41,6 +42,8 @@ class Finding(Model):
     check: Check
     subject: str = Field(description="the meter, unit, participant, parameter or month")
     detail: Wording
+    mark: str = Field(default="", description="of a warning: its `flag` in the table `flags_seen`")
+    seen: bool = False
 
 
 def stop(check: Check, subject: str, detail: Phrase | str) -> Finding:
@@ -48,7 +51,9 @@ def stop(check: Check, subject: str, detail: Phrase | str) -> Finding:
 
 
 def warning(check: Check, subject: str, detail: Phrase | str) -> Finding:
-    return Finding(level="warns", check=check, subject=subject, detail=detail)
+    return Finding(
+        level="warns", check=check, subject=subject, detail=detail, mark=mark_of_text(check, subject, detail)
+    )
 
 
 def cited(reason: Phrase | str, article: str) -> Phrase | str:

@@ -10,6 +10,7 @@ from istmo_desk.closing import cautions
 from istmo_desk.closing.findings import Check, Finding, cited, stop, warning
 from istmo_desk.closing.late_changes import late_changes
 from istmo_desk.closing.stops import past_due, stops
+from istmo_desk.flags import mark_of, seen
 from istmo_desk.market import Market
 from istmo_desk.wiring import TRIAL_SERVICES
 from istmo_eventlog.embedded import EmbeddedLog
@@ -148,10 +149,12 @@ def _listed(state: State, month: str, found: list[Finding], flags: Sequence[Flag
     ]
     if early := too_early(state, month):
         others.append(warning("month_end", month, cited(early, EARLY_ISSUE.article)))
-    for flag in (flag for flag in flags if flag.reason != early):
+    for mark, flag in {mark_of(flag): flag for flag in flags if flag.reason != early}.items():
         text = Phrase("{what}: {reason}", what=flag.what, reason=cited(flag.reason, flag.article))
-        others.append(warning("flags", flag.party or month, text))
+        others.append(warning("flags", flag.party or month, text).model_copy(update={"mark": mark}))
     found = found + [one for one in others if (one.check, one.subject) not in stopped]
+    marks = seen(state)
+    found = [one.model_copy(update={"seen": True}) if one.mark in marks else one for one in found]
     return sorted(found, key=lambda one: (one.level, _ORDER.index(one.check)))
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import cast, get_args
 
 from istmo_eventlog.envelope import Entry
-from istmo_eventlog.messages import Decided, Refusal, subject_path
+from istmo_eventlog.messages import Decided, Flagged, Refusal, Refused, subject_path
 from istmo_eventlog.state import State
-from istmo_eventlog.store import Place
+from istmo_eventlog.store import Place, Span
 from istmo_exact.calendar import PANAMA
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.submissions import Docket, Kind, SubmissionOpened
@@ -48,6 +48,12 @@ class Submission:
         except ValueError:
             return self.time
 
+    def notices(self, state: State) -> Iterator[Entry]:
+        """The refusals and flags of its own decisions."""
+        for closing, decision in self.decisions(state):
+            span = Span(closing.stream, decision.first - 1, closing.seq)
+            yield from map(state.entry, state.store.find([Refused.__name__, Flagged.__name__], "/", span))
+
     def decisions(self, state: State) -> list[tuple[Place, Decided]]:
         """In the order of its commands."""
         places = state.store.find([Decided.__name__], subject_path(("command", f"{self.batch}-")).removesuffix("/"))
@@ -59,6 +65,19 @@ class Submission:
 def submissions(state: State, after: int = 0) -> Iterator[Submission]:
     """Oldest first. Their numbers have no gaps."""
     return (Submission.at(state, place) for place in state.places(SubmissionOpened)[after:])
+
+
+def newest_first(state: State) -> Iterator[Submission]:
+    return (Submission.at(state, place) for place in reversed(state.places(SubmissionOpened)))
+
+
+def undone_by(state: State) -> dict[int, int]:
+    """For each submission that is undone, the one that undid it. Undoing that one in turn brings it back."""
+    found: dict[int, int] = {}
+    for one in reversed(list(state.events(SubmissionOpened, "undo"))):
+        if one.docket.undoes and one.number not in found:
+            found.setdefault(one.docket.undoes, one.number)
+    return found
 
 
 def numbered(state: State, number: int) -> Submission:

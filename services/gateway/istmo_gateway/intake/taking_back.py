@@ -6,7 +6,7 @@ from istmo_desk.market import Market
 from istmo_desk.submissions import register, taking_back
 from istmo_desk.submissions.changes import Changes
 from istmo_desk.submissions.register import Submission
-from istmo_eventlog.messages import Refusal
+from istmo_eventlog.messages import Flagged, Refusal, Refused
 from istmo_eventlog.state import State
 from istmo_gateway.access.permissions import OVERSEERS, Permissions, check_taker, require
 from istmo_gateway.intake.submissions import Receipt, Rows, Upload, read, sender_of
@@ -26,6 +26,16 @@ def numbered(state: State, caller: Caller, number: int) -> Submission:
         if may_see(caller, found := register.numbered(state, number)):
             return found
     raise Declined(404, Phrase("gateway.no_submission", number=number, name=caller.name))
+
+
+def answer_to(state: State, permissions: Permissions, submission: Submission) -> Receipt:
+    """What was refused and flagged at the time, as far as the caller may see it."""
+    seen = list(map(permissions.message, submission.notices(state)))
+    refusals, flags = (
+        [one for one in seen if isinstance(one, Refused)],
+        [one for one in seen if isinstance(one, Flagged)],
+    )
+    return Receipt(accepted=not refusals, events=0, refusals=refusals, flags=flags)
 
 
 def withdraw(market: Market, caller: Caller, table: str, given: Rows | Upload, reason: str) -> Receipt:

@@ -44,7 +44,14 @@ PAGES = {
     "GET /report": ("name=notes", READERS),
     "POST /report": ("name=prices&period=2025-06-01", {"operator"}),
     "GET /close": ("", OVERSEERS),
-    "POST /close": ("month=2025-06", {"operator"}),
+    "POST /close/seen": ("month=2025-06", {"operator"}),
+    "GET /close/trial": ("month=2025-06", OVERSEERS),
+    "POST /close/trial": ("month=2025-06", {"operator"}),
+    "GET /clock": ("day=2025-07-30", {"operator"}),
+    "POST /clock": ("", {"operator"}),
+    "GET /submissions": ("table=readings", ROLES),
+    "GET /submission": ("number=1", OVERSEERS),
+    "GET /undo": ("number=3", {"operator"}),
     "GET /events": ("", OVERSEERS),
     "GET /event": ("ref=offers.0%232", READERS),
     "GET /notices": ("", READERS),
@@ -183,7 +190,7 @@ def test_no_value_in_an_address_breaks_a_page_or_becomes_markup(as_, page):
     ],
 )
 def test_a_form_from_elsewhere_is_refused(served, as_, forgery):
-    assert as_["operator"].post("/close?month=2025-06", day="2025-08-01", **forgery).status_code == 403
+    assert as_["operator"].post("/clock", day="2025-08-01", **forgery).status_code == 403
     assert Visitor(served).post("/sign-in", token="any", **forgery).status_code == 403
     assert "7 July 2025" in as_["operator"].text("/close")
 
@@ -249,4 +256,4 @@ def test_anothers_statement_shows_its_amounts_and_leads_to_no_closed_door(as_):
 def test_the_checklist_lists_an_implausible_reading(desk, served):
     desk.load(readings="meter,end,kwh\nrio,2025-07-01 01:00,400000")
     text = Visitor(served, "operator", language="es").text("/close?month=2025-07")
-    assert re.search("Lecturas inverosímiles Revisar.* rio .*400[.0]* MWh de una unidad de 150[.0]* MW", text)
+    assert re.search("conviene revisar Lecturas inverosímiles .* rio .*400[.0]* MWh de una unidad de 150[.0]* MW", text)

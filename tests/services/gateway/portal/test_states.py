@@ -34,8 +34,8 @@ def test_two_thousand_meters_are_paged_and_searched(desk):
 def test_the_clock_of_a_real_market_cannot_be_moved_into_the_future_from_a_page(desk):
     with serving(desk.log) as served:
         operator = Visitor(served, "operator")
-        assert operator.post("/close?month=2025-06", day="2925-07-01").status_code == 422
-        assert operator.post("/close?month=2025-06", day="2025-07-01").status_code == 200
+        assert operator.post("/clock", day="2925-07-01").status_code == 422
+        assert operator.post("/clock", day="2025-07-01").status_code == 200
 
 
 def test_a_statement_gives_its_dates_and_offers_a_claim_through_the_fifteenth_day(desk):

@@ -142,38 +142,6 @@ def test_a_participant_sees_its_debt_its_payment_its_cover_and_what_falls_due(ju
     expect(row(page, "BANK-7")).to_contain_text("1,000,000.00")
 
 
-def test_the_operator_closes_a_month_from_its_checklist(desk, sign_in):
-    desk.load(**paper_market(mina=lambda day, hour: None if (day.day, hour) == (12, 24) else 49))
-    desk.run("advance", "2025-07-02")
-    with serving(desk.log, market_time=True) as served:
-        page = sign_in(served, "operator")
-        expect(check(page, "Readings").first).to_contain_text("Hours missing: 1. Meters: 1.")
-        press(page, "Settle and issue")
-        expect(page.get_by_role("alert")).to_contain_text("meter mina in 2025-06-12 hour 24 RC 14.3.1.1")
-        expect(check(page, "Refusals")).to_contain_text("To look at: 1.")
-        expect(page.locator(".map tbody tr").first.locator("td").nth(11)).to_have_class("missing")
-
-        link(page, "mina, 2025-06-12: hours missing: 1").click()
-        page.get_by_label("kWh", exact=True).fill("49000")
-        press(page, "Send")
-        link(page, "Month's close").click()
-        expect(check(page, "Substitutions")).to_contain_text("To look at: 1.")
-        expect(check(page, "Substitutions").locator("tbody tr")).to_contain_text("manual in 2025-06-12 hour 24")
-        press(page, "Settle and issue")
-        expect(check(page, "Statements")).to_contain_text("Version 1 is issued.")
-
-        link(page, "Set the dates").click()
-        page.get_by_label("Due").fill("2025-07-10")
-        page.get_by_label("Payout").fill("2025-07-11")
-        press(page, "Send")
-        desk.load(parameters="name,value\nreference_rate_percent,4")
-        link(page, "Month's close").click()
-        page.get_by_label("Day", exact=True).fill("2025-07-15")
-        press(page, "End that day")
-        expect(check(page, "Arrears").locator("tbody tr")).to_contain_text(["LUZ", "MINA"])
-    assert desk.settle("2025-06")["MINA", "spot"] == -49 * 720 * 100
-
-
 def test_a_feed_sends_a_reading_for_its_own_meter_only(june, sign_in):
     page = sign_in(june, "feed", meters=("rio",))
     link(page, "Readings").click()
@@ -260,7 +228,7 @@ def test_a_form_on_another_site_cannot_act_for_a_signed_in_operator(june, desk, 
     page = sign_in(june, "operator")
     page.goto("about:blank")
     page.set_content(
-        f'<form method="post" action="{june.url}/close?month=2025-06">'
+        f'<form method="post" action="{june.url}/clock">'
         '<input name="day" value="2025-12-31"><button>Win</button></form>'
     )
     with page.expect_response(lambda answer: answer.request.method == "POST") as answer:

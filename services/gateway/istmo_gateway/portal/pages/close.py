@@ -27,6 +27,7 @@ from istmo_language.phrases import Phrase
 from istmo_market.collections.payments import CALENDAR
 from istmo_market.contracts.submissions import SubmissionOpened
 from istmo_market.dispatch_price.energy import MonthEnergy
+from istmo_market.guarantees.flags_seen import FLAGS_SEEN, FlagSeen
 from istmo_market.metering.readings import months_with_readings
 from istmo_market.settlement.statements import MonthSettled
 from istmo_market.settlement.versions import VERSIONS
@@ -61,6 +62,14 @@ def readiness(visit: TheVisit, month: Month | None = None, topic: str = "") -> R
         form_link=partial(form_link, visit),
         **shared,
     )
+
+
+@pages.page("/close/seen", ("operator",), "POST")
+def mark_as_seen(visit: TheVisit, month: Month) -> Response:
+    """A warning stays seen for as long as it says the same. The trial shows it all the same."""
+    marks = [mark for mark in str(visit.form.get("marks", "")).split() if re.fullmatch("[0-9a-f]{12}", mark)]
+    visit.market.send(FLAGS_SEEN.commands([FlagSeen(flag=mark) for mark in sorted(set(marks))]), visit.caller.actor)
+    return RedirectResponse(visit.url("/close", month=month), 303)
 
 
 @pages.page("/close/trial", OVERSEERS)
