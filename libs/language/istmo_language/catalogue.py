@@ -13,6 +13,8 @@ from istmo_language.phrases import CODE, SPANISH_NAMES
 FOLDER = files(__package__) / "po"
 DECLARED = "declared"
 """The subject that has the names, choices and descriptions of tables and reports."""
+FOR_PAGES = "on_pages"
+"""No subject: it words again, for a page, the few entries of any subject that name an option or a place in the log."""
 
 
 class Entry(NamedTuple):
@@ -24,7 +26,8 @@ class Entry(NamedTuple):
 
 @cache
 def subjects() -> list[str]:
-    return sorted(path.name.removesuffix(".po") for path in FOLDER.iterdir() if path.name.endswith(".po"))
+    names = {path.name.removesuffix(".po") for path in FOLDER.iterdir() if path.name.endswith(".po")}
+    return sorted(names - {FOR_PAGES})
 
 
 @cache

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from decimal import Decimal
 
-from istmo_language.catalogue import declared, template
+from istmo_language.catalogue import FOR_PAGES, declared, entries, template
 
 LARGE = 10_000
 
@@ -30,6 +30,11 @@ def on_a_page() -> Iterator[None]:
         yield
     finally:
         _is_on_page.reset(before)
+
+
+def reworded(key: str, language: str) -> str | None:
+    entry = entries(FOR_PAGES).get(key) if _is_on_page.get() else None
+    return entry and (entry.es if language == "es" else entry.en)[0]
 
 
 def without_commands(text: str, language: str) -> str:

@@ -16,7 +16,7 @@ from string import Formatter
 from typing import Any
 
 from istmo_language.catalogue import declared, template
-from istmo_language.pages import sensible, without_commands
+from istmo_language.pages import reworded, sensible, without_commands
 from istmo_language.phrases import Phrase
 
 _BETWEEN = {"clauses": "; ", "spaced": " "}
@@ -27,7 +27,7 @@ _TIME = {"minute": "%Y-%m-%d %H:%M", "second": "%Y-%m-%d %H:%M:%S"}
 
 def worded(phrase: Phrase, language: str) -> str:
     """A code that the catalogue lacks, or that came with other values, is shown with them."""
-    text = template(phrase.code, language, phrase.values.get("count", 1))
+    text = reworded(phrase.code, language) or template(phrase.code, language, phrase.values.get("count", 1))
     text = text and without_commands(text, language)
     if text is not None and not phrase.values:
         return text

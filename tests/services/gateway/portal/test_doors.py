@@ -256,4 +256,4 @@ def test_anothers_statement_shows_its_amounts_and_leads_to_no_closed_door(as_):
 def test_the_checklist_lists_an_implausible_reading(desk, served):
     desk.load(readings="meter,end,kwh\nrio,2025-07-01 01:00,400000")
     text = Visitor(served, "operator", language="es").text("/close?month=2025-07")
-    assert re.search("conviene revisar Lecturas inverosímiles .* rio .*400[.0]* MWh de una unidad de 150[.0]* MW", text)
+    assert re.search("Lecturas inverosímiles [0-9] .* rio,.*.*400[.0]* MWh de una unidad de 150[.0]* MW", text)

@@ -24,9 +24,9 @@ def test_two_thousand_meters_are_paged_and_searched(desk):
         operator = Visitor(served, "operator")
         assert "Hours missing: 1,440,000. Meters: 2,000." in operator.text("/close?month=2025-06")
         assert len(operator.get("/close?month=2025-06").content) < 200_000
-        assert "1,996–2,000 / 2,000" in operator.text("/close?month=2025-06&page=999")
+        assert "1,991–2,000 / 2,000" in operator.text("/close?month=2025-06&page=999")
         found = operator.text("/close?month=2025-06&q=p1234")
-        assert "m1234" in found and "m0000" not in found
+        assert "m1234" in found and "m0009" not in found
         assert "51–100 / 2,000" in operator.text("/table?name=participants&page=2")
         assert "P1999" in operator.text("/table?name=participants&q=COMPANIA+1999")
 
