@@ -52,6 +52,7 @@ PAGES = {
     "GET /submissions": ("table=readings", ROLES),
     "GET /submission": ("number=1", OVERSEERS),
     "GET /undo": ("number=3", {"operator"}),
+    "POST /undo": ("number=3", {"operator"}),
     "GET /events": ("", OVERSEERS),
     "GET /event": ("ref=offers.0%232", READERS),
     "GET /notices": ("", READERS),
