@@ -105,6 +105,12 @@ class TradingDay:
             rows[row.contract].append(row)
         return rows
 
+    def contracted_w(self, contract: str, who: str, direction: Direction) -> int:
+        """A national party's MW in a registered contract; nothing if it states none."""
+        side, other = ("buyer", "seller") if direction == "import" else ("seller", "buyer")
+        own = (row for row in self._in_force[contract] if getattr(row, side) == who)
+        return sum(row.capacity_w for row in own if self._is_foreign(getattr(row, other)))
+
     def check_node(self, node: str) -> None:
         if node not in self.nodes and REGIONAL_NODES.keyed(self.state):
             raise Refusal("offers.not_regional_node", "MHI.2.1.5", node=node, day=self.day)
@@ -139,7 +145,7 @@ class TradingDay:
             raise Refusal("offers.national_contract", "RC 4.3.1.2", contract=name, direction=direction, side=other)
         if program.firm and own[0].node not in (None, program.node):
             raise Refusal("offers.wrong_node", "MHI.2.4.1.1", contract=name, node=own[0].node)
-        if (contracted_w := sum(row.capacity_w for row in own)) and micro(program.mw) > contracted_w:
+        if (contracted_w := self.contracted_w(name, who, direction)) and micro(program.mw) > contracted_w:
             raise Refusal("offers.over_contract", "MHI.2.4.4", contract=name, mw=shortest(fixed(contracted_w, 6)))
 
 

@@ -143,6 +143,17 @@ def test_a_registered_contract_is_checked_against_its_registration(desk, program
     assert allocated(desk) == ({} if refusal else {("A", "LUZ", "firm"): 20})
 
 
+def test_a_contracts_programmes_together_stay_within_its_mw(desk):
+    """Of its 20 MW the firm programme has 15, which leaves 5."""
+    desk.load(
+        contracts=f"{CONTRACTS}\nCI,supply,SUR,LUZ,2025-06-01,2025-06-30,20,A",
+        import_programs=table(PROGRAMS, "1,CI,LUZ,yes,15,A,", "1,CI,LUZ,no,20,,", "3,CI,LUZ,no,20,,"),
+    )
+    assert "together pass its 20 MW" in said(desk.run("calculate", "imports", DAY))
+    assert allocated(desk) == {("A", "LUZ", "firm"): 15, ("A", "LUZ", "non_firm"): 5}
+    assert allocated(desk, 3) == {("A", "LUZ", "non_firm"): 20}
+
+
 def test_a_firm_programme_that_is_cut_is_flagged_and_one_with_no_node_is_malformed(desk):
     assert "node" in said(desk.load(import_programs=table(PROGRAMS, ",C,LUZ,yes,20,,"), status=1))
     desk.load(import_programs=table(PROGRAMS, ",C,LUZ,yes,20,A,"))

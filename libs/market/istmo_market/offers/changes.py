@@ -14,3 +14,9 @@ MONTHS_BEGUN = Change(
     "RC 5.5.4.1",
     "Calculating long-term reserve again changes no month that has begun, unless one of its providers is barred.",
 )
+PROGRAMMED_ONCE = Change(
+    "programmed-once",
+    2,
+    "MHI.2.4.4",
+    "A registered contract's programmes for one hour are together cut to its MW, the non-firm ones first.",
+)

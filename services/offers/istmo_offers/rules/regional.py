@@ -60,6 +60,11 @@ def _served(bids: Sequence[Bid], room_w: Watts, ranks: Sequence[int]) -> list[Bi
     return [bids[at]._replace(watts=watts) for at, watts in sorted(accepted.items())]
 
 
+def within_contract(programs: Sequence[Bid], contracted_w: int) -> list[Bid]:
+    """One contract's programmes share its MW: firm ones first, and those of a kind in proportion (MHI.2.4.4)."""
+    return _served(programs, contracted_w, [bid.kind != "firm" for bid in programs])
+
+
 def imports(rooms: Mapping[str, Room], bids: Sequence[Bid]) -> list[Bid]:
     """Firm programmes, then non-firm ones, then opportunity offers.
 

@@ -10,11 +10,12 @@ from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.service import on
 from istmo_eventlog.state import State
 from istmo_exact.apportion import apportion
-from istmo_exact.quantities import e4, fixed, half_up, micro
+from istmo_exact.quantities import e4, fixed, half_up, micro, shortest
 from istmo_language.phrases import Phrase, Wording
 from istmo_market.declaring.outdating import outdates
 from istmo_market.declaring.results import Calculate, asked_period
 from istmo_market.declaring.tables import Table
+from istmo_market.offers.changes import PROGRAMMED_ONCE
 from istmo_market.offers.regional import (
     BY_CONTRACT,
     EXPORT_OFFERS,
@@ -72,7 +73,7 @@ class DayAllocation:
         offered = by_hour(offers, "offer", "participant", "node")
         requests: list[Program | RegionalOffer] = [*programs, *offers]
         standing = {row for row in requests if row.mw and self._stands(row, direction)}
-        return {
+        asked = {
             hour: [
                 Bid(p.participant, "firm" if p.firm else "non_firm", p.contract, p.node or "", micro(p.mw))
                 for p in programmed[hour]
@@ -85,6 +86,21 @@ class DayAllocation:
             ]
             for hour in programmed
         }
+        if not PROGRAMMED_ONCE.applies(self.day.state):
+            return asked
+        return {hour: self._within_contracts(bids, direction) for hour, bids in asked.items()}
+
+    def _within_contracts(self, bids: list[Bid], direction: Direction) -> list[Bid]:
+        """Each programme fits its contract, but a contract may have one at each node, and one with none."""
+        programs: dict[tuple[str, str], list[Bid]] = defaultdict(list)
+        for bid in (bid for bid in bids if bid.kind in BY_CONTRACT):
+            programs[bid.reference, bid.participant].append(bid)
+        for (contract, who), own in programs.items():
+            if 0 < (contracted_w := self.day.contracted_w(contract, who, direction)) < sum(bid.watts for bid in own):
+                reason = Phrase("offers.programmes_over_contract", mw=shortest(fixed(contracted_w, 6)))
+                self._flag(contract, reason, "MHI.2.4.4", who)
+                bids = [bid for bid in bids if bid not in own] + regional.within_contract(own, contracted_w)
+        return bids
 
     def imports(self) -> Hours:
         day = self.day
