@@ -21,6 +21,13 @@ def test_market_results_are_open_to_every_participant(site):
     assert len(site.events("AGUA", type="StatementIssued")) >= 4
 
 
+def test_every_participant_is_told_of_a_debt_that_is_written_off(site):
+    """RC 14.9.1.5. It leaves `arrears` that day, so nothing else would tell them."""
+    order = {"participant": "MINA", "month": "2031-01", "date": "2031-06-01", "resolution": "AN-1"}
+    site.submit("regulator", "write_offs", order)
+    assert [row["resolution"] for row in site.rows("LUZ", "write_offs", month="2031-01")] == ["AN-1"]
+
+
 def test_guarantees_are_hidden_from_other_participants(site):
     posted = {"kind": "cash", "market": "local", "from": "2031-01-01", "to": "2031-12-31"}
     rows = [posted | {"instrument": f"I-{who}", "participant": who, "amount": 777001} for who in ("AGUA", "FUEGO")]

@@ -18,7 +18,7 @@ def _names(text: str) -> frozenset[str]:
 OPEN_TABLES = _names(
     """
     participants units meters participant_changes unit_changes meter_changes
-    parameters holidays calendar issuer loss_factors fees
+    parameters holidays calendar issuer loss_factors fees write_offs
     contracts contract_hours contract_amendments contract_periods contract_terminations contract_suspensions
     declarations system sub_hours sub_hour_declarations restrictions
     demand_forecast expected_declarations energy_limits unit_limits
