@@ -10,7 +10,7 @@ from decimal import Decimal
 
 import pytest
 
-from tests.markets.april import APRIL, RESULT, market
+from tests.markets.april import APRIL, RESULT, concept, days, market
 from tests.markets.money import instruments, payments, report
 from tests.support import Desk, daily
 
@@ -82,3 +82,36 @@ def test_what_the_regional_operator_asks_beyond_the_note_is_drawn_outside_the_bo
     assert "400.00 USD was drawn for it" in desk.undo().err
     assert totals(desk, "executions", "instrument")["M"] == REGIONAL
     desk.run("audit")
+
+
+def test_interest_goes_to_the_creditors_that_waited_and_none_to_one_that_a_draw_paid_in_time(desk):
+    """283,478.40 × 9% × 9 / 360 = 637.83. AGUA's credit is 1,118,640 and FUEGO's 1,111,152."""
+    post(desk, 0, 2_000_000)
+    desk.load(payments=payments(f"H,2025-05-31,MINA,{APRIL},{LOCAL}"), **days("2025-06"))
+    desk.run("advance", "2025-06-30")
+    assert concept(desk.settle("2025-06"), "interest") == {
+        "MINA": Decimal("-637.83"),
+        "AGUA": Decimal("319.99"),
+        "FUEGO": Decimal("317.84"),
+    }
+
+
+def test_a_creditor_that_a_draw_pays_late_earns_interest_for_those_days_only(desk):
+    """Creditors are paid on Friday the 23rd and the draw comes on Monday, so EOR waits 3 days, and the others 8.
+
+    MINA's whole 1,493,078.40 costs 1,119.8088 in those 3, of which EOR has 1,209,600 / 3,439,392, or 393.83.
+    """
+    desk.load(calendar=f"month,due,payout\n{APRIL},2025-05-23,2025-05-23")
+    post(desk, 0, 2_000_000)
+    desk.load(payments=payments(f"H,2025-05-31,MINA,{APRIL},{LOCAL}"), **days("2025-06"))
+    desk.run("advance", "2025-06-30")
+    assert abs(concept(desk.settle("2025-06"), "interest")["EOR"] - Decimal("393.83")) <= Decimal("0.01")
+
+
+def test_regional_cash_that_the_books_draw_reaches_the_regional_operator_by_one_order(desk):
+    post(desk, 300_000, 1_300_000)
+    desk.run("advance", "2025-05-22")
+    assert report(desk, "bank-orders", "2025-05-22", "amount", participant="EOR") == ["1209600.00"]
+    assert report(desk, "executions", APRIL, "action", instrument="M") == [
+        "instruct the collection bank to transfer the deposit"
+    ]

@@ -23,3 +23,9 @@ PAYMENT_GUARDS = Change(
     "A reused reference of money that was paid out, and new dates for a month that was paid out, are refused. "
     "Doubtful payments, and dates on which banks are closed, are flagged.",
 )
+INTEREST_BY_WAIT = Change(
+    "interest-by-wait",
+    2,
+    "MGP.12.1.7",
+    "In a month with regional creditors, each day's late interest goes by what each creditor was still owed that day.",
+)

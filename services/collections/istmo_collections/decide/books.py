@@ -6,10 +6,12 @@ came. So a late or reversed payment needs no rule of its own: they are run again
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
 
 from istmo_collections.rules.days import run
 from istmo_collections.rules.interest import accrued_cents, billing_month
+from istmo_collections.rules.parts import waited
 from istmo_collections.state import PERSONAL, Book, Books
 from istmo_eventlog.messages import Event, Flagged, Refusal
 from istmo_eventlog.state import State
@@ -17,7 +19,7 @@ from istmo_exact.apportion import apportion
 from istmo_exact.calendar import DAY, FIRST_YEAR
 from istmo_exact.quantities import fixed
 from istmo_language.phrases import Phrase
-from istmo_market.collections.changes import PAYMENT_GUARDS
+from istmo_market.collections.changes import INTEREST_BY_WAIT, PAYMENT_GUARDS
 from istmo_market.collections.ledger import (
     LEGS,
     Balances,
@@ -29,6 +31,7 @@ from istmo_market.collections.ledger import (
     Posted,
     Posting,
     brought_forward,
+    closed_before,
     entries_between,
     interest_cents,
 )
@@ -151,17 +154,25 @@ def _flags(event: Posted) -> Iterator[Flagged]:
         )
 
 
+def _interest_weights(state: State, book: Book, debtors: Iterable[str]) -> Mapping[str, int | Fraction]:
+    """Creditors wait in proportion to their credits, unless a draw can pay one part's ahead (MGP.11.3 a, 12.1.7)."""
+    credits, since = +Counter(book.notes_cents), closed_before(state, INTEREST_BY_WAIT)
+    paid_off = {debtor: max(book.principal[debtor]) for debtor in debtors}
+    if any(day > since for day in paid_off.values()) and any(book.regional_lines[who] > 0 for who in credits):
+        return waited(book, (span for debtor, day in paid_off.items() for span in book.late_spans(debtor, day)))
+    return credits
+
+
 def _charge_interest(state: State, book: Book) -> Iterator[InterestCharged]:
-    """Creditors share it by their credits, which is how they shared the wait (MGP.12.1.7)."""
     charges: dict[str, dict[str, int]] = defaultdict(dict)
     for debtor, movements in sorted(book.principal.items()):
         statement = None if debtor in book.written_off else billing_month(movements)
         if statement and (interest := accrued_cents(book.late_spans(debtor, max(movements)))):
             charges[statement][debtor] = -interest
     recorded = sorted((statement, int(v)) for _, statement, v in state.subjects(InterestCharged, book.month))
-    versions, credits = dict(recorded), {who: cents for who, cents in book.notes_cents.items() if cents > 0}
+    versions = dict(recorded)
     for statement in sorted({*charges, *versions}):
-        shares = apportion(-sum(charges[statement].values()), credits)
+        shares = apportion(-sum(charges[statement].values()), _interest_weights(state, book, charges[statement]))
         amounts = {who: cents for who, cents in sorted((charges[statement] | shares).items()) if cents}
         version = versions.get(statement, 0)
         if amounts != interest_cents(state, book.month, statement, version):

@@ -1,11 +1,15 @@
 """The local and the regional part of a note. Each has its own guarantee and its own creditors (MGP.11.3 a)."""
 
 import datetime as dt
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from fractions import Fraction
+from itertools import pairwise
 
+from istmo_collections.rules.interest import Span
 from istmo_collections.state import Book
 from istmo_exact.apportion import apportion
+from istmo_exact.calendar import DAY
 from istmo_exact.quantities import half_up
 from istmo_market.collections.ledger import Entry
 from istmo_market.guarantees.instruments import EVERY_INSTRUMENT
@@ -54,3 +58,19 @@ def _owed_regional(book: Book, owed: dict[str, int]) -> dict[str, int]:
         who: min(half_up(Fraction(cents * max(book.regional_lines[who], 0), book.notes_cents[who])), cents)
         for who, cents in owed.items()
     }
+
+
+def waited(book: Book, late: Iterable[Span]) -> dict[str, Fraction]:
+    """By creditor, each day's interest in proportion to what it was still owed as that day began (MGP.12.1.7)."""
+    paid = [item for item in book.entries.items() if item[0].kind in ("payout", "set_off", "forgone")]
+    earned: dict[str, Fraction] = defaultdict(Fraction)
+    for span in late:
+        changes = {entry.date + DAY for entry, _ in paid if span.first <= entry.date <= span.last}
+        for first, end in pairwise(sorted({span.first, *changes, span.last + DAY})):
+            owed = +Counter(book.notes_cents)
+            for entry, cents in paid:
+                owed[entry.participant] -= cents if entry.date < first else 0
+            rate = span._replace(first=first, last=end - DAY).interest_cents / owed.total()
+            for who, cents in owed.items():
+                earned[who] += rate * cents
+    return earned

@@ -43,7 +43,7 @@ REGIONAL_CASH = ("MGP.11.3 a", Phrase("guarantees.execute_regional_cash"))
 
 
 def way_to_execute(instrument: Instrument) -> tuple[str, Phrase]:
-    """Article and action."""
+    """Article and action, outside the books. A draw in them goes to the collection bank, whose payouts send it on."""
     return REGIONAL_CASH if (instrument.kind, instrument.market) == ("cash", "mer") else EXECUTION[instrument.kind]
 
 
@@ -111,7 +111,7 @@ def execute(state: State, kept: BooksKept) -> Iterator[InstrumentExecuted]:
         for done in executions(state, month):
             due[done.date, done.instrument, done.participant] -= done.cents
         for (day, instrument, debtor), amount_cents in sorted(item for item in due.items() if item[1]):
-            article, action = way_to_execute(state.fold(EVERY_INSTRUMENT)[instrument])
+            article, action = EXECUTION[state.fold(EVERY_INSTRUMENT)[instrument].kind]
             yield InstrumentExecuted(
                 month=month,
                 date=day,
