@@ -198,6 +198,34 @@ def test_a_defaulters_later_credit_pays_its_debt_and_interest_first(billed):
     ]
 
 
+def sol_defaults_in_december(billed, *paid):
+    """It has sold LUZ 2 MWh an hour, and owes 74,400. MINA's default leaves it short of 18,000 for November."""
+    billed.load(
+        contracts="""contract,kind,seller,buyer,from,to,energy_rule,energy_value,energy_price,node
+            C2,supply,SOL,LUZ,2025-12-01,2025-12-31,fixed,2,90,N"""
+    )
+    billed.settle(DEC)
+    december = [f"D1,2026-01-16,LUZ,{DEC},148800", f"D2,2026-01-16,MINA,{DEC},74400"]
+    billed.load(payments=payments(*december, *paid))
+    billed.run("advance", "2026-01-28")
+
+
+def test_what_a_defaulter_is_paid_late_for_an_earlier_month_pays_its_debt_too(billed):
+    """December's creditors get the 18,000 that day, 3 to 1. SOL's 74,400 have cost 12% for 7 days."""
+    sol_defaults_in_december(billed, *OTHERS, f"B1,2026-01-28,MINA,{NOV},72000")
+    assert report(billed, "payouts", NOV, "participant,amount", date="2026-01-28") == ["AGUA,54000.00"]
+    assert report(billed, "payouts", DEC, "amount", date="2026-01-28") == ["13500.00", "4500.00"]
+    assert report(billed, "arrears", "2026-01-28", participant="SOL") == [f"SOL,{DEC},56400.00,173.60,0.00"]
+    billed.run("audit")
+
+
+def test_money_goes_once_round_two_defaulters_that_are_each_others_creditors(billed):
+    """Of MINA's 16,000, SOL's quarter goes to December. FUEGO's quarter of that returns, and is shared 3 to 1."""
+    sol_defaults_in_december(billed, *on_time(NOV, but=["MINA", "FUEGO"]), f"B1,2026-01-28,MINA,{NOV},16000")
+    assert report(billed, "payouts", DEC, "participant,amount", date="2026-01-28") == ["AGUA,3000.00"]
+    assert report(billed, "payouts", NOV, "participant,amount", date="2026-01-28") == ["AGUA,12750.00", "SOL,250.00"]
+
+
 def test_a_later_credit_also_refills_the_guarantee(billed):
     """The draw paid the creditors in time, so there is no interest."""
     billed.settle(DEC)

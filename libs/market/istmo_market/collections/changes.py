@@ -29,3 +29,9 @@ INTEREST_BY_WAIT = Change(
     "MGP.12.1.7",
     "In a month with regional creditors, each day's late interest goes by what each creditor was still owed that day.",
 )
+EVERY_CREDIT = Change(
+    "every-credit",
+    2,
+    "RC 14.10.1.7",
+    "What a defaulter is paid late for an earlier month pays its debt first, as its later months' credits do.",
+)

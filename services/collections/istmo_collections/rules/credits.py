@@ -9,6 +9,7 @@ from typing import NamedTuple
 from istmo_collections.rules.parts import shares
 from istmo_collections.state import Book
 from istmo_eventlog.messages import Refusal
+from istmo_exact.apportion import apportion
 from istmo_market.collections.ledger import Kind
 
 
@@ -57,21 +58,29 @@ def apply_credit(day: dt.date, books: list[Book]) -> None:
                 _pay(day, who, book, held, _debts(who, [book] if own_month else due))
 
 
-def pay_out(day: dt.date, books: list[Book]) -> None:
+def pay_out(day: dt.date, books: list[Book], every_credit: bool) -> None:
     """From the payout date on, all that has come in goes to creditors in proportion to what they are still owed.
 
-    A defaulter's share first pays its earlier months (RC 14.10.1.7), whose creditors get it the same day;
-    so the latest month goes first. The operator never funds a gap (RC 14.9.1.4 c).
+    A defaulter's share first pays its other months (RC 14.10.1.7), whose creditors get it the same day; so the latest
+    month goes first. Money that comes round to a month again that day pays only earlier ones, or it could circle for
+    ever. The operator never funds a gap (RC 14.9.1.4 c).
     """
-    for book in reversed(books):
-        if book.dates is None or day < book.dates.payout:
-            continue
-        collected = sum(book.sizes("payable").values()) - sum(book.sizes("receivable").values())
-        if not collected:
-            continue
-        earlier = [other for other in books if other.month < book.month and other.is_due(day)]
-        for who, cents in shares(book, day, book.dates.payout, collected).items():
-            kept = _pay(day, who, book, cents, _debts(who, earlier, day))
+    paying, done = [(b, b.dates.payout) for b in reversed(books) if b.dates and b.dates.payout <= day], set[str]()
+    while found := next(((book, payout) for book, payout in paying if _collected(book)), None):
+        book, payout = found
+        again = book.month in done
+        done.add(book.month)
+        both_ways = every_credit and not again
+        others = [o for o in books if o.is_due(day) and (o.month < book.month or (both_ways and o is not book))]
+        collected = _collected(book)
+        parts = apportion(collected, book.sizes("payable")) if again else shares(book, day, payout, collected)
+        for who, cents in parts.items():
+            kept = _pay(day, who, book, cents, _debts(who, others, day))
             for month, paid in kept.items():
                 book.post(day, "set_off", who, paid, month)
             book.post(day, "payout", who, cents - kept.total())
+
+
+def _collected(book: Book) -> int:
+    """What has come in, and not gone out."""
+    return -book.balances.of["payable"].total() - book.balances.of["receivable"].total()

@@ -8,8 +8,8 @@ from istmo_collections.rules.credits import apply_credit, pay_out
 from istmo_collections.rules.default import draw, draw_as_asked, give_notice, write_off
 from istmo_collections.state import Book, Books, InterestBill, deposits, interest_bills
 from istmo_eventlog.state import State
-from istmo_market.collections.changes import REGIONAL_DEBTS
-from istmo_market.collections.ledger import notes_day
+from istmo_market.collections.changes import EVERY_CREDIT, REGIONAL_DEBTS
+from istmo_market.collections.ledger import closed_before, notes_day
 from istmo_market.collections.payments import REFUNDS, WRITE_OFFS, PaymentDates, PaymentsFiled, WriteOff
 from istmo_market.contracts.business_days import business_day_after
 from istmo_market.guarantees.instruments import REGIONAL_DEFAULTS, RegionalDefault
@@ -93,7 +93,7 @@ def _run_day(day: dt.date, plan: Day, books: Books) -> None:
         draw(day, books[month], books)
     for default in plan.asked:
         draw_as_asked(day, default, books)
-    pay_out(day, in_play)
+    pay_out(day, in_play, day > closed_before(books.state, EVERY_CREDIT))
     for ended in plan.write_offs:
         write_off(day, books[ended.month], ended.participant)
     for book, who, cents in released:
