@@ -61,7 +61,7 @@ def pay(market, known):
         | {"amount": Decimal(cents) / 100}
         for ref, (day, who, month, cents) in known.items()
     ]
-    submit(market, PAYMENTS, rows)
+    return submit(market, PAYMENTS, rows)
 
 
 def guaranteed(base, amounts):
@@ -121,8 +121,9 @@ def test_money_in_and_drawn_is_money_out_and_held_and_no_creditor_gets_more_than
     with guaranteed(base, amounts) as market, guaranteed(base, amounts) as foreseen:
         for kind, number, *new in [*steps, ("advance", DAYS + 1)]:
             if kind == "pay":
-                known[number] = new[0]
-                pay(market, {number: new[0]})
+                refused = {r.reason.code for outcome in pay(market, {number: new[0]}) for r in outcome.refusals}
+                assert refused <= {"collections.reference_reused"}
+                known[number] = known[number] if refused else new[0]
             elif kind == "advance":
                 today = min(today + dt.timedelta(number), END)
                 market.advance(today)

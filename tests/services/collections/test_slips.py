@@ -57,7 +57,8 @@ def test_the_dates_of_a_month_that_was_paid_out_cannot_change(paid):
 
 
 def test_a_date_on_which_banks_are_closed_is_pointed_out_and_does_not_move(billed):
-    assert "its due date, 2025-12-17" in billed.load(holidays="date,name\n2025-12-17,Duelo").err
+    billed.load(holidays="date,name\n2025-12-17,Duelo")
+    assert "its due date, 2025-12-17" in flags(billed, "calendar")[-1]
     assert "its payout date, 2026-01-18" in billed.load(calendar=calendar(f"{DEC},2026-01-16,2026-01-18")).err
     for month, day in (("2026-01", "2026-02-16"), ("2026-10", "2026-11-04")):  # Carnival Monday, and Flag Day
         assert f"its due date, {day}" in billed.load(calendar=calendar(f"{month},{day},2026-11-20")).err
@@ -67,7 +68,8 @@ def test_a_date_on_which_banks_are_closed_is_pointed_out_and_does_not_move(bille
 def test_money_for_a_month_with_no_calendar_row_is_flagged_and_paid_out_once_it_has_one(billed):
     billed.withdraw(calendar=f"month\n{NOV}")
     billed.load(payments=payments(*on_time(NOV)))
-    assert "its creditors get none" in billed.run("advance", "2026-01-04").err
+    assert "its creditors are not paid" in billed.run("advance", "2026-01-04").err
+    assert "its creditors get none" in flags(billed, "calendar")[-1]
     billed.load(calendar=calendar(f"{NOV},2025-12-17,2025-12-22"))
     assert report(billed, "payouts", NOV) == PAID_OUT
 
