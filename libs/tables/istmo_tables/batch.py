@@ -7,9 +7,12 @@ from functools import cached_property
 from typing import Any
 
 from istmo_eventlog.messages import Command
+from istmo_language.phrases import Phrase
 from istmo_market.catalogue import TABLES
 from istmo_market.declaring.series import Block, SeriesTable
 from istmo_market.metering.meters import Readings, reading_commands
+from istmo_tables.faults import Note
+from istmo_tables.options import Options
 
 READINGS = "readings"
 READINGS_STAGE = 40
@@ -38,12 +41,19 @@ class Batch:
     rows: dict[str, Sequence[Any]] = field(default_factory=dict)
     """By table name. Everything but the readings is here."""
     readings: list[Readings] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     """What was inferred or left out, which the sender should be told."""
-    accounts: list[str] = field(default_factory=list)
+    accounts: list[Phrase] = field(default_factory=list)
     """How each file was read."""
     files: list[tuple[str, str]] = field(default_factory=list)
     """The name and SHA-256 of each."""
+    mapping: Options | None = None
+    """What was answered and inferred, if it was asked for."""
+
+    @property
+    def notices(self) -> list[str]:
+        """The notes as a command prints them."""
+        return [str(note.phrase) for note in self.notes]
 
     @property
     def meters(self) -> set[str]:

@@ -11,6 +11,8 @@ from istmo_tables.words import fold
 
 DAY_SECONDS = 86_400
 PANAMA_SECONDS = -5 * 3600
+DRIFT_SECONDS = 15
+"""How far from an interval's edge a time may be, as those that a spreadsheet or a meter's clock has let drift."""
 EPOCH = dt.datetime(1970, 1, 1)
 
 _MONTH_NAMES = (
@@ -32,6 +34,7 @@ _CLOCK = re.compile(
     re.ASCII,
 )
 _TIME_STARTS = re.compile(r"(?<=\d)(?:t|,? +(?:a las? +)?)(?=\d{1,2}(?::\d\d| ?[ap]\.? ?m))")
+_COMPACT = re.compile(r"^([0-9]{8}(?=[t 0-9])|[0-9]+[-/][0-9]+[-/][0-9]+(?= ))[t ]?([0-9]{2})([0-9]{2})([0-9]{2})?$")
 _PARTS = re.compile(r"([0-9]+|[a-z]+)[-/., ]+([0-9]+|[a-z]+)(?:[-/., ]+([0-9]+))?")
 
 
@@ -47,14 +50,17 @@ class Written(NamedTuple):
 
     dmy: dt.date | None
     mdy: dt.date | None
+    ymd: dt.date | None
+    """It differs from both only where the year has two digits."""
     clock: Clock | None
 
     @property
     def order_shown(self) -> Order | None:
-        return "dmy" if self.mdy is None else "mdy" if self.dmy is None else None
+        """As between the two that have the year last."""
+        return None if self.dmy == self.mdy else "dmy" if self.mdy is None else "mdy" if self.dmy is None else None
 
 
-@lru_cache(maxsize=1 << 12)
+@lru_cache(maxsize=1 << 17)
 def clock(text: str) -> Clock | None:
     text = re.sub(r"^(12:00(?::00)?) ?m\.?(?: ?d\.?)?$", r"\1", fold(text))  # Spanish for noon
     if not (found := _CLOCK.fullmatch(text.replace("\u2212", "-").replace("est", "-05"))):
@@ -73,10 +79,13 @@ def clock(text: str) -> Clock | None:
 
 
 def span(text: str) -> tuple[int, int] | None:
-    """`06:00-07:00`, in seconds from midnight."""
+    """`06:00-07:00`, `06:00-06:59` or `06:01-07:00`, in seconds from midnight."""
     found = re.fullmatch(r"(\d\d?:\d\d) *(?:-|–|a|to) *(\d\d?:\d\d)", text)
     start, end = (clock(found[1]), clock(found[2])) if found else (None, None)
-    return (start.seconds, end.seconds or DAY_SECONDS) if start and end else None
+    if not start or not end:
+        return None
+    first, last = start.seconds, end.seconds or DAY_SECONDS
+    return first - 60 * (first % 300 == 60), last + 60 * (last % 300 == 240)
 
 
 def offset(text: str | None) -> int:
@@ -86,11 +95,17 @@ def offset(text: str | None) -> int:
 
 @lru_cache(maxsize=1 << 16)
 def written(text: str) -> Written | None:
-    """None if it is a date in neither order."""
-    day, *time = _TIME_STARTS.split(fold(text), maxsplit=1)
-    dmy, mdy = _day(day)
-    of_day = clock(time[0]) if time else None
-    return Written(dmy, mdy, of_day) if (dmy or mdy) and (of_day or not time) else None
+    """None if it is a date in no order."""
+    text = _COMPACT.sub(lambda found: f"{found[1]} {found[2]}:{found[3]}:{found[4] or '00'}", fold(text))
+    day, *time = _TIME_STARTS.split(text, maxsplit=1)
+    days, of_day = _day(day), clock(time[0]) if time else None
+    return Written(*days, of_day) if any(days) and (of_day or not time) else None
+
+
+def parted(text: str) -> tuple[str, str]:
+    """What are most likely its date and its time of day."""
+    day, _, time = text.partition("T" if text[10:11] == "T" else " ")
+    return day, time
 
 
 def month(text: str) -> str | None:
@@ -109,18 +124,24 @@ def label(seconds: int) -> str:
 
 
 @lru_cache(maxsize=1 << 12)
-def _day(text: str) -> tuple[dt.date | None, dt.date | None]:
+def _day(text: str) -> tuple[dt.date | None, dt.date | None, dt.date | None]:
     parts = _parts(re.sub(r"^([0-9]{4})([0-9]{2})([0-9]{2})$", r"\1-\2-\3", _WEEKDAY.sub("", text)))
     if len(parts) != 3:
-        return None, None
+        return None, None, None
     first, second, third = parts
+    year_first = _date(first, second, third) if len(third) <= 2 else None
     if len(first) == 4 and first.isdigit():
-        day = _date(first, second, third)
-    elif first in MONTHS or second in MONTHS:
+        return year_first, year_first, year_first
+    if first in MONTHS or second in MONTHS:
         day = _date(third, first, second) or _date(third, second, first)
-    else:
-        return _date(third, second, first), _date(third, first, second)
-    return day, day
+        return day, day, year_first if len(third) == 2 and second in MONTHS else day
+    return _date(third, second, first), _date(third, first, second), year_first
+
+
+def on_edge(seconds: int) -> int:
+    """The edge of an interval that a time has drifted from, or else the time itself."""
+    edge = (seconds + 150) // 300 * 300
+    return edge if abs(edge - seconds) <= DRIFT_SECONDS else seconds
 
 
 def _parts(text: str) -> list[str]:

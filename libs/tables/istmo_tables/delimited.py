@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any, BinaryIO
 
+from istmo_language.phrases import Phrase
 from istmo_tables import limits
-from istmo_tables.faults import stop
+from istmo_tables.faults import Remedy, Stop, stop
 from istmo_tables.pages import Line, ListPage, Page, Sheet, tidy
 from istmo_tables.vocabulary import is_heading
 
@@ -18,7 +19,7 @@ PAGE_BYTES = 8 << 20
 BULK_PAGE_BYTES = 20_000
 """A smaller page is read sooner without polars, even once that is imported."""
 
-SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+SEPARATORS = {"\t": Phrase("tabs"), ";": Phrase("semicolons"), ",": Phrase("commas"), "|": Phrase("bars")}
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,7 +29,7 @@ _MARKS = {
 }
 _OTHER_CODE_PAGE = re.compile(rb"[A-Za-z][\x82\x87\x8e\xa1\xa2\xa3\xa4\xa5][a-z]")
 """The accents of DOS and of the old Macintosh, which Windows-1252 would read as signs inside a word."""
-_SAVE_AGAIN = "save it as CSV UTF-8, or name its encoding with --encoding"
+_MARKUP = re.compile(r"(?i)\s*(?:<[?!]|<(?:html|head|meta|body|style|table|div|h\d|p|b|center|font)\b)")
 
 
 class TextFile:
@@ -42,6 +43,16 @@ class TextFile:
         self.encoding = "utf-8" if head.startswith(codecs.BOM_UTF8) else marked or encoding or _unmarked(head)
         self.legacy = False
 
+    def markup(self, size: int) -> str | None:
+        """Its whole text, if it is a web page or XML."""
+        with self.open() as file:
+            head = file.read(4096).decode(self.encoding or "latin-1", "ignore")
+        if not _MARKUP.match(head.removeprefix("\ufeff")):
+            return None
+        if size > limits.MARKUP_BYTES:
+            raise stop(Phrase("is a web page of more than {most} MiB; save it as CSV", most=limits.MARKUP_BYTES >> 20))
+        return b"".join(self._pieces(limits.MARKUP_BYTES + 1)).decode()
+
     def sheet(self, label: str, names: Sequence[str], size: int) -> Sheet:
         self.size, pieces = size, self._pieces(1 << 16)
         text = b""
@@ -49,22 +60,31 @@ class TextFile:
             text += more
         head = text.decode()
         if "\0" in head:
-            raise stop("has zero bytes in it, so it is damaged, or is neither CSV nor an xlsx, xls or ods workbook")
-        if re.match(r"\s*(<\?xml|<html|<!doctype|<table|%PDF)", head, re.IGNORECASE):
-            raise stop("is neither a CSV file nor an xlsx, xls or ods workbook; save it as one of those")
+            raise stop(
+                Phrase("has zero bytes in it, so it is damaged, or is neither CSV nor an xlsx, xls or ods workbook")
+            )
+        if head.lstrip().startswith("%PDF"):
+            raise stop(Phrase("is neither a CSV file nor an xlsx, xls or ods workbook; save it as one of those"))
         declared = re.match(r'"?sep=([\t;,|])', head)
         tops = {sign: _top(head, sign) for sign in (declared[1] if declared else SEPARATORS) if sign in head}
         self.separator = max(tops, key=lambda sign: _fitness(tops[sign]), default=",")
         top = tops.get(self.separator) or _top(head, ",")
         self.width = max(map(len, top), default=1)
         if self.width > limits.COLUMNS:
-            raise stop(f"has more than {limits.COLUMNS:,} columns")
+            raise stop(Phrase("has more than {most:,} columns", most=limits.COLUMNS))
         encoding = "Windows-1252" if self.legacy else (self.encoding or "utf-8").upper()
-        form = f"{encoding} text with {SEPARATORS[self.separator]}"
+        form = Phrase("{encoding} text with {separators}", encoding=encoding, separators=SEPARATORS[self.separator])
         return Sheet(label, names, form, self.separator, top, self.pages, size, count_rows=self._count_rows)
 
     def _count_rows(self) -> int:
-        return sum(text.count(b"\n") for text in self._pieces(1 << 20))
+        """The number of its last row that is not empty."""
+        ended = last = 0
+        for text in self._pieces(1 << 20):
+            if filled := text.rstrip(b"\r\n \x1a" + self.separator.encode()):
+                last = ended + filled.count(b"\n") + 1
+                ended = last - 1
+            ended += text.count(b"\n", len(filled))
+        return last
 
     def pages(self) -> Iterator[Page]:
         return _a_page_ahead(self._pages()) if self.size > 2 * PAGE_BYTES else self._pages()
@@ -74,7 +94,10 @@ class TextFile:
         for text in self._pieces(PAGE_BYTES):
             page = None
             if len(text) * self.width > 2 * limits.SHEET_CELLS and text.count(b"\n") * self.width > limits.SHEET_CELLS:
-                raise stop(f"has {self.width:,} columns, and a great many rows that have far fewer", row)
+                raise stop(
+                    Phrase("has {count:,} columns, and a great many rows that have far fewer", count=self.width),
+                    row=row,
+                )
             if self.bulk and len(text) >= BULK_PAGE_BYTES:
                 from istmo_tables.frames import frame_page
 
@@ -89,8 +112,10 @@ class TextFile:
         try:
             lines.extend(_reader(text, self.separator, strict=True))
         except csv.Error as error:
-            cause = "a cell is too long, or " if "limit" in str(error) else ""
-            raise stop(f'{cause}a quotation mark (") is not closed where its cell ends', row + len(lines)) from None
+            cause = Phrase('a quotation mark (") is not closed where its cell ends')
+            if "limit" in str(error):
+                cause = Phrase("{one}, or {other}", one=Phrase("a cell is too long"), other=cause)
+            raise stop(cause, row=row + len(lines)) from None
         return ListPage.of(range(row, row + len(lines)), lines, self.width)
 
     def _pieces(self, size: int) -> Iterator[bytes]:
@@ -107,8 +132,8 @@ class TextFile:
                     text = text.replace(returns, b"\n") if returns else text
                     cut = _last_row_end(text)
                     text, rest = text[:cut], text[cut:]
-                    if len(rest) > limits.LINE_BYTES:
-                        raise stop(f"has a row of more than {limits.LINE_BYTES:,} bytes")
+                    if len(rest) > limits.LINE_BYTES and size <= limits.MARKUP_BYTES:
+                        raise stop(Phrase("has a row of more than {most:,} bytes", most=limits.LINE_BYTES))
                     if len(raw) < size:
                         text, rest = text + rest, b""
                     if text:
@@ -116,7 +141,9 @@ class TextFile:
             if rest := rest + (decoder.decode(b"", True).encode() if decoder else b""):
                 yield self._utf8(rest)
         except UnicodeError:
-            raise stop(f"is not {self.encoding or 'UTF-8, UTF-16 or Windows-1252'} text; {_SAVE_AGAIN}") from None
+            raise _miscoded(
+                Phrase("is not text in {encodings}", encodings=self.encoding or "UTF-8, UTF-16, Windows-1252")
+            ) from None
 
     def _utf8(self, text: bytes) -> bytes:
         if text.isascii():
@@ -127,12 +154,16 @@ class TextFile:
             if self.encoding:
                 raise
             if re.search(rb"\xc3[\x80-\xbf]", text):
-                raise stop(f"mixes UTF-8 with another encoding; {_SAVE_AGAIN}") from None
+                raise _miscoded(Phrase("mixes UTF-8 with another encoding")) from None
             if _OTHER_CODE_PAGE.search(text):
-                raise stop(f"seems to be DOS (cp850) or Macintosh (mac-roman) text; {_SAVE_AGAIN}") from None
+                raise _miscoded(Phrase("seems to be DOS (cp850) or Macintosh (mac-roman) text")) from None
             self.legacy = True
             return text.decode("cp1252").encode()
         return text
+
+
+def _miscoded(cause: Phrase) -> Stop:
+    return stop(cause, Remedy("encoding", meaning=Phrase("to name its encoding, unless it can be saved as CSV UTF-8")))
 
 
 def _a_page_ahead(pages: Iterator[Page]) -> Iterator[Page]:

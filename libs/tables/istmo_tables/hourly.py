@@ -11,14 +11,16 @@ from pydantic import TypeAdapter, ValidationError
 from istmo_exact.arrays import Array
 from istmo_exact.calendar import month_of
 from istmo_exact.quantities import scaled
+from istmo_language.phrases import Phrase
 from istmo_market.declaring.rows import Column
 from istmo_market.declaring.series import Block, SeriesTable
 from istmo_tables.batch import BlockRows
-from istmo_tables.cells import cause_of
 from istmo_tables.columns import Columns, Down
+from istmo_tables.faults import Unreadable
 from istmo_tables.pages import Cell
-from istmo_tables.reader import Reader, Unreadable
+from istmo_tables.reader import Reader
 from istmo_tables.rows import BLANK, Rows, Values, twice
+from istmo_tables.validation import cause_of
 
 _SLOTS = 25
 _MONTH, _ID, _SLOT, _RECEIVED, _READER, _ROW, _VALUES = range(7)
@@ -83,8 +85,12 @@ class HourlyRows(Rows):
         for at in np.flatnonzero(repeats & differs.any(axis=0)).tolist():
             first, again = every[:, at].tolist(), every[:, at + 1].tolist()
             day, hour = divmod(first[_SLOT], _SLOTS)
-            parts = (things[first[_ID]], f"{things[first[_MONTH]][1]}-{day + 1:02}", hour and f"hour {hour}")
-            what, reader = " ".join([self.table.name, *filter(None, parts)]), things[again[_READER]]
+            parts = (
+                things[first[_ID]],
+                f"{things[first[_MONTH]][1]}-{day + 1:02}",
+                hour and Phrase("hour {hour}", hour=hour),
+            )
+            what, reader = Phrase("log.named", name=self.table.name, parts=filter(None, parts)), things[again[_READER]]
             column = list(self.table.places)[int(differs[:, at].argmax())]
             reader.fault(again[_ROW], column, twice(what, reader, things[first[_READER]], first[_ROW]))
         every = every[:, np.append(True, ~repeats)]

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
-from itertools import chain
 from pathlib import Path, PurePath
 from typing import Any
 
 from istmo_eventlog.state import State
-from istmo_market.contracts.registry import UNITS
+from istmo_language.phrases import Phrase
 from istmo_market.declaring.intake import known_ids
 from istmo_market.declaring.registers import Register
 from istmo_market.declaring.series import SeriesTable
@@ -18,28 +17,32 @@ from istmo_market.metering.meters import METERS
 from istmo_market.metering.register import METER_CHANGES
 from istmo_tables import limits
 from istmo_tables.batch import READINGS, Batch
-from istmo_tables.columns import plan_columns
-from istmo_tables.faults import BadInput, Fault, Stop, quoted
+from istmo_tables.choosing import chosen, is_readings_of_a_meter, tables_among
+from istmo_tables.columns import plan_of
+from istmo_tables.faults import BadInput, Fault, Remedy, Stop, hinted, quoted
+from istmo_tables.findings import Findings
 from istmo_tables.hourly import HourlyRows
 from istmo_tables.keys import table_to_read
+from istmo_tables.known import Known
+from istmo_tables.mappings import learnt, with_registered
 from istmo_tables.options import Options
 from istmo_tables.pages import Sheet
-from istmo_tables.reader import Findings, Reader
+from istmo_tables.reader import Reader
 from istmo_tables.readings.grid import Grid
-from istmo_tables.readings.layout import meters_named, plan_readings
-from istmo_tables.readings.sheet import ReadingSheet
+from istmo_tables.readings.layout import plan_of_readings
+from istmo_tables.readings.sheet import read_readings
 from istmo_tables.rows import Rows
-from istmo_tables.sections import first_header, headings
 from istmo_tables.sheets import File, files_at, record_sheets, sheets_of, uploaded
-from istmo_tables.vocabulary import column_named, table_named, tables
+from istmo_tables.vocabulary import tables
+from istmo_tables.words import the_nearest
 
 BULK_BYTES = 1 << 20
 """A smaller import is read in less time than polars takes to load."""
 
 
-def read_paths(paths: Sequence[Path], state: State, options: Options | None = None) -> Batch:
-    """Like the two below, it raises `BadInput` with every fault found."""
-    findings = Findings(options or Options())
+def read_paths(paths: Sequence[Path], state: State, options: Options | None = None, learn: bool = False) -> Batch:
+    """Like the two below, it raises `BadInput` with every fault found. With `learn`, the batch has its mapping."""
+    findings = Findings(with_registered(options or Options(), state), learn)
     files: list[File] = []
     for path in paths:
         left_out: list[str] = []
@@ -49,14 +52,15 @@ def read_paths(paths: Sequence[Path], state: State, options: Options | None = No
             findings.stopped(str(path), failure)
             continue
         if not found:
-            findings.add(Fault(str(path), None, None, "has no CSV file and no workbook in it"))
-        findings.notices += [f"{name}: left out, as it is not a table" for name in left_out]
+            findings.add(Fault(str(path), None, None, Phrase("has no CSV file and no workbook in it")))
+        for name in left_out:
+            findings.note(name, Phrase("left out, as it is not a table"))
         files += found
     return _read_files(files, state, findings)
 
 
-def read_upload(name: str, content: bytes, state: State, options: Options | None = None) -> Batch:
-    findings = Findings(options or Options())
+def read_upload(name: str, content: bytes, state: State, options: Options | None = None, learn: bool = False) -> Batch:
+    findings = Findings(with_registered(options or Options(), state), learn)
     return _read_files([uploaded(name, content)], state, findings)
 
 
@@ -67,7 +71,7 @@ def read_records(
     try:
         sheets = list(record_sheets(table, records))
     except Stop as failure:
-        raise BadInput([Fault(table, *fault) for fault in failure.faults]) from None
+        raise BadInput([fault._replace(file=table) for fault in failure.faults]) from None
     return _read(sheets, state, findings)
 
 
@@ -97,27 +101,32 @@ def _sheets(files: Sequence[File], findings: Findings) -> list[Sheet]:
 
 
 def _read(sheets: Sequence[Sheet], state: State, findings: Findings) -> Batch:
-    options, unread = findings.options, bool(findings.faults)
-    if options.table and not tables().find(options.table):
-        cause = f"{quoted(options.table)} is not a table; the nearest is {tables().nearest(options.table)}"
-        raise BadInput([Fault("--table", None, None, cause)])
-    named = [(sheet, _table_of(sheet, options)) for sheet in sheets]
-    # Beside readings, --stamp is about them: it must not shift the hours of the other tables.
+    options, unread, market = findings.options, bool(findings.faults), Known(state)
+    for name in filter(None, (options.table, *options.sheets.values())):
+        if name != "ignore" and not tables().find(name):
+            cause = hinted(Phrase("is not a table"), the_nearest(tables().nearest(name)))
+            raise BadInput([Fault(quoted(name), None, None, cause)])
+    named = chosen(sheets, findings)
+    # Beside readings, the stamp is about them: it must not shift the hours of the other tables.
     others = options.model_copy(update={"stamp": None}) if any(n in (READINGS, None) for _, n in named) else options
-    declared = [
-        Reader(sheet, name, partial(plan_columns, table_to_read(name, others), others), findings, others)
+    declared = tables_among(
+        Reader(sheet, name, plan_of(table_to_read(name, others), others), findings, others, market)
         for sheet, name in named
         if name and name != READINGS
-    ]
+    )
     meters: dict[str, Any] = {}
-    rest = [
-        Reader(sheet, READINGS, partial(plan_readings, meters, sheet.names, options), findings, options)
+    rest = {
+        Reader(sheet, READINGS, plan_of_readings(meters, sheet, options), findings, options, market): name
         for sheet, name in named
         if name in (READINGS, None)
-    ]
-    findings.readers = [*(declared := _tables_among(declared)), *rest]
+    }
+    readers, kin = [*declared, *rest], dict[str, list[Reader[Any]]]()
+    for reader in readers:
+        reader.kin = kin.setdefault(reader.sheet.kin, [])
+        kin[reader.sheet.kin].append(reader)
     rows, broken = _read_declared(declared)
     batch = Batch({name: some.finish() for name, some in rows.items()})
+    market.rows = batch.rows
 
     @cache
     def known(table: str) -> set[str] | None:
@@ -128,21 +137,21 @@ def _read(sheets: Sequence[Sheet], state: State, findings: Findings) -> Batch:
         some.check_references(known)
     if rest:
         meters |= METERS.index(state) | {row.meter: row for row in batch.rows.get(METERS.name, ())}
-        units = cache(lambda: UNITS.index(state) | {row.unit: row for row in batch.rows.get(UNITS.name, ())})
         changes = METER_CHANGES.index(state) | {(r.meter, r.from_): r for r in batch.rows.get(METER_CHANGES.name, ())}
         grid = Grid(Register(meters, (change for change in changes.values() if change.minutes)))
-        for reader in _tables_among(r for r in rest if _table_of(r.sheet, options) or _of_a_meter(r, meters)):
-            ReadingSheet(reader, grid, units, lambda id_: (ids := known(METERS.name)) is None or id_ in ids).read()
-        batch.readings = list(grid.blocks())
-    if sheets and not findings.faults and not any(reader.was_read for reader in findings.readers):
-        findings.add(Fault(sheets[0].label, None, None, "no sheet is named after a table; name one with --table"))
-    accounts = [reader.account for reader in findings.readers if reader.was_read]
+        of_readings = tables_among(one for one, name in rest.items() if name or is_readings_of_a_meter(one, meters))
+        batch.readings = read_readings(of_readings, grid, lambda id_: (ids := known(METERS.name)) is None or id_ in ids)
+    read = [reader for reader in readers if reader.was_read]
+    if sheets and not findings.faults and not read:
+        findings.add(Fault(sheets[0].label, None, None, Phrase("no sheet is named after a table"), (Remedy("table"),)))
+    accounts = [reader.account for reader in read]
     if findings.faults:
         order = {sheet.label: at for at, sheet in enumerate(sheets)}
         raise BadInput(
             sorted(dict.fromkeys(findings.faults), key=lambda f: (order.get(f.file, -1), f.row or 0)), accounts
         )
-    return replace(batch, notices=findings.notices, accounts=accounts)
+    mapping = learnt(findings, {reader.table for reader in read}) if findings.is_learning else None
+    return replace(batch, notes=findings.notes, accounts=accounts, mapping=mapping)
 
 
 def _read_declared(readers: Iterable[Reader[Any]]) -> tuple[dict[str, Rows], set[str]]:
@@ -154,47 +163,8 @@ def _read_declared(readers: Iterable[Reader[Any]]) -> tuple[dict[str, Rows], set
         if table.name not in rows:
             rows[table.name] = HourlyRows(table) if isinstance(table, SeriesTable) else Rows(table)
         if reader.sheet.size > limits.TABLE_BYTES:
-            reader.fault(None, None, f"is larger than {limits.TABLE_BYTES >> 20} MiB; split it")
+            reader.fault(None, None, Phrase("is larger than {most} MiB; split it", most=limits.TABLE_BYTES >> 20))
         elif reader.read(partial(rows[table.name].take, reader), limits.TABLE_ROWS):
             continue
         broken.add(table.name)
     return rows, broken
-
-
-def _table_of(sheet: Sheet, options: Options) -> str | None:
-    """In a workbook of several sheets, a sheet's own name comes before the option."""
-    own, *others = map(table_named, sheet.names)
-    if others[-1:] == [METERS.name] and not any(column_named("meters", str(c)) == "node" for c in chain(*sheet.top)):
-        others.pop()  # a folder of meters' own files
-    given = options.table and tables().find(options.table)
-    return next(filter(None, (own, given, *others) if sheet.optional else (given, own, *others)), None)
-
-
-def _of_a_meter(reader: Reader[Any], meters: Mapping[str, Any]) -> bool:
-    """Whether a sheet that is not named after a table is one meter's readings. If not, it says so."""
-    sheet, options = reader.sheet, reader.options
-    if options.meter or meters_named(sheet.names, meters, options):
-        return True
-    if sheet.optional and not _has_a_header(sheet):
-        reader.notice("left out, as it is not a table")
-    else:
-        hint = f"the nearest is {tables().nearest(sheet.names[0])}, and --table names one"
-        reader.fault(None, None, f"{quoted(sheet.names[0])} is not a table, nor a meter; {hint}")
-    return False
-
-
-def _tables_among(readers: Iterable[Reader[Any]]) -> list[Reader[Any]]:
-    """Without a sheet of notes, which only its workbook's name or the option took for a table."""
-    kept = []
-    for reader in readers:
-        try:
-            if reader.sheet.optional and not table_named(reader.sheet.names[0]) and not _has_a_header(reader.sheet):
-                first_header(reader.sheet, reader.plan)
-            kept.append(reader)
-        except Stop:
-            reader.notice("left out, as it is not a table")
-    return kept
-
-
-def _has_a_header(sheet: Sheet) -> bool:
-    return any(headings(line) >= 2 for line in sheet.top)

@@ -9,6 +9,10 @@ INTERVALS = 200_000_000
 """In all the months that an import's meters touch, whether or not each interval has a reading."""
 HELD_VALUES = 10_000_000
 """In one file of registers, samples or two channels, which is held whole."""
+RUNS = 50_000
+"""In such a file: the meters, each counted again for every source and serial number."""
+MARKUP_BYTES = 32 << 20
+"""For a web page, or a workbook in XML."""
 LINE_BYTES = 1 << 20
 COLUMNS = 50_000
 CELL_CHARACTERS = 10_000

@@ -3,6 +3,7 @@
 import re
 from decimal import Decimal
 
+from istmo_tables.measures import measure
 from istmo_tables.options import Mark
 
 MARKS: tuple[Mark, ...] = ("point", "comma")
@@ -15,6 +16,7 @@ EITHER_WAY = r"^[^0-9]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9]*$"
 """`1,234` is a number under both marks."""
 
 _CURRENCY = re.compile(r"(?i)B/\.?|US\$|\$|USD|PAB")
+_MARKED = re.compile(r"([^0-9]*)([0-9](?:.*[0-9])?)([^0-9]*)")
 
 
 def digits_pattern(mark: Mark) -> str:
@@ -41,9 +43,21 @@ def number(text: str, mark: Mark) -> Decimal | None:
     return Decimal(sign + found[1].translate(_TO_PLAIN[mark]) + (found[2] or ""))
 
 
+def unmarked(text: str) -> tuple[str, str]:
+    """A number without the measure that is written with it, and that measure: `5%`, `$80`, `24.5 MWh`."""
+    if text[:1].isdigit() and text[-1].isdigit():
+        return text, ""
+    before, digits, after = found.groups() if (found := _MARKED.fullmatch(text[:100])) else ("", "", "")
+    if name := measure(after.strip()):
+        return before + digits, name
+    if _CURRENCY.search(text):
+        return text, "usd"
+    return (digits + after, name) if (name := measure(before.strip())) else (text, "")
+
+
 def mark_shown(text: str) -> Mark | None:
     """The only decimal mark under which the text is a number."""
-    fitting = [mark for mark in MARKS if number(text.removesuffix("%").strip(), mark) is not None]
+    fitting = [mark for mark in MARKS if number(unmarked(text)[0], mark) is not None]
     return fitting[0] if len(fitting) == 1 else None
 
 

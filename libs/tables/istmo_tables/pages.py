@@ -4,22 +4,24 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from istmo_exact.arrays import Array, Mask
+from istmo_language.phrases import Phrase
 from istmo_tables import limits
-from istmo_tables.faults import stop
+from istmo_tables.faults import Label, stop
 from istmo_tables.options import Mark
 
 Cell = str | Decimal
 """A workbook's number is a `Decimal`, so that no decimal mark is read into it. Blank is the empty string."""
 Line = Sequence[Cell]
 
+NO_RESULT = "#formula with no saved result"
 BLANKS = " \t\r\n\u00a0\u202f\u200b\u200e\u200f\ufeff\x1a"
 
 
@@ -30,7 +32,13 @@ def tidy(cell: Cell) -> Cell:
     if not isinstance(cell, str):
         return cell
     if len(cell) > limits.CELL_CHARACTERS:
-        raise stop(f"has a cell of more than {limits.CELL_CHARACTERS:,} characters, starting {cell[:20]!r}")
+        raise stop(
+            Phrase(
+                "has a cell of more than {most:,} characters, starting {text}",
+                most=limits.CELL_CHARACTERS,
+                text=repr(cell[:20]),
+            )
+        )
     return cell.strip(BLANKS) if cell.isascii() else unicodedata.normalize("NFC", cell.strip(BLANKS))
 
 
@@ -40,6 +48,11 @@ def tidied(cells: list[str]) -> list[Cell]:
     if whole.isascii() and not _UNTIDY.search(whole) and max(map(len, cells), default=0) <= limits.CELL_CHARACTERS:
         return list(cells)
     return list(map(tidy, cells))
+
+
+def letters(column: int) -> str:
+    """As a spreadsheet names a column that is counted from 0."""
+    return (letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
 
 
 class Coded(NamedTuple):
@@ -103,7 +116,7 @@ class ListPage(Page):
         longest = max(map(len, lines), default=0)
         if longest > limits.COLUMNS or longest * len(lines) > limits.SHEET_CELLS:
             row = next(row for row, line in zip(rows, lines, strict=True) if len(line) == longest)
-            raise stop(f"has {longest:,} columns, which is past the limit", row)
+            raise stop(Phrase("has {count:,} columns, which is past the limit", count=longest), row=row)
         columns = list(zip_longest(*lines, fillvalue=""))
         return cls(np.array(rows, np.int64), columns + [("",) * len(lines)] * (width - longest))
 
@@ -134,13 +147,36 @@ class ListPage(Page):
                 yield at, cell.strip(BLANKS)
 
 
+class Caption(NamedTuple):
+    """A text outside the table."""
+
+    text: str
+    kind: Literal["title", "sheet", "file", "aside"]
+    """A row of the sheet; the name of the sheet or of its file; or a remark, which need not be about the values."""
+    where: Phrase
+    row: int | None = None
+
+    @classmethod
+    def in_row(cls, text: str, row: int, kind: Literal["title", "aside"] = "title") -> "Caption":
+        return cls(text, kind, Phrase("row {row}", row=int(row)), int(row))
+
+
+class Merge(NamedTuple):
+    """Cells that are shown as one. Rows and columns count from 0, and the last of each is included."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
 @dataclass(eq=False)
 class Sheet:
-    label: str
+    label: Label
     """As messages name it."""
     names: Sequence[str]
     """What may say which table or meter it holds, best first: its own name, its file's, its folder's."""
-    form: str
+    form: Phrase
     """Its kind of file, in words."""
     kin: str
     """Equal among sheets that were saved alike: the separator of a text file, or the path of a workbook."""
@@ -155,3 +191,10 @@ class Sheet:
     """For text, where they can be counted far sooner than read."""
     header_row: int | None = None
     """Where it is known, and there are neither titles nor other headers."""
+    is_workbook: bool = False
+    is_hidden: bool = False
+    merges: Sequence[Merge] = ()
+    """Those that span columns."""
+    captions: list[Caption] = field(default_factory=list)
+    """Those that are not among its rows."""
+    notices: list[Phrase] = field(default_factory=list)

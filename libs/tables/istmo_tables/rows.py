@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,13 +10,19 @@ import numpy as np
 from pydantic import ValidationError
 
 from istmo_exact.arrays import Array
+from istmo_language.phrases import Phrase
 from istmo_market.declaring.rows import Column
 from istmo_market.declaring.tables import Key, Table
-from istmo_tables.cells import cause_of, value_of
+from istmo_tables import captions, limits, measures
+from istmo_tables.cells import unit_of, value_of
 from istmo_tables.columns import Columns, Down, down
-from istmo_tables.faults import quoted
-from istmo_tables.pages import Cell, Coded, Page
-from istmo_tables.reader import HINTS, Reader, Unreadable
+from istmo_tables.evidence import UNOPPOSED, Clue, Weight
+from istmo_tables.faults import Unreadable, hinted, quoted, stop
+from istmo_tables.notation import PANAMA, check_mark
+from istmo_tables.numbers import unmarked
+from istmo_tables.pages import Caption, Cell, Coded, Page
+from istmo_tables.reader import HINTS, Reader, of_cell
+from istmo_tables.validation import cause_of
 from istmo_tables.words import nearest_id
 
 BLANK: Any = ...
@@ -47,8 +54,30 @@ class Rows:
         """Of faulty rows too, so that one fault is not reported again wherever its id is used."""
         self._mentions: list[Mention] = []
         self._placed: list[tuple[Reader[Columns], int, Any]] = []
+        self._layout: Columns | None = None
+
+    def _hear(self, reader: Reader[Columns], layout: Columns) -> None:
+        """A declared table's units and hours are fixed, so a title that speaks of others cannot be obeyed."""
+        if len(layout.varying) > 1 and reader.exceeds(limits.TABLE_ROWS, len(layout.varying)):
+            raise stop(Phrase("has more than {most:,} values; split it", most=limits.TABLE_ROWS))
+        units: dict[str, bool] = {}
+        for name, column in self.table.columns.items():
+            is_given = name in layout.at or name == layout.spread or isinstance(layout.spread, int)
+            if column.type is Decimal and is_given and (unit := unit_of(reader.table, column)):
+                own = measures.mentions(measures.plain(layout.header[layout.at[name]] if name in layout.at else ""))
+                units[unit] = units.get(unit, True) and any(found == unit for found, _ in own)
+
+        def listener(some: Sequence[Caption]) -> Iterator[Clue]:
+            zones = captions.heard(some if layout.is_daily else (), captions.zone)
+            yield from (clue._replace(weight=Weight.HINT) for clue in zones if clue.answer != PANAMA.answer)
+            yield from captions.heard(some if units else (), captions.other_measure(units))
+
+        reader.settle("titles", [UNOPPOSED._replace(answer="ignore")], listener)
 
     def take(self, reader: Reader[Columns], layout: Columns, page: Page) -> None:
+        if layout is not self._layout:
+            self._layout = layout
+            self._hear(reader, layout)
         cells = down(reader, layout, page)
         if not len(cells.rows):
             return
@@ -68,20 +97,31 @@ class Rows:
 
     def _value(self, reader: Reader[Columns], column: Column, cell: Cell) -> Any:
         if column.name == "to" and not column.required and _NEVER.fullmatch(str(cell)):
-            reader.say(f"{quoted(cell)} as an open end")
+            reader.say(Phrase("{cell} as an open end", cell=quoted(cell)))
             return BLANK
+        if column.name == "to" and re.fullmatch(r"(31[-/.]12|12[-/.]31)[-/.]99", str(cell)):
+            raise Unreadable(Phrase("may be in 1999, or an open end; write the year in full, or leave it blank"))
         if cell != "":
             return value_of(reader, column, cell)
         if column.required:
-            raise Unreadable
+            raise Unreadable(Phrase("is blank"))
         return BLANK
 
     def _add(self, reader: Reader[Columns], cells: Down, columns: dict[str, Values], sound: Array) -> None:
         names = {column.field: name for name, column in self.table.columns.items()}
         lists = [[values[code] for code in codes.tolist()] for values, codes in columns.values()]
         is_sound = set(sound.tolist())
+        by_row = [c for c in self.table.columns.values() if c.type is Decimal and unit_of(reader.table, c) is None]
         for at, (row, *values) in enumerate(zip(cells.rows.tolist(), *lists, strict=True)):
             given = {names[f]: v for f, v in zip(columns, values, strict=True) if v is not BLANK and v is not None}
+            for own in (column for column in by_row if column.name in given):
+                cell = cells.columns[own.name].cells[cells.columns[own.name].codes[at]]
+                try:
+                    mark = unmarked(str(cell))[1]
+                    unit = unit_of(reader.table, own, given)
+                    check_mark(mark, unit if unit is not None else "%" if mark == "%" else "mwh")
+                except Unreadable as error:
+                    reader.unreadable(cells.rows[at : at + 1], cells.labels.get(own.name, own.name), cell, error)
             try:
                 if at in is_sound:
                     self._placed.append((reader, row, self.table.row.model_validate(given)))
@@ -92,10 +132,10 @@ class Rows:
                     name, cause = str(detail["loc"][0]) if detail["loc"] else "", cause_of(detail)
                     if name in given:
                         column = cells.columns[name]
-                        cause = f"{quoted(column.cells[column.codes[at]])} {cause}"
+                        cause = of_cell(column.cells[column.codes[at]], cause)
                     elif at not in is_sound:
                         continue
-                    name = name or next((n for n in self.table.columns if cause.startswith(f"`{n}`")), "")
+                    name = name or next((n for n in self.table.columns if str(cause).startswith(f"`{n}`")), "")
                     reader.fault(row, cells.labels.get(name, name) or None, cause)
 
     def check_references(self, known: Callable[[str], set[str] | None]) -> None:
@@ -104,8 +144,9 @@ class Rows:
             among = known(table)
             for code, id_ in enumerate(ids):
                 if among is not None and isinstance(id_, str) and id_ not in among:
-                    hint = nearest_id(id_, among) if len(reader.findings.faults) < HINTS else ""
-                    reader.faults(rows[codes == code], label, f"{quoted(id_)} is not in {table}{hint}")
+                    hint = nearest_id(id_, among) if len(reader.findings.faults) < HINTS else None
+                    cause = of_cell(id_, Phrase("is not in {table:name}", table=table))
+                    reader.faults(rows[codes == code], label, hinted(cause, hint))
 
     def finish(self) -> Sequence[Any]:
         keyed: dict[Key, list[tuple[Reader[Columns], int, Any]]] = {}
@@ -119,7 +160,7 @@ class Rows:
         for reader, row, other in same[1:]:
             for name, column in self.table.columns.items():
                 if name != "received" and getattr(other, column.field) != getattr(first, column.field):
-                    reader.fault(row, name, twice(str(self.table.label(first)), reader, first_reader, first_row))
+                    reader.fault(row, name, twice(self.table.label(first), reader, first_reader, first_row))
                     break
         yield min((row for _, _, row in same), key=lambda row: str(row.received or ""))
 
@@ -131,14 +172,25 @@ class Rows:
         seen: list[list[Any]] = []
         for reader, rows in sheets.items():
             if (blocks := sorted(rows, key=repr)) in seen:
-                reader.notice("some sets of blocks repeat another file's, and count once")
+                reader.notice(Phrase("some sets of blocks repeat another file's, and count once"))
                 continue
             if len(set(blocks)) < len(blocks):
-                reader.notice(f"{self.table.label(rows[0])!s} has equal blocks, and each of them counts")
+                reader.notice(
+                    Phrase("{what} has equal blocks, and each of them counts", what=self.table.label(rows[0]))
+                )
+            if seen:
+                reader.notice(
+                    Phrase(
+                        "{what} has blocks in another file or sheet too, and all of them count",
+                        what=self.table.label(rows[0]),
+                    )
+                )
             seen.append(blocks)
             yield from rows
 
 
-def twice(what: str, reader: Reader[Any], first: Reader[Any], row: int) -> str:
-    elsewhere = "" if first.sheet.label == reader.sheet.label else f" of {first.sheet.label}"
-    return f"{what} is given twice, with different values: here and in row {row}{elsewhere}"
+def twice(what: Phrase | str, reader: Reader[Any], first: Reader[Any], row: int) -> Phrase:
+    there = Phrase("row {row}", row=int(row))
+    if first.sheet.label != reader.sheet.label:
+        there = Phrase("row {row} of {file}", row=int(row), file=first.sheet.label)
+    return Phrase("{what} is given twice, with different values: here and in {there}", what=what, there=there)

@@ -8,10 +8,11 @@ from functools import partial
 from pathlib import Path, PurePath
 from typing import Any, BinaryIO, NamedTuple
 
+from istmo_language.phrases import Phrase
 from istmo_tables import limits
 from istmo_tables.delimited import TextFile
 from istmo_tables.faults import stop
-from istmo_tables.pages import Cell, Line, ListPage, Page, Sheet
+from istmo_tables.pages import Caption, Cell, Line, ListPage, Page, Sheet
 from istmo_tables.vocabulary import table_named
 
 SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods"}
@@ -30,7 +31,7 @@ def files_at(path: Path, left_out: list[str], folder: str = "") -> Iterator[File
     """A folder gives its files, and those of each folder in it that is named after a table."""
     if not path.is_dir():
         if not path.is_file():
-            raise stop("is not a file or a folder" if path.exists() else "there is no such file")
+            raise stop(Phrase("is not a file or a folder" if path.exists() else "there is no such file"))
         yield File(str(path), [path.stem, folder], path.stat().st_size, lambda: path.open("rb"))
         return
     for inner in sorted(path.iterdir()):
@@ -48,18 +49,35 @@ def uploaded(name: str, content: bytes) -> File:
 
 
 def sheets_of(file: File, encoding: str | None, bulk: bool) -> list[Sheet]:
+    sheets = _opened(file, encoding, bulk)
+    if sum(bool(table_named(sheet.names[0])) for sheet in sheets) < 2:  # the name of a whole market's says nothing
+        for sheet in sheets:
+            sheet.captions.append(Caption(file.names[0], "file", Phrase("the file's name")))
+    return sheets
+
+
+def _opened(file: File, encoding: str | None, bulk: bool) -> list[Sheet]:
     """A file's first bytes say what it is, whatever its name ends in."""
     if file.size > limits.FILE_BYTES:
-        raise stop(f"is larger than {limits.FILE_BYTES >> 30} GiB; split it by month or by meter")
+        raise stop(Phrase("is larger than {most} GiB; split it by month or by meter", most=limits.FILE_BYTES >> 30))
     with file.open() as content:
         if content.read(4) in _WORKBOOKS:
             from istmo_tables.workbooks import workbook_sheets
 
             if file.size > limits.TABLE_BYTES:
-                raise stop(f"is a workbook of more than {limits.TABLE_BYTES >> 20} MiB; save its tables as CSV")
+                raise stop(
+                    Phrase(
+                        "is a workbook of more than {most} MiB; save its tables as CSV", most=limits.TABLE_BYTES >> 20
+                    )
+                )
             content.seek(0)
             return workbook_sheets(content, file.label, file.names)
-    sheet = TextFile(file.open, encoding, bulk).sheet(file.label, file.names, file.size)
+    text = TextFile(file.open, encoding, bulk)
+    if markup := text.markup(file.size):
+        from istmo_tables.markup import markup_sheets
+
+        return markup_sheets(markup, file.label, file.names)
+    sheet = text.sheet(file.label, file.names, file.size)
     sheet.optional = file.optional
     return [sheet]
 
@@ -69,15 +87,15 @@ def record_sheets(table: str, records: Sequence[Mapping[str, Any]]) -> Iterator[
     groups: dict[tuple[str, ...], list[tuple[int, Line]]] = {}
     for row, record in enumerate(records, start=1):
         if not isinstance(record, Mapping):
-            raise stop("is not an object of columns and values", row)
+            raise stop(Phrase("is not an object of columns and values"), row=row)
         header = tuple(sorted(name for name, value in record.items() if value is not None))
         if not header:
-            raise stop("has no values", row)
+            raise stop(Phrase("has no values"), row=row)
         groups.setdefault(header, []).append((row, [_cell(record[name], row, name) for name in header]))
     for header, group in groups.items():
         rows, lines = zip(*group, strict=True)
         pages: list[Page] = [ListPage.of(rows, lines)]
-        yield Sheet(table, [table], "rows", ",", [header], pages.__iter__, header_row=rows[0])
+        yield Sheet(table, [table], Phrase("a list of rows"), ",", [header], pages.__iter__, header_row=rows[0])
 
 
 def _cell(value: object, row: int, name: str) -> Cell:
@@ -92,4 +110,4 @@ def _cell(value: object, row: int, name: str) -> Cell:
         return value.isoformat()
     elif isinstance(value, str) and value == value.encode(errors="replace").decode():
         return value
-    raise stop("is not text, nor a number of a size that can be kept", row, name)
+    raise stop(Phrase("is not text, nor a number of a size that can be kept"), row=row, column=name)

@@ -5,11 +5,15 @@ translate that way has an entry of its own. Accents, plurals, gender and small w
 """
 
 _WORDS = {
+    "accept": "aceptar",
     "accepted": "aceptado",
+    "account": "cuenta",
     "adjustment": "ajuste",
+    "agree": "acordar, convenir",
     "agreed": "acordado, de acuerdo",
     "alert": "alerta",
     "all": "todos",
+    "amends": "enmienda, modifica",
     "amount": "monto, importe",
     "ancillary": "servicios auxiliares, auxiliares",
     "answer": "respuesta",
@@ -54,6 +58,7 @@ _WORDS = {
     "day": "día",
     "days": "días",
     "decision": "decisión",
+    "declaration": "declaración",
     "demand": "demanda",
     "details": "detalles, plantillas",
     "direction": "dirección, sentido, flujo",
@@ -69,16 +74,20 @@ _WORDS = {
     "exchange": "bolsa, bolsa de energía",
     "expelled": "expulsado",
     "expiry": "vencimiento",
+    "explain": "explicar",
     "export": "exportación",
     "exposure": "exposición",
+    "expulsion": "expulsión",
     "factor": "factor de pérdidas",
     "failure": "falla",
+    "feed": "remitente, alimentación",
     "fees": "cargos",
     "file": "archivo",
     "final": "definitivo",
     "firm": "firme",
     "first": "primera, inicial",
     "fixed": "fijo",
+    "flag": "marca, señalamiento",
     "forced": "obligada, generación obligada, forzada",
     "foreign": "extranjero",
     "from": "desde, inicio, fecha de inicio, vigente desde, vigencia desde, fecha desde",
@@ -99,6 +108,7 @@ _WORDS = {
     "instrument": "instrumento",
     "interest": "interés, intereses",
     "interruption": "interrupción",
+    "item": "elemento",
     "justified": "justificado",
     "kind": "tipo, clase, categoría, type",
     "last": "última, final",
@@ -106,6 +116,7 @@ _WORDS = {
     "lead": "anticipación",
     "leaving": "retiro, salida",
     "limit": "límite",
+    "line": "línea, renglón",
     "long": "largo",
     "loss": "pérdidas",
     "losses": "pérdidas",
@@ -129,11 +140,13 @@ _WORDS = {
     "none": "ninguno",
     "note": "nota",
     "notice": "aviso, preaviso",
+    "object": "objetar",
     "objection": "objeción",
     "offer": "oferta",
     "offers": "ofertas",
     "operator": "operador",
     "opportunity": "oportunidad",
+    "option": "opción",
     "outcome": "resultado",
     "own": "propio",
     "participant": "participante, agente",
@@ -150,6 +163,7 @@ _WORDS = {
     "price": "precio",
     "problem": "problema",
     "programs": "programas",
+    "punitive": "punitorio",
     "ramp": "rampa",
     "rate": "tasa",
     "rationing": "racionamiento",
@@ -165,6 +179,7 @@ _WORDS = {
     "repaid": "reembolsado, pagado",
     "repeated": "reiterado",
     "replaced": "reemplazado, sustituido",
+    "reply": "réplica, contestación",
     "request": "pedido, solicitud",
     "reserve": "reserva",
     "resolution": "resolución",
@@ -172,6 +187,7 @@ _WORDS = {
     "rest": "descanso, no hábiles",
     "room": "margen",
     "rule": "regla",
+    "sanction": "sanción",
     "scenario": "escenario",
     "schedule": "programa, programado, horario, cronograma",
     "seed": "semilla",
@@ -197,6 +213,7 @@ _WORDS = {
     "text": "texto",
     "thermal": "térmica, termo, termoeléctrica",
     "to": "hasta, fin, fecha de fin, vigente hasta, vigencia hasta, fecha hasta",
+    "tolerance": "tolerancia",
     "transactions": "transacciones",
     "transmission": "transmisión",
     "unit": "unidad, GGC",
@@ -207,6 +224,7 @@ _WORDS = {
     "version": "versión",
     "warning": "aviso, advertencia",
     "wind": "eólica, viento",
+    "withdraw": "retirar",
     "withdrawal": "retiro, extracción, consumo",
     "withdrawn": "retirado, fecha de retiro",
     "year": "año",
@@ -238,7 +256,7 @@ TABLE_NAMES = {
 }
 """Beyond the one in each table's declaration."""
 
-SAME = frozenset({"crie", "eor", "local", "manual", "mer", "ppa", "regional", "scada", "smec"})
+SAME = frozenset({"crie", "eor", "local", "manual", "mer", "ppa", "regional", "ruc", "scada", "smec"})
 """Words that Spanish writes as English does."""
 
 SPANISH = _WORDS | _WHOLE_NAMES
@@ -255,11 +273,13 @@ READING_COLUMNS = {
     "fecha de fin, fecha final, fecha y hora de fin, fecha y hora final, fin del intervalo, fin del período",
     "start": "inicio, comienzo, desde, from, start time, interval start, period start, hora de inicio, hora inicial, "
     "fecha de inicio, fecha inicial, fecha y hora de inicio, inicio del intervalo, inicio del período",
-    "time": "datetime, date time, timestamp, time stamp, fecha y hora, fechahora, tiempo, instante, marca de tiempo",
+    "time": "datetime, date time, timestamp, time stamp, fecha y hora, fechahora, tiempo, instante, marca de tiempo, "
+    "etiquetas de fila, row labels",
     "local_time": "hora local, fecha y hora local",
     "utc_time": "UTC, hora UTC, timestamp UTC, datetime UTC, fecha y hora UTC",
     "date": "",
     "hour": "hour ending, HE",
+    "period": "cuarto de hora, cuarto, QH, número de intervalo, interval number, settlement period, número de período",
     "source": "",
     "minutes": "",
     "received": "",
@@ -270,13 +290,70 @@ READING_COLUMNS = {
 
 READING_WORDS = {
     "quantity": "energia energy activa active valor value consumo consumption generacion generation real neta net "
-    "media promedio mean average avg en in de lectura lecturas reading readings medicion medida",
+    "media promedio mean average avg en in de lectura lecturas reading readings medicion medida suma sum",
     "power": "potencia power demanda demand",
     "interval": "int interval intervalo",
     "register": "register registro acumulada acumulado acumulados cumulative accumulated totalizador index indice",
     "samples": "muestra muestras sample samples instantanea instantaneous",
     "delivered": "del delivered entregada entregado entregados ent",
     "received": "rec received recibida recibido recibidos",
-    "other": "kvarh mvarh varh kvar mvar kvah mvah kva mva volts voltage voltaje kv amps hz pf",
+    "other": "kvarh mvarh varh kvar mvar kvah mvah kva mva volts voltage voltaje kv amps hz pf "
+    "reactiva reactive aparente apparent vll vln thd",
+    "electrical": "v i amp current corriente tension freq frequency frecuencia fp temp temperatura temperature cos "
+    "max maxima maximo peak pico sd high low unbal",
+    "phase": "a b c ab bc ca an bn cn n ll ln fase phase phi sign lag lead total tot",
+    "backup": "respaldo backup",
+    "smec": "principal main smec",
+    "scada": "scada",
 }
 """What the words in the header of a column of readings say of it."""
+
+CAPTION_WORDS = {
+    "ordinary": r"de|del|la|las|el|los|y|a|al|por|para|cada|of|the|and|for|to|by|per|all|todos|todas|are|is|son|estan|"
+    r"expresad[oa]s?|valores|values|datos|data|cifras|unidad(?:es)?|units?|uom|canal|channel|tipo|type|informe|reporte|"
+    r"report|perfil|profile|carga|load|log|hoja|sheet|suma|sum|total|horari[oa]s?|hourly|diari[oa]s?|daily|mensual|"
+    r"monthly|mes|month|horas?|hours?|times?|tiempos?|timestamps?|fechas?|dates?|min|minutos|minutes|medidor(?:es)?|"
+    r"meters?|mediciones|consumos|comercial|fuente|origen|source|nota|note|copia|copy|export|smec|entregada|recibida",
+    "denial": r"no|not|sin|without|excepto|except|salvo|antes|formerly|previously",
+    "relation": r"detras|behind|padre|parent|reemplaz\w+|sustitu\w+|replac\w+|anterior|previous|vs|versus|compar\w+|"
+    r"inclu\w+|exclu\w+|menos|minus|junto|ver|see|alimentad\w+|fed|depende\w*|aguas|\w+stream",
+    "another_figure": r"max\w*|minim\w+|pico|punta|peak|contratad\w+|contracted|instalad\w+|installed|efectiva|"
+    r"capacidad|capacity|nominal|rated|limite?|firme|precio|price|costo|cost|tarifa|perdidas|losses|umbral",
+    "energy": r"energia|energy|consumos?|consumption|generacion|generation",
+    "active": r"activ[aoe]s?|[km]?wh",
+    "other_energy": r"reactiv[aoe]s?|aparente|apparent|bruta|gross",
+    "scale": r"(?:en|in) (?:miles|millones|cientos|thousands|millions)|(?:miles|millones) de|(?:thousands|millions) of|"
+    r"(?<![\d.])(?<!\d )[x×] ?\d{2,}|10\^\d",
+    "multiplier": r"multipl\w+|mult|(?:constantes?|constant|cte|factor|escala|scale|scaling|relacion|ratio|k|kh|ke|fm|"
+    r"r?t[cp]|[cpv]tr?)(?= *(?:\(\w+\))?\.? *[:=]| +\d)|(?:constante|factor|relacion) del? (?:medi\w+|transf\w+|"
+    r"escala|conversion|lectura|factur\w+|r?t[cp]s?)|(?:meter|scale|scaling) (?:constant|factor)|pulsos|pulses|"
+    r"valores secundarios|lado secundario|secondary (?:values|side)",
+    "other_factor": r"factor de (?:potencia|carga|planta|perdidas)|(?:power|load|loss|capacity) factor",
+    "zone": r"zona horaria|huso(?: horario)?|time ?zone|tz|utc offset",
+    "panama": r"(?:hora|horario|time|zone|horaria|tz|america)\W+(?:oficial |local )?(?:de )?(?:panama|bogota)|"
+    r"panama time|(?:horaria|zone|tz)\W+(?:hora )?(?:local|est|cot|sa pacific)",
+    "other_zone": r"[cmp][sd]t|edt|ces?t|(?:america|europe|asia)/(?!panama|bogota)\w+|(?:central|pacific|eastern) time|"
+    r"hora(?:rio)? (?:oficial )?(?:del? )?(?:centroamerica\w*|central|mer|eor|el salvador|costa rica|guatemala|"
+    r"honduras|nicaragua|mexico|espana|madrid)|"
+    r"(?:horario de verano|daylight|dst)(?![^:]*: *(?:no|off|false|0|disabled))",
+    "source": r"fuente|origen|source|medidor|meter|tipo|type",
+    "smec": r"smec|principal(?:es)?|main",
+    "backup": r"respaldos?|back ?-?up|testigo|check meter|medidor (?:secundario|redundante)",
+    "scada": r"scada",
+    "manual": r"manual(?:es|ly|mente)?|estimad[oa]s?|estimated|estimacion",
+    "schedule": r"programad[oa]s?|scheduled",
+    "delivered": r"entregad[oa]s?|delivered|wh del",
+    "received": r"recibid[oa]s?|received|rec",
+    "injection": r"inyectad[oa]s?|inyeccion(?:es)?|injected|injection|exportad[oa]s?|generad[a]s?|generacion",
+    "withdrawal": r"retirad[oa]s?|retiros?|withdrawn|withdrawals?|importad[oa]s?|consumid[oa]s?|consumos? propios?",
+    "register": r"acumula\w+|cumulative|accumulated|totalizador(?:es)?|registers?|odometro",
+    "samples": r"instantane[oa]s?|instantaneous|muestras|samples|snapshots?",
+    "start": r"(?:hour|interval|period)[ -](?:beginning|start(?:ing)?)|(?:inicio|comienzo) del? (?:cada )?intervalo|"
+    r"(?:start|beginning) of (?:the |each )?interval",
+    "end": r"(?:hour|interval|period)[ -]end(?:ing)?|(?:fin|final|cierre) del? (?:cada )?intervalo|"
+    r"end of (?:the |each )?interval",
+    "dmy": r"dd?[-/.]mm?[-/.](?:aa|yy)\w*",
+    "mdy": r"mm?[-/.]dd?[-/.](?:aa|yy)\w*",
+    "ymd": r"(?:aa|yy)[-/.]mm[-/.]dd",
+}
+"""Patterns of what a title or a footnote may speak of, in lower case and without accents."""

@@ -9,12 +9,16 @@ from istmo_tables.batch import READINGS
 from istmo_tables.dates import MONTHS
 from istmo_tables.pages import Cell
 from istmo_tables.spanish import READING_COLUMNS, TABLE_NAMES
-from istmo_tables.words import Key, Names, key, spellings, words
+from istmo_tables.words import Key, Names, fold, key, spellings, words
 
 UNITS = ("wh", "kwh", "mwh", "kw", "mw")
 
 _EXTRAS = {"copia", "copy", "parte", "part", "smec", "kwh", "mwh"}
 """Words in the name of a file that do not change which table it is."""
+_TOTAL = re.compile(
+    r"(?:gran |grand |sub ?-?)?total(?:es|s)?(?![a-z])(?:[ :(].*)?|.* (?:sub)?total:?|"
+    r"(?:suma?|promedio|average|media|maximo|minimo|max|min)\.?:?(?: (?:de|del|of|general|diari.|mensual)\b.*)?"
+)
 _OF_AN_ID = ("id", "código", "número", "no", "n")
 _UNIT_WORDS = {"usd": "usd balboas dolares dollars pab", "month": "month mes", "percent": "percent porcentaje"}
 
@@ -35,6 +39,11 @@ def table_named(name: str) -> str | None:
     """A date or a copy's number may go with it: `Lecturas abril 2025 (2)`."""
     bare = without_extras(name)
     return tables().find(name) or (tables().find(" ".join(bare)) if bare else None)
+
+
+def is_total(text: str) -> bool:
+    """As a pivot table names one: `Total M-1`, `Total general`, `M-1 Total`, `Promedio`."""
+    return len(text) < 200 and bool(_TOTAL.fullmatch(fold(text)))
 
 
 @cache

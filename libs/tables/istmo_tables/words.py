@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from functools import cache, lru_cache
 from itertools import product
 
+from istmo_language.phrases import Phrase
 from istmo_tables.spanish import SPANISH
 
 Key = tuple[str, ...]
@@ -75,10 +76,15 @@ class Names:
         return spelled[get_close_matches(" ".join(key(text[:100])), spelled, 1, 0)[0]]
 
 
-def nearest_id(text: str, known: Iterable[str]) -> str:
-    """A hint to end a message with, or nothing."""
+def the_nearest(name: str) -> Phrase:
+    return Phrase("the nearest is {name}", name=name)
+
+
+def nearest_id(text: str, known: Iterable[str]) -> Phrase | None:
     ids = {fold(id_): id_ for id_ in sorted(known)}
     if padded := next((id_ for id_ in ids.values() if id_.lstrip("0") == text), None):
-        return f"; the nearest is {padded} (a spreadsheet drops leading zeros unless the column is text)"
+        return Phrase(
+            "the nearest is {name} (a spreadsheet drops leading zeros unless the column is text)", name=padded
+        )
     close = get_close_matches(fold(text[:100]), ids, 1, 0.7)
-    return f"; the nearest is {ids[close[0]]}" if close else ""
+    return the_nearest(ids[close[0]]) if close else None

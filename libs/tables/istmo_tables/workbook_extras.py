@@ -1,4 +1,4 @@
-"""What calamine does not say of an xlsx or ods sheet: errors, which it reads as blank, formats, and size.
+"""What calamine does not say of an xlsx or ods sheet: errors, formats, remarks, size, and what is hidden or merged.
 
 It also lays a sheet out whole in memory, so one cell in the far corner must be caught before it does.
 """
@@ -12,15 +12,18 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 from zipfile import ZipFile
 
+from istmo_language.phrases import Phrase
 from istmo_tables import limits
 from istmo_tables.faults import stop
-
-NO_RESULT = "#formula with no saved result"
+from istmo_tables.measures import measure
+from istmo_tables.pages import NO_RESULT, Merge
 
 _CELL = rb"<(?:\w+:)?c\s"
 _PLACES = re.compile(_CELL + rb"""[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")
 _WHOLE_CELLS = re.compile(_CELL + rb"([^>]*)(?<!/)>(.*?)</(?:\w+:)?c>", re.DOTALL)
-_MERGES = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)""")
+_MERGES = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+)(\d+):([A-Z]+)(\d+)""")
+_HIDDEN = re.compile(rb"""<(?:\w+:)?(row|col)\s([^>]*?\bhidden=["'](?:1|true)[^>]*)""")
+_ATTRIBUTES = re.compile(rb"""(\w+)=["']([^"']*)""")
 _ERRORS_OR_FORMULAS = re.compile(rb"""t=["']e["']|<(?:\w+:)?f[ >/]""")
 
 
@@ -30,16 +33,36 @@ class Extras:
 
     errors: dict[int, dict[int, str]] = field(default_factory=dict)
     formats: dict[int, dict[int, str]] = field(default_factory=dict)
-    """Only those that change what a number says: percentages, and leading zeros."""
-    merged: dict[tuple[int, int], int] = field(default_factory=dict)
-    """How many rows a cell spans."""
+    """Only those that change what a number says: percentages, measures, and leading zeros."""
+    merges: list[Merge] = field(default_factory=list)
+    is_hidden: bool = False
+    hidden_rows: list[int] = field(default_factory=list)
+    hidden_columns: list[int] = field(default_factory=list)
+    """Of columns that are hidden together, the first."""
+    remarks: list[str] = field(default_factory=list)
+    """Comments on cells, and boxes of text."""
+
+
+@lru_cache(maxsize=1 << 10)
+def measure_of(number_format: str) -> str:
+    """The one that a format writes beside its number. Dollars are left out, as whole sheets get that format."""
+    first = number_format.partition(";")[0][:200]
+    quoted = "".join(a or b or c for a, b, c in re.findall(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)', first))
+    name = measure(quoted.strip() or "".join(re.findall("[€£¥]", first))) or ""
+    return "" if name in ("usd", "%") else name
 
 
 def check_extent(name: str, rows: int, columns: int) -> None:
     if rows * columns > limits.SHEET_CELLS:
         raise stop(
-            f"sheet {name} reaches row {rows:,} and column {columns:,}, which is more than {limits.SHEET_CELLS:,} "
-            "cells; delete what lies outside the table, or save it as CSV"
+            Phrase(
+                "sheet {name} reaches row {rows:,} and column {columns:,}, which is more than {most:,} "
+                "cells; delete what lies outside the table, or save it as CSV",
+                name=name,
+                rows=rows,
+                columns=columns,
+                most=limits.SHEET_CELLS,
+            )
         )
 
 
@@ -48,20 +71,36 @@ def extras_of(archive: ZipFile) -> dict[str, Extras]:
     if "content.xml" in archive.namelist():
         return _OpenDocument(archive).sheets
     if "xl/workbook.xml" not in archive.namelist():
-        raise stop("is a zip archive, but not an xlsx or ods workbook; unpack it, or save it as one of those")
+        raise stop(Phrase("is a zip archive, but not an xlsx or ods workbook; unpack it, or save it as one of those"))
     targets = {link.get("Id"): link for link in _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship")}
     formats, sheets = _telling_formats(archive), {}
+    uncalculated = any(
+        said.get("fullCalcOnLoad") in ("1", "true") or said.get("calcOnSave") in ("0", "false")
+        for said in _elements(archive, "xl/workbook.xml", "calcPr")
+    )
     for sheet in _elements(archive, "xl/workbook.xml", "sheet"):
         link = targets[next(value for name, value in sheet.items() if name.endswith("}id"))]
         if link.attrib["Type"].endswith("/worksheet"):
             part = posixpath.normpath(posixpath.join("xl", link.attrib["Target"])).lstrip("/")
-            sheets[sheet.attrib["name"]] = _excel_sheet(archive, part, sheet.attrib["name"], formats)
+            extras = _excel_sheet(archive, part, sheet.attrib["name"], formats, uncalculated)
+            extras.is_hidden, extras.remarks = sheet.get("state", "visible") != "visible", list(_remarks(archive, part))
+            sheets[sheet.attrib["name"]] = extras
     return sheets
+
+
+def _remarks(archive: ZipFile, part: str) -> Iterator[str]:
+    folder, name = posixpath.split(part)
+    links = f"{folder}/_rels/{name}.rels"
+    for link in _elements(archive, links, "Relationship") if links in archive.namelist() else ():
+        holder = {"comments": "comment", "drawing": "txBody"}.get(link.attrib["Type"].rpartition("/")[2])
+        target = posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/")
+        for element in _elements(archive, target, holder) if holder and target in archive.namelist() else ():
+            yield " ".join(text.text or "" for text in element.findall(".//{*}t"))
 
 
 def _elements(archive: ZipFile, part: str, path: str) -> list[ElementTree.Element]:
     if archive.getinfo(part).file_size > 32 * limits.LINE_BYTES:
-        raise stop(f"has a part, {part}, that is past the limit of size")
+        raise stop(Phrase("has a part, {part}, that is past the limit of size", part=part))
     return ElementTree.fromstring(archive.read(part)).findall(".//{*}" + path.replace("/", "/{*}"))
 
 
@@ -72,26 +111,34 @@ def _telling_formats(archive: ZipFile) -> dict[bytes, str]:
     codes = {"9": "0%", "10": "0%"}
     codes |= {f.attrib["numFmtId"]: f.attrib["formatCode"] for f in _elements(archive, "xl/styles.xml", "numFmt")}
     styles = (codes.get(xf.get("numFmtId", ""), "") for xf in _elements(archive, "xl/styles.xml", "cellXfs/xf"))
-    return {str(at).encode(): code for at, code in enumerate(styles) if re.search("%|^00+$", code)}
+    return {str(at).encode(): code for at, code in enumerate(styles) if re.search("%|^00+$", code) or measure_of(code)}
 
 
-def _excel_sheet(archive: ZipFile, part: str, name: str, formats: dict[bytes, str]) -> Extras:
+def _excel_sheet(archive: ZipFile, part: str, name: str, formats: dict[bytes, str], uncalculated: bool) -> Extras:
+    """In a workbook that is to be calculated when it is opened, a result of 0 only holds the place of the real one."""
     extras, height, width = Extras(), 0, 0
     for xml in _whole_rows(archive, part):
         if places := _PLACES.findall(xml):
             letters, numbers = zip(*places, strict=True)
             height, width = max(height, *map(int, set(numbers))), max(width, *(_column(c) + 1 for c in set(letters)))
             check_extent(name, height, width)
-        for left, top, bottom in _MERGES.findall(xml):
-            extras.merged[int(top) - 1, _column(left)] = int(bottom) - int(top) + 1
+        for left, top, right, bottom in _MERGES.findall(xml):
+            extras.merges.append(Merge(int(top) - 1, _column(left), int(bottom) - 1, _column(right)))
+        for kind, tag in _HIDDEN.findall(xml) if b"hidden=" in xml else ():
+            said = dict(_ATTRIBUTES.findall(tag))
+            hidden, first = (extras.hidden_rows, b"r") if kind == b"row" else (extras.hidden_columns, b"min")
+            hidden.append(int(said.get(first, 1)) - 1)
         for tag, body in _WHOLE_CELLS.findall(xml) if formats or _ERRORS_OR_FORMULAS.search(xml) else ():
-            said = dict(re.findall(rb"""(\w+)=["']([^"']*)""", tag))
+            said = dict(_ATTRIBUTES.findall(tag))
             if not (place := re.fullmatch(rb"([A-Z]+)(\d+)", said.get(b"r", b""))):
                 continue
             row, column = int(place[2]) - 1, _column(place[1])
             value = re.search(rb"<(?:\w+:)?v>([^<]+)", body)
-            if said.get(b"t") == b"e" or (not value and said.get(b"t") != b"str" and re.match(rb"<(\w+:)?f", body)):
-                extras.errors.setdefault(row, {})[column] = value[1].decode() if value else NO_RESULT
+            is_held = uncalculated and (not value or value[1] == b"0")
+            if said.get(b"t") == b"e" and value:
+                extras.errors.setdefault(row, {})[column] = value[1].decode()
+            elif (is_held or (not value and said.get(b"t") != b"str")) and re.match(rb"\s*<(\w+:)?f", body):
+                extras.errors.setdefault(row, {})[column] = NO_RESULT
             elif code := formats.get(said.get(b"s", b"0")):
                 extras.formats.setdefault(row, {})[column] = code
     return extras
@@ -103,7 +150,7 @@ def _whole_rows(archive: ZipFile, part: str) -> Iterator[bytes]:
         while more := file.read(1 << 20):
             whole, end, rest = (rest + more).rpartition(b"row>")
             if len(rest) > 32 * limits.LINE_BYTES:
-                raise stop("has a row that is past the limit of size")
+                raise stop(Phrase("has a row that is past the limit of size"))
             yield whole + end
     yield rest
 
@@ -119,30 +166,53 @@ class _OpenDocument:
     def __init__(self, archive: ZipFile) -> None:
         self.sheets: dict[str, Extras] = {}
         self.name, self.row, self.rows, self.column, self.width = "", 0, 0, 0, 0
+        self.style, self.hidden_styles, self.columns, self.in_remark = "", set[str](), 0, False
         parser = expat.ParserCreate()
-        parser.StartElementHandler = self._start
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.CharacterDataHandler, parser.buffer_text = self._text, True
         with archive.open("content.xml") as file:
             parser.ParseFile(file)
 
     def _start(self, tag: str, said: dict[str, str]) -> None:
-        if tag == "table:table":
-            self.name, self.row, self.rows, self.width = said.get("table:name", ""), 0, 0, 0
-            self.sheets[self.name] = Extras()
+        is_hidden = said.get("table:visibility", "visible") != "visible"
+        if tag == "style:style":
+            self.style = said.get("style:name", "")
+        elif said.get("table:display") == "false" and tag == "style:table-properties":
+            self.hidden_styles.add(self.style)
+        elif tag == "table:table":
+            self.name, self.row, self.rows, self.width, self.columns = said.get("table:name", ""), 0, 0, 0, 0
+            self.sheets[self.name] = Extras(is_hidden=said.get("table:style-name") in self.hidden_styles)
+        elif tag == "table:table-column":
+            self.sheets[self.name].hidden_columns += [self.columns] * is_hidden
+            self.columns += int(said.get("table:number-columns-repeated", 1))
+        elif tag in ("office:annotation", "draw:text-box") and self.sheets:
+            self.in_remark = True
+            self.sheets[self.name].remarks.append("")
         elif tag == "table:table-row":
             self.row, self.rows, self.column = self.row + self.rows, int(said.get("table:number-rows-repeated", 1)), 0
+            self.sheets[self.name].hidden_rows += [self.row] * is_hidden
         elif tag in ("table:table-cell", "table:covered-table-cell"):
             first, self.column = self.column, self.column + int(said.get("table:number-columns-repeated", 1))
             if "office:value-type" in said or "table:formula" in said:
                 self._cell(said, range(first, self.column))
 
+    def _end(self, tag: str) -> None:
+        self.in_remark &= tag not in ("office:annotation", "draw:text-box")
+
+    def _text(self, text: str) -> None:
+        if self.in_remark and (remarks := self.sheets[self.name].remarks):
+            remarks[-1] = f"{remarks[-1]} {text}"[:2000]
+
     def _cell(self, said: dict[str, str], columns: range) -> None:
         extras, kind = self.sheets[self.name], said.get("office:value-type")
         self.width = max(self.width, self.column)
         check_extent(self.name, self.row + self.rows, self.width)
-        if "table:number-rows-spanned" in said:
-            extras.merged[self.row, columns[0]] = int(said["table:number-rows-spanned"])
+        down, across = (int(said.get(f"table:number-{way}-spanned", 1)) - 1 for way in ("rows", "columns"))
         for row in range(self.row, self.row + self.rows):
+            if down or across:
+                extras.merges.append(Merge(row, columns[0], row + down, columns[0] + across))
             if kind is None or said.get("calcext:value-type") == "error":
                 extras.errors.setdefault(row, {}).update(dict.fromkeys(columns, "#ERROR" if kind else NO_RESULT))
-            elif kind == "percentage":
-                extras.formats.setdefault(row, {}).update(dict.fromkeys(columns, "0%"))
+            elif kind in ("percentage", "currency"):
+                code = "0%" if kind == "percentage" else f'0"{said.get("office:currency", "")}"'
+                extras.formats.setdefault(row, {}).update(dict.fromkeys(columns, code))

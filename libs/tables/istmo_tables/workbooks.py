@@ -11,11 +11,12 @@ from itertools import islice
 from typing import Any, BinaryIO
 from xml.parsers.expat import ExpatError
 
+from istmo_language.phrases import Phrase
 from istmo_tables import limits
-from istmo_tables.faults import Stop, stop
+from istmo_tables.faults import Stop, some_of, stop
 from istmo_tables.numbers import without_noise
-from istmo_tables.pages import Cell, Line, ListPage, Page, Sheet
-from istmo_tables.workbook_extras import Extras, check_extent, extras_of
+from istmo_tables.pages import Caption, Cell, Line, ListPage, Merge, Page, Sheet, letters
+from istmo_tables.workbook_extras import Extras, check_extent, extras_of, measure_of
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 PAGE_CELLS = 500_000
@@ -35,13 +36,35 @@ def workbook_sheets(file: BinaryIO, label: str, names: Sequence[str]) -> list[Sh
     except Stop:
         raise
     except expected as error:
-        raise stop(f"cannot be opened as a workbook: it is damaged, or has a password ({error})") from None
+        cause = Phrase("cannot be opened as a workbook: it is damaged, or has a password ({why})", why=str(error))
+        raise stop(cause) from None
+    return sheets_from(found, label, names)
+
+
+def sheets_from(found: Sequence[tuple[str, Rows, Extras]], label: str, names: Sequence[str]) -> list[Sheet]:
     sheets = []
     for name, rows, extras in found:
         lines = partial(_lines, rows, extras)
         top = list(islice(lines(), limits.TITLE_ROWS + 1))
-        where, pages = f"{label}, sheet {name}", partial(_pages, lines, max(map(len, top)))
-        sheets.append(Sheet(where, [name, *names], "a sheet", label, top, pages, optional=len(found) > 1))
+        where, pages = (
+            Phrase("{file}, sheet {name}", file=label, name=name) if name else label,
+            partial(_pages, lines, max(map(len, top))),
+        )
+        sheet = Sheet(where, [name, *names], Phrase("a sheet"), label, top, pages, optional=len(found) > 1)
+        sheet.is_workbook, sheet.is_hidden = True, extras.is_hidden
+        sheet.merges = sorted(merge for merge in extras.merges if merge.right > merge.left)
+        remarks = (" ".join(text.split()) for text in dict.fromkeys(extras.remarks) if text.strip())
+        sheet.captions = [Caption(text[:2000], "aside", Phrase("a comment")) for text in islice(remarks, 1000)]
+        sheet.captions.append(Caption(name, "sheet", Phrase("the sheet's name")))
+        if hidden := [at + 1 for at in sorted(extras.hidden_rows)]:
+            sheet.notices.append(Phrase("read hidden rows like any other: {rows}", rows=some_of(hidden)))
+        if columns := [letters(at) for at in sorted(extras.hidden_columns) if 0 <= at < max(map(len, top))]:
+            sheet.notices.append(Phrase("read hidden columns like any other: {columns}", columns=some_of(columns)))
+        if tall := sorted({merge.top + 1 for merge in extras.merges if merge.bottom > merge.top}):
+            sheet.notices.append(
+                Phrase("gave a merged cell's value to each of its rows, from {rows}", rows=some_of(tall))
+            )
+        sheets.append(sheet)
     return sheets
 
 
@@ -50,7 +73,9 @@ def _zipped(file: BinaryIO) -> Iterator[tuple[str, Rows, Extras]]:
 
     with zipfile.ZipFile(file) as archive:
         if sum(part.file_size for part in archive.infolist()) > limits.WORKBOOK_BYTES:
-            raise stop(f"unpacks to more than {limits.WORKBOOK_BYTES >> 20:,} MiB; save its tables as CSV")
+            raise stop(
+                Phrase("unpacks to more than {most:,} MiB; save its tables as CSV", most=limits.WORKBOOK_BYTES >> 20)
+            )
         extras = extras_of(archive)
     file.seek(0)
     book = CalamineWorkbook.from_filelike(file)
@@ -82,8 +107,14 @@ def _binary(file: BinaryIO) -> Iterator[tuple[str, Rows, Extras]]:
     for sheet in book.sheets():
         check_extent(sheet.name, sheet.nrows, sheet.ncols)
         if lines := [list(map(value, row)) for row in sheet.get_rows()]:
-            merged = {(top, left): below - top for top, below, left, _ in sheet.merged_cells}
-            yield sheet.name, lines.__iter__, Extras(merged=merged)
+            extras = Extras(
+                merges=[Merge(top, left, below - 1, beyond - 1) for top, below, left, beyond in sheet.merged_cells],
+                is_hidden=bool(sheet.visibility),
+                hidden_rows=[at for at, row in sheet.rowinfo_map.items() if row.hidden],
+                hidden_columns=[at for at, column in sheet.colinfo_map.items() if column.hidden],
+                remarks=[note.text for note in sheet.cell_note_map.values()],
+            )
+            yield sheet.name, lines.__iter__, extras
 
 
 def shown(value: Any, number_format: str = "") -> Cell:
@@ -93,9 +124,10 @@ def shown(value: Any, number_format: str = "") -> Cell:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):
-        if "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
-            digits, _, places = f"{without_noise(value * 100):f}".partition(".")
-            return f"{digits}{places}e-{len(places)}%" if places else f"{digits}%"
+        is_percent = "%" in number_format and "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
+        if mark := "%" if is_percent else number_format and measure_of(number_format):
+            digits, _, places = f"{without_noise(value * 100 if is_percent else value):f}".partition(".")
+            return f"{digits}{places}e-{len(places)}{mark}" if places else f"{digits}{mark}"
         if abs(value) < 1e15 and value == int(value):
             return str(int(value)).zfill(len(number_format) if re.fullmatch("0+", number_format) else 0)
         return without_noise(value)
@@ -120,12 +152,13 @@ def _lines(rows: Rows, extras: Extras) -> Iterator[Line]:
     """A cell that is merged downwards gives its value to each of its rows."""
     spans: dict[int, tuple[int, Cell]] = {}
     merged: dict[int, dict[int, int]] = {}
-    for (top, left), height in extras.merged.items():
-        merged.setdefault(top, {})[left] = height
+    for merge in extras.merges:
+        merged.setdefault(merge.top, {})[merge.left] = merge.bottom - merge.top + 1
     for at, row in enumerate(rows()):
         formats = extras.formats.get(at)
         line = [shown(v, formats.get(c, "")) for c, v in enumerate(row)] if formats else list(map(shown, row))
-        special = extras.errors.get(at, {}) | {c: cell for c, (end, cell) in spans.items() if at < end}
+        spans = {column: span for column, span in spans.items() if at < span[0]}
+        special = extras.errors.get(at, {}) | {column: cell for column, (_, cell) in spans.items()}
         for column, cell in special.items():
             line += [""] * (column + 1 - len(line))
             line[column] = cell

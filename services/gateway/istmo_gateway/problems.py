@@ -14,7 +14,7 @@ from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.runtime import TooLarge
 from istmo_language.phrases import CODE, Invalid, Phrase
-from istmo_tables.faults import FAULTS_KEPT, BadInput
+from istmo_tables.faults import FAULTS_KEPT, BadInput, Fault
 
 MEDIA_TYPE = "application/problem+json"
 EXPECTED = (HTTPException, RequestValidationError, BadInput, Refusal, TooLarge, Unavailable)
@@ -42,10 +42,21 @@ class Slower(Declined):
         super().__init__(429, Phrase("gateway.too_often", limit=limit, seconds=wait_s), {"Retry-After": str(wait_s)})
 
 
+class Way(BaseModel):
+    """An option of an upload that would settle a fault."""
+
+    option: str
+    value: str = Field(description="empty where only the sender knows it")
+    item: str | None = Field(default=None, description="the header or sheet, for an option that has a value for each")
+    meaning: str | None = Field(default=None, description="when it is the right one")
+
+
 class Mistake(BaseModel):
     row: int | None = Field(default=None, description="of a file as a spreadsheet numbers it; of JSON, from 1")
     column: str | None = None
     cause: str
+    plain: str | None = Field(default=None, description="where there are remedies: the cause without them")
+    remedies: list[Way] | None = None
 
 
 class Problem(BaseModel):
@@ -70,11 +81,7 @@ def problem_of(error: Exception) -> Problem:
         detail=encodable(reason),
         code=reason.code if isinstance(reason, Phrase) and CODE.fullmatch(reason.code) else None,
         article=(error.article or None) if isinstance(error, Refusal) else None,
-        faults=[
-            Mistake(row=row, column=column and encodable(column), cause=encodable(cause))
-            for row, column, cause in _faults(error)
-        ]
-        or None,
+        faults=list(map(_mistake, _faults(error))) or None,
     )
 
 
@@ -87,7 +94,7 @@ def reason_of(error: Exception) -> tuple[int, Phrase | str]:
             "gateway.unreadable_request", why=error.detail
         )
     if isinstance(error, RequestValidationError):
-        causes = (Phrase("gateway.about", name=name, cause=cause) for _, name, cause in _faults(error))
+        causes = (Phrase("gateway.about", name=fault.column, cause=fault.cause) for fault in _faults(error))
         return 422, Phrase("gateway.bad_parameters", causes=causes)
     if isinstance(error, BadInput):
         return 422, Phrase("gateway.malformed", fault=str(error.faults[0]))
@@ -109,12 +116,24 @@ def cause_of(error: Mapping[str, Any]) -> Phrase:
     return Phrase("gateway.invalid", why=error["msg"])
 
 
-def _faults(error: Exception) -> list[tuple[int | None, str | None, Phrase | str]]:
+def _faults(error: Exception) -> list[Fault]:
     if isinstance(error, RequestValidationError):
-        return [(None, str(fault["loc"][-1]), cause_of(fault)) for fault in error.errors()]
-    if isinstance(error, BadInput):
-        return [(fault.row, fault.column, fault.cause) for fault in error.faults[:FAULTS_KEPT]]
-    return []
+        return [Fault("", None, str(fault["loc"][-1]), cause_of(fault)) for fault in error.errors()]
+    return error.faults[:FAULTS_KEPT] if isinstance(error, BadInput) else []
+
+
+def _mistake(fault: Fault) -> Mistake:
+    ways = [
+        Way(option=option, value=encodable(value), item=encodable(item) or None, meaning=str(meaning or "") or None)
+        for option, value, meaning, item in fault.remedies
+    ]
+    return Mistake(
+        row=fault.row,
+        column=fault.column and encodable(fault.column),
+        cause=encodable(fault.advice),
+        plain=encodable(fault.cause) if ways else None,
+        remedies=ways or None,
+    )
 
 
 def encodable(text: Phrase | str) -> str:

@@ -36,12 +36,12 @@ def test_dates_that_do_not_reveal_their_order_ask_for_it():
 def test_one_order_holds_for_a_whole_file():
     assert offers("01/04/2025;GEN;5;4\n01/13/2025;GEN;6;4") == [("2025-01-04", 5), ("2025-01-13", 6)]
     cause = faults({"capacity_offers.csv": OFFERS + "13/04/2025;GEN;5;4\n04/14/2025;GEN;6;4"})
-    assert "'04/14/2025' is not a date with the day first, as '13/04/2025' in row 2 shows" in cause
+    assert "'04/14/2025' is not a date with the day first, though row 2 has '13/04/2025'" in cause
 
 
 def test_a_file_saved_alike_settles_the_order_and_the_user_is_told():
     files = {"capacity_offers.csv": OFFERS + "01/04/2025;GEN;5;4", "system.csv": "date;reserve_mw\n13/04/2025;1"}
-    assert "read '01/04/2025' with the day first, as '13/04/2025' in" in read(files).notices[0]
+    assert "system.csv, saved alike, row 2 has '13/04/2025'" in read(files).notices[0]
     assert "ambiguous" in faults(files | {"holidays.csv": "date;name\n11/28/2025;Independencia"})
 
 

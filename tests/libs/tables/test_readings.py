@@ -53,7 +53,7 @@ def test_an_hour_and_its_quarter_from_one_source_are_the_same_energy_twice():
 def test_whole_days_show_whether_times_are_starts_or_ends(first, stamp):
     text = day("meter,timestamp,kwh", lambda time, n: f"city,{time},{n - first + 1 if n % 2 else 0}", first)
     assert list(kwh(text))[::23] == ["city 13 01:00", "city 14 00:00"]
-    assert f"its interval's {stamp}, which makes whole days" in notices(text)
+    assert f"its interval's {stamp}, since" in notices(text) and "whole days" in notices(text)
 
 
 def test_part_of_a_day_does_not_show_it():
@@ -121,7 +121,7 @@ def test_a_file_of_one_meter_is_known_by_its_name_its_title_or_the_option():
     text, wanted = "end,kwh\n2025-04-13 01:00,1", {"city 13 01:00": 1}
     assert kwh({"lecturas/abril_city.csv": text}) == kwh("Medidor:,city\n" + text) == kwh(text, meter="city") == wanted
     assert "--meter" in faults(text)
-    assert "point to city and plant" in faults({"plant.csv": "Medidor: city\n" + text})
+    assert "--meter plant or --meter city" in faults({"plant.csv": "Medidor: city\n" + text})
 
 
 def test_pasted_exports_keep_each_its_own_meter_and_order_of_columns():

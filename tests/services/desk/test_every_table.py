@@ -19,6 +19,7 @@ ORDER = {"participant": "MINA", "resolution": "R-9"}
 
 ADDED = {
     "auctions": {"auction": "Z", "date": "2026-03-02", "from": "2026-04-01", "to": "2026-12-31"},
+    "feed_mappings": {"feed": "norte", "option": "stamp", "value": "end"},
     "meter_changes": {"meter": "luz", "from": "2025-06-16", "node": "WEST"},
     "participant_changes": {"participant": "LUZ", "from": "2025-06-16", "name": "Luz y Fuerza"},
     "sanctions": ORDER | {"sanction": "punitive_interest", "from": "2025-12-01", "percent": "3"},

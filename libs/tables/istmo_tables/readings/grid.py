@@ -1,8 +1,7 @@
 """Where readings gather: a month of intervals for each meter, source and interval length that an import touches."""
 
 import datetime as dt
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,12 +9,14 @@ import numpy as np
 from istmo_exact.arrays import MISSING, Array, Mask
 from istmo_exact.calendar import hour_count
 from istmo_exact.quantities import fixed, plain
+from istmo_language.phrases import Phrase
 from istmo_market.declaring.registers import Register
 from istmo_market.metering.meters import SOURCES, Meter, Readings
 from istmo_tables import dates, limits
-from istmo_tables.faults import stop
+from istmo_tables.faults import BadInput, Fault, Stop
+from istmo_tables.headers import Layout
 from istmo_tables.reader import ROWS_NAMED, Reader
-from istmo_tables.sections import Layout
+from istmo_tables.readings.series import Series, Sureness, check_series
 
 
 class Points(NamedTuple):
@@ -42,23 +43,16 @@ class Points(NamedTuple):
         return Points(value, *same)
 
 
-@dataclass
-class Series:
-    """One meter's month, with the first row that gave to it."""
-
-    meter: str
-    month: str
-    source: int
-    minutes: int
-    base: int
-    size: int
-    reader: Reader[Any]
-    row: int
-    stated: bool
-    """Whether the file or an option gave the minutes."""
-    sure: bool | None
-    """Whether the values are known to be each interval's; None if the header only implies it."""
-    received: int = 0
+def joined(parts: Sequence[Points]) -> Points:
+    if len(parts := [part for part in parts if len(part.value)] or parts[:1]) == 1:
+        return parts[0]
+    value, fields = np.concatenate([part.value for part in parts]), list(zip(*parts, strict=True))[1:]
+    is_same = [all(each.strides == (0,) and each[0] == some[0][0] for each in some) for some in fields]
+    rest = (
+        np.broadcast_to(some[0][:1], len(value)) if same else np.concatenate(some)
+        for some, same in zip(fields, is_same, strict=True)
+    )
+    return Points(value, *rest)
 
 
 class Grid:
@@ -85,10 +79,10 @@ class Grid:
                 minutes[own[points.time[own] >= since + by_end]] = length
         return minutes
 
-    def add(self, reader: Reader[Any], layout: Layout, given: Points, minutes: Array, sure: bool | None) -> None:
-        """Values are Wh, and times are the intervals' starts."""
+    def add(self, reader: Reader[Any], layout: Layout, given: Points, minutes: Array, sure: Sureness) -> list[Series]:
+        """Values are Wh, and times are the intervals' starts. It gives the series that they went to."""
         if not len(given.value):
-            return
+            return []
         low, high = int(given.time.min()), int(given.time.max())
         months = np.arange(np.datetime64(low, "s").astype("M8[M]"), np.datetime64(high, "s").astype("M8[M]") + 1)
         starts = months.astype("M8[s]").astype(np.int64)
@@ -102,7 +96,10 @@ class Grid:
         ]
         if self._used > len(self._wh):
             filled = len(self._wh)
-            self._wh.resize(self._used, refcheck=False)
+            try:
+                self._wh.resize(self._used, refcheck=False)
+            except MemoryError:
+                raise _too_much(reader, int(given.row[0]), filled) from None
             self._wh[filled:] = MISSING
         if given.received.any():
             for run, latest in zip(which.tolist(), np.maximum.reduceat(given.received, heads).tolist(), strict=True):
@@ -115,39 +112,54 @@ class Grid:
             self._wh[places] = np.where(before == MISSING, self._wh[places], before)
         for at in np.flatnonzero(self._wh[places] != given.value)[: ROWS_NAMED * 10].tolist():
             same = np.flatnonzero((places == places[at]) & (given.value == self._wh[places[at]]))
-            other = f"row {given.row[same[0]]}" if len(same) else "an earlier row or file"
-            end = dates.label(given.time[at] + minutes[at] * 60)
-            reader.fault(
-                given.row[at],
-                layout.label(given.column[at]),
-                f"the interval of {self.meters[given.meter[at]].meter} that ends {end} is given twice, with different "
-                f"values: {kwh(given.value[at])} here, and {kwh(self._wh[places[at]])} in {other}",
+            there = Phrase("an earlier row or file")
+            if len(same) and given.row[same[0]] != given.row[at]:
+                there = Phrase("row {row}", row=int(given.row[same[0]]))
+            elif len(same) or (len(layout.numbers) > 1 and not layout.varying):
+                others = given.column[same[:1]].tolist() or [c for c in layout.numbers if c != given.column[at]]
+                there = Phrase("column {column}", column=layout.label(others[0]))
+                there = (
+                    there
+                    if len(same)
+                    else Phrase("{one}, or {other}", one=there, other=Phrase("an earlier row or file"))
+                )
+            cause = Phrase(
+                "the interval of {meter} that ends {end} is given twice, with different values: {here} here, and "
+                "{other} in {there}",
+                meter=self.meters[given.meter[at]].meter,
+                end=dates.label(given.time[at] + minutes[at] * 60),
+                here=kwh(given.value[at]),
+                other=kwh(self._wh[places[at]]),
+                there=there,
             )
+            reader.fault(given.row[at], layout.label(given.column[at]), cause)
+        return series
 
-    def _new(self, key: int, reader: Reader[Any], row: int, stated: bool, sure: bool | None) -> Series:
+    def _new(self, key: int, reader: Reader[Any], row: int, stated: bool, sure: Sureness) -> Series:
         months, meter = divmod(key // 512, len(self.meters))
         month, minutes = str(np.datetime64(months, "M")), key % 64
         size, base = hour_count(month) * 60 // minutes, max(self._used, 1)
         if base + size > limits.INTERVALS:
-            raise stop(f"brings the import past {limits.INTERVALS:,} intervals of its meters' months; split it", row)
+            raise _too_much(reader, row, limits.INTERVALS)
         self._used = base + size
-        series = Series(self.meters[meter].meter, month, key // 64 % 8, minutes, base, size, reader, row, stated, sure)
+        series = Series(self.meters[meter], month, key // 64 % 8, minutes, base, size, reader, row, stated, sure)
         return self._series.setdefault(key, series)
 
     def blocks(self) -> Iterator[Readings]:
         covered: dict[tuple[str, str, int], list[Series]] = {}
-        for series in sorted(self._series.values(), key=lambda s: (s.month, s.source, s.minutes, s.meter)):
+        for series in sorted(self._series.values(), key=lambda s: (s.month, s.source, s.minutes, s.meter.meter)):
             wh = self._of(series)
             given = np.arange(len(wh)) if wh.min() != MISSING else np.flatnonzero(wh != MISSING)
-            _check_spacing(series, given)
-            if not series.sure:
-                _check_rising(series, wh if len(given) == len(wh) else wh[given])
-            for shorter in (others := covered.setdefault((series.meter, series.month, series.source), [])):
+            try:
+                check_series(series, given, wh if len(given) == len(wh) else wh[given])
+            except Stop as failure:
+                series.reader.findings.stopped(series.reader.sheet.label, failure)
+            for shorter in (others := covered.setdefault((series.meter.meter, series.month, series.source), [])):
                 self._check_overlap(shorter, series)
             others.append(series)
             yield Readings.model_validate(
                 {
-                    "meter": series.meter,
+                    "meter": series.meter.meter,
                     "month": series.month,
                     "source": SOURCES[series.source],
                     "minutes": series.minutes,
@@ -164,37 +176,22 @@ class Grid:
         parts = (self._of(shorter) != MISSING).reshape(longer.size, -1).any(axis=1)
         if (both := parts & (self._of(longer) != MISSING)).any():
             start = np.datetime64(longer.month, "s").astype(np.int64) + both.argmax() * longer.minutes * 60
-            longer.reader.fault(
-                longer.row,
-                None,
-                f"{longer.meter} is given twice from {dates.label(start)}: at {longer.minutes} minutes here, and at "
-                f"{shorter.minutes} in {shorter.reader.sheet.label}",
+            cause = Phrase(
+                "{meter} is given twice from {start}: at {minutes} minutes here, and at {other} in {file}",
+                meter=longer.meter.meter,
+                start=dates.label(start),
+                minutes=longer.minutes,
+                other=shorter.minutes,
+                file=shorter.reader.sheet.label,
             )
+            longer.reader.fault(longer.row, None, cause)
 
 
 def kwh(wh: int | np.integer[Any]) -> str:
     return f"{plain(fixed(int(wh), 3))} kWh"
 
 
-def _check_spacing(series: Series, given: Array) -> None:
-    """Hourly rows for a meter registered at 15 minutes would each be taken for the last quarter of their hour."""
-    if not series.stated and 3 <= len(given) <= series.size // 2:
-        apart = int(np.gcd.reduce(np.diff(given))) * series.minutes
-        if series.minutes < apart <= 60 and apart == np.median(np.diff(given)) * series.minutes:
-            series.reader.fault(
-                series.row,
-                None,
-                f"the rows of {series.meter} are {apart} minutes apart, but it is registered at {series.minutes}: "
-                "say which each row covers, with a column `minutes` or with --minutes",
-            )
-
-
-def _check_rising(series: Series, wh: Array) -> None:
-    if len(wh) < 24 or np.count_nonzero(wh[1:] < wh[:-1]) > len(wh) // 200:
-        return
-    if np.count_nonzero(wh[1:] > wh[:-1]) > len(wh) // 3:
-        cause = f"the values of {series.meter} keep rising, as a cumulative register's do"
-        if series.sure is None:
-            series.reader.notice(f"{cause}, but were read as each interval's; if they are one, use --values register")
-        else:
-            series.reader.fault(series.row, None, f"{cause}: use --values register, or else --values interval")
+def _too_much(reader: Reader[Any], row: int, most: int) -> BadInput:
+    """Nothing more is read, since some series have been given no room."""
+    cause = Phrase("brings the import past {most:,} intervals of its meters' months; split it", most=most)
+    return BadInput([*reader.findings.faults, Fault(reader.sheet.label, row, None, cause)])

@@ -27,7 +27,11 @@ def _says(text: str, metavar: str) -> Any:
 PathsArgument = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Folders, CSV files or workbooks.")]
 TableOption = Annotated[str | None, typer.Option(help="The table, for a file not named after it.")]
 MappingOption = Annotated[Path | None, typer.Option(help="A TOML file of the options below, saved for a feed.")]
-DateOrderOption = Annotated[str | None, _says("01/04/2025 is day first or month first.", "dmy|mdy")]
+FeedOption = Annotated[str | None, typer.Option(metavar="NAME", help="Read with this feed's registered mapping.")]
+DateOrderOption = Annotated[str | None, _says("01/04/25 is day first, month first or year first.", "dmy|mdy|ymd")]
+DateCellsOption = Annotated[str | None, _says("Whether a spreadsheet exchanged day and month.", "kept|swapped")]
+TitlesOption = Annotated[str | None, _says("Pass over a title or a footnote that is not understood.", "ignore")]
+SheetOption = Annotated[list[str] | None, _says("A sheet's table, or ignore.", "NAME=TABLE")]
 EncodingOption = Annotated[str | None, _says("Of text that is not UTF-8, UTF-16 or Windows-1252.", "NAME")]
 UtcOffsetOption = Annotated[str | None, _says("Of times that carry none; Panama's is -05:00.", "+HH:MM")]
 ColumnOption = Annotated[list[str] | None, _says("A column's name, meter:ID, or ignore.", "HEADER=NAME")]
@@ -45,7 +49,17 @@ def import_(
     check: Annotated[bool, typer.Option("--check", help="Say how each file is read, and record nothing.")] = False,
     reason: ReasonOption = None,
     mapping: MappingOption = None,
+    save_mapping: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write what was answered and inferred, for --mapping.")
+    ] = None,
+    feed: FeedOption = None,
+    register_feed: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Register that mapping in the market, for --feed.")
+    ] = None,
     date_order: DateOrderOption = None,
+    date_cells: DateCellsOption = None,
+    titles: TitlesOption = None,
+    sheet: SheetOption = None,
     decimal: Annotated[str | None, _says("The decimal mark.", "point|comma")] = None,
     encoding: EncodingOption = None,
     utc_offset: UtcOffsetOption = None,
@@ -72,25 +86,31 @@ def import_(
     from istmo_language.phrases import Phrase
     from istmo_tables.faults import BadInput
     from istmo_tables.importing import read_paths
+    from istmo_tables.mappings import as_toml, registering
 
     options = file_options(context, column, mapping)
     with _trial(log) if check else Market.open(log, create=True) as market:
         try:
             with progress(Phrase("Reading")):
-                batch = read_paths(paths, market.state(), options)
+                batch = read_paths(paths, market.state(), options, learn=bool(save_mapping or register_feed))
         except BadInput as error:
             if not check:
                 raise
-            for line in (*error.accounts, *map(str, error.faults)):
-                show(line)
+            for text in map(str, (*error.accounts, *error.faults)):
+                show(text)
             say(Phrase("Faults: {count:,}. Nothing was recorded.", count=len(error.faults)))
             raise typer.Exit(1) from None
+        if save_mapping and batch.mapping:
+            save_mapping.write_text(as_toml(batch.mapping), "utf-8")
+            say(Phrase("Saved the mapping in {file}.", file=str(save_mapping)))
+        if register_feed:
+            batch = registering(batch, register_feed)
         for line in batch.accounts if check else ():
             show(line)
-        for line in batch.notices[: None if check else NOTICES_SHOWN]:
-            say(Phrase("Note: {note}", note=line))
-        if not check and len(batch.notices) > NOTICES_SHOWN:
-            say(Phrase("Note: {count:,} more; --check lists them all", count=len(batch.notices) - NOTICES_SHOWN))
+        for note in batch.notes[: None if check else NOTICES_SHOWN]:
+            say(Phrase("Note: {note}", note=note.phrase))
+        if not check and len(batch.notes) > NOTICES_SHOWN:
+            say(Phrase("Note: {count:,} more; --check lists them all", count=len(batch.notes) - NOTICES_SHOWN))
         commands = tracked(Phrase("Checking") if check else Phrase("Recording"), list(batch.commands()))
         receipt = submit(market, batch, system_user(), reason, commands)
         months: dict[str, set[str]] = {}
@@ -112,9 +132,10 @@ def file_options(context: typer.Context, column: list[str] | None, mapping: Path
     from istmo_tables.options import Options, options_from
 
     given = {name: value for name, value in context.params.items() if name in Options.model_fields}
-    if any("=" not in pair for pair in column or ()):
-        raise typer.BadParameter(str(Phrase("takes HEADER=NAME")), param_hint="--column")
-    given["columns"] = dict(pair.rsplit("=", 1) for pair in column or ())
+    for option, pairs, form in (("column", column, "HEADER=NAME"), ("sheet", context.params["sheet"], "NAME=TABLE")):
+        if any("=" not in pair for pair in pairs or ()):
+            raise typer.BadParameter(str(Phrase("takes {form}", form=form)), param_hint=f"--{option}")
+        given[f"{option}s"] = dict(pair.rsplit("=", 1) for pair in pairs or ())
     try:
         options = options_from(given)
     except BadInput as error:

@@ -9,6 +9,7 @@ from istmo_eventlog.messages import Event, Flagged
 from istmo_eventlog.state import State
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.changes import LATE_HOLIDAYS
+from istmo_market.contracts.feeds import FEED_MAPPINGS
 from istmo_market.contracts.market_parameters import ANCILLARY_PERCENT
 from istmo_market.contracts.registry import HOLIDAYS, PARTICIPANTS, UNITS, Holiday, today
 from istmo_market.declaring.intake import each, takes
@@ -27,6 +28,7 @@ def check_holiday(state: State, row: Holiday) -> Iterator[Event]:
 
 
 HANDLERS = [
+    takes(FEED_MAPPINGS),
     takes(PARTICIPANTS),
     takes(UNITS, review_units),
     takes(HOLIDAYS, each(HOLIDAYS, check_holiday)),

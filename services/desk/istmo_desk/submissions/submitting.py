@@ -12,6 +12,7 @@ from istmo_desk.submissions.intervals import counted
 from istmo_desk.submissions.listing import Sees, sees_all
 from istmo_desk.submissions.receipt import Receipt
 from istmo_desk.submissions.register import of_command
+from istmo_desk.submissions.slips import slips
 from istmo_eventlog.messages import Command
 from istmo_market.catalogue import TABLES
 from istmo_market.contracts.submissions import FILES_NAMED, Docket, OpenSubmission, SourceFile
@@ -47,8 +48,9 @@ def submit(
     }
     if batch.readings:
         sent[READINGS] = sum(map(counted, batch.readings))
-    docket = sender.docket(reason, batch)
+    docket, slipped = sender.docket(reason, batch), slips(market.state(), batch)
     receipt = send(market, docket, batch.commands() if commands is None else commands, sender, sent)
+    receipt.warnings[:0] = slipped if receipt.submission else ()
     receipt.pending = list(map(summary, holding(market.state(), batch.rows, sender.participant)))
     return receipt
 

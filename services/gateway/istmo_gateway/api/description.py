@@ -29,6 +29,7 @@ from istmo_tables.options import Options
 
 Json = dict[str, Any]
 
+_IN_A_MAPPING = ("table", "columns", "fill", "ids", "sheets", "headers", "shows")
 _TEXT: Json = {"type": "string"}
 _FILE: Json = {"type": "string", "format": "binary"}
 _PERIODS: dict[Period, Any] = {"year": Year, "month": Month, "date": Date, "id": Id}
@@ -92,7 +93,7 @@ def describe(app: FastAPI, reports: Mapping[str, Report[Any]]) -> Json:
 def _spell_out_tables(paths: Json, schemas: Json) -> None:
     generic = paths.pop(f"{API}/tables/{{table}}")
     options = {name: _TEXT | {"description": info.description} for name, info in Options.model_fields.items()}
-    plain = {name: option for name, option in options.items() if name not in ("table", "columns", "fill", "ids")}
+    plain = {name: option for name, option in options.items() if name not in _IN_A_MAPPING}
     files = {"file": _FILE, "mapping": _TEXT | {"description": "a saved mapping, in TOML"}}
     schemas["Upload"] = {"type": "object", "required": ["file"], "properties": files | plain}
     for name, relation in sorted(SERVED.items()):

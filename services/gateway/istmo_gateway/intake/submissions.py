@@ -17,13 +17,14 @@ from istmo_desk.proposals import Summary
 from istmo_desk.submissions import receipt as receipts
 from istmo_desk.submissions import submitting
 from istmo_desk.submissions.receipt import Counted, Moved
+from istmo_desk.submissions.slips import slips
 from istmo_eventlog.messages import Command, Decided, Flagged, Model, Refused
 from istmo_eventlog.requests import requests
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, PANAMA
 from istmo_gateway.access.permissions import OVERSEERS, Permissions, check_submitter
-from istmo_gateway.problems import Declined
+from istmo_gateway.problems import Declined, Denied
 from istmo_language.phrases import Phrase, Wording
 from istmo_market.catalogue import TABLES
 from istmo_market.contracts.access import Caller
@@ -32,6 +33,7 @@ from istmo_market.declaring.tables import Table
 from istmo_market.offers.exchange import SEALED
 from istmo_tables.batch import READINGS, Batch
 from istmo_tables.importing import read_records, read_upload
+from istmo_tables.mappings import is_registered
 from istmo_tables.options import Options
 
 REHEARSAL_HOUR = dt.time(8)
@@ -115,7 +117,7 @@ def submit(
     """
     check_submitter(caller, table)
     state = market.state()
-    batch = read(state, table, given)
+    batch = read(state, table, _as_its_feed(state, caller, given))
     if batch.readings:
         check_submitter(caller, READINGS)
     permissions = Permissions(state, caller)
@@ -137,9 +139,23 @@ def submit(
         sender = replace(sender_of(permissions), key=key)
         receipt = Receipt.of_submission(submitting.submit(market, batch, sender, reason, commands))
     else:
-        receipt = Receipt.of(market.send(commands, caller.actor, key))
+        slipped = slips(state, batch) if isinstance(given, Upload) else []
+        receipt = Receipt.of(market.send(commands, caller.actor, key)).model_copy(update={"warnings": slipped})
     flags = [flag for flag in receipt.flags if permissions.notice(flag.party, caller.actor, "", is_refusal=False)]
-    return receipt.model_copy(update={"flags": flags, "notices": batch.notices, "repeated": bool(earlier)})
+    notices = [note.plain for note in batch.notes]
+    return receipt.model_copy(update={"flags": flags, "notices": notices, "repeated": bool(earlier)})
+
+
+def _as_its_feed(state: State, caller: Caller, given: Rows | Upload) -> Rows | Upload:
+    """A feed's files are read with the mapping registered under its name. Only the operator may name another."""
+    if not isinstance(given, Upload):
+        return given
+    options = given.options or Options()
+    if options.feed and caller.role != "operator" and (caller.role, caller.name) != ("feed", options.feed):
+        raise Denied(Phrase("files.anothers_mapping", feed=options.feed))
+    if caller.role == "feed" and is_registered(state, caller.name):
+        return given._replace(options=options.model_copy(update={"feed": caller.name}))
+    return given
 
 
 def sender_of(permissions: Permissions) -> submitting.Sender:
