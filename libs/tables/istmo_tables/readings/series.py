@@ -77,6 +77,7 @@ def _like_a_register(series: Series, wh: Array) -> Phrase | None:
     rising = Phrase("the values of {meter} keep rising, as a cumulative register's do", meter=meter)
     never_falls = Phrase("the values of {meter} never fall, as a cumulative register's do not", meter=meter)
     is_declared, is_a_day = series.sure in ("declared", "named"), len(wh) * series.minutes >= 1380
+    is_a_plant = series.meter.direction == "injection"
     hourly = series.reader.known.highest_wh(series.meter, series.month)
     highest = hourly * series.minutes // 60
     is_out_of_reach = np.median(wh) > 3 * highest and highest // 4 <= steps.max() <= 2 * highest
@@ -88,11 +89,13 @@ def _like_a_register(series: Series, wh: Array) -> Phrase | None:
         remedy = Remedy("values", "register", Phrase("for a cumulative register"))
         if not series.reader.options.values:
             series.reader.notice(Phrase("{why}, but were read as each interval's", why=rising), remedy)
-    elif (wh[0] and series.sure == "channel" and (is_a_day or rises >= 3)) or (
-        wh[0] and series.sure != "named" and is_a_day and rises >= 2
-    ):
-        return never_falls
-    return None
+        return None
+    has_run = bool(((steps[1:] > 0) & (steps[:-1] > 0)).any())  # a level that is raised now and then has none
+    if series.sure == "channel":
+        is_like_one = (has_run and rises >= 3) or (is_a_day and (has_run or is_a_plant))
+    else:
+        is_like_one = series.sure != "named" and is_a_plant and is_a_day and has_run
+    return never_falls if wh[0] and is_like_one else None
 
 
 def _may_roll_over(value: int, step: int) -> bool:
