@@ -154,7 +154,7 @@ def _flags(event: Posted) -> Iterator[Flagged]:
         )
 
 
-def _interest_weights(state: State, book: Book, debtors: Iterable[str]) -> Mapping[str, int | Fraction]:
+def _interest_weights(state: State, book: Book, debtors: Iterable[str]) -> Mapping[str, int] | Mapping[str, Fraction]:
     """Creditors wait in proportion to their credits, unless a draw can pay one part's ahead (MGP.11.3 a, 12.1.7)."""
     credits, since = +Counter(book.notes_cents), closed_before(state, INTEREST_BY_WAIT)
     paid_off = {debtor: max(book.principal[debtor]) for debtor in debtors}
