@@ -23,7 +23,7 @@ from istmo_market.declaring.series import SeriesTable
 from istmo_market.declaring.tables import Table
 from istmo_market.dispatch_price.prices import PriceMonth
 from istmo_market.metering.meters import METERS
-from istmo_market.metering.readings import accepted, hours_changed_since
+from istmo_market.metering.readings import accepted, hours_changed_since, meters_changed_since
 from istmo_market.settlement.statements import MonthSettled, SettleMonth, settled
 from istmo_market.settlement.versions import VERSIONS
 
@@ -117,9 +117,8 @@ def _bears_on(row: Any, month: str) -> bool:
 
 
 def _energy_differs(then: State, now: State, month: str) -> bool:
-    if not hours_changed_since(now, month, then.cut):
-        return False
-    old, new = accepted(then, month), accepted(now, month)
+    meters = meters_changed_since(now, month, then.cut)
+    old, new = accepted(then, month, meters), accepted(now, month, meters)
     return any(
         not all(map(np.array_equal, old[meter], hours)) if meter in old else (hours.sources != MISSING).any()
         for meter, hours in new.items()

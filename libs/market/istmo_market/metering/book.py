@@ -15,6 +15,7 @@ from istmo_market.metering.meters import PARTITIONS, SOURCES, HoursAccepted, Int
 
 _TICK = 5
 """Minutes. Every interval is a whole number of them."""
+_MOST_WAITING = 400
 
 
 class Grid:
@@ -118,12 +119,40 @@ class Book:
 
     def __init__(self, kept: Collection[Source]) -> None:
         self._kept, self.month = kept, ""
-        self.channels, self.wh, self.sources = Channels(slice(0, 0)), Grid(0), Grid(0)
+        self._channels, self.wh, self.sources = Channels(slice(0, 0)), Grid(0), Grid(0)
+        self._waiting: list[Intervals | Hours] = []
+        """Blocks that no reader has needed yet. `Hours` stands for clearing them."""
+
+    @property
+    def channels(self) -> Channels:
+        waiting, self._waiting = self._waiting, []
+        return self._with(waiting)
+
+    def channels_for(self, meters: Collection[str]) -> Channels:
+        """Right for those meters, and maybe behind for others."""
+        wanted, needed, rest = set(meters), [], []
+        for block in reversed(self._waiting):
+            if wanted.isdisjoint(block.meters):
+                rest.append(block)
+            else:
+                needed.append(block)
+                wanted.update(block.meters)
+        self._waiting = rest[::-1]
+        return self._with(needed[::-1])
+
+    def _with(self, blocks: Sequence[Intervals | Hours]) -> Channels:
+        for block in blocks:
+            if isinstance(block, Intervals):
+                self._channels.put(block)
+            else:
+                for (_, minutes), grid in self._channels.items():
+                    grid.clear(block.meters, self._channels.columns(block.span, minutes))
+        return self._channels
 
     def open(self, month: str) -> Self:
         if not self.month:
             self.month, count = month, hour_count(month)
-            self.channels, self.wh, self.sources = Channels(slice(0, count)), Grid(count), Grid(count, np.int8)
+            self._channels, self.wh, self.sources = Channels(slice(0, count)), Grid(count), Grid(count, np.int8)
         return self
 
     def evolve(self, event: ReadingsRecorded | HoursAccepted | IntervalsRecorded | IntervalsRestated) -> Self:
@@ -133,14 +162,14 @@ class Book:
         return self.open(event.month)._take(event.blocks, event.hours)
 
     def restate(self, event: IntervalsRestated) -> Self:
-        for (_, minutes), grid in self.open(event.month).channels.items():
-            grid.clear(event.hours.meters, self.channels.columns(event.hours.span, minutes))
+        self.open(event.month)._waiting.append(event.hours)
         return self._take(event.blocks, [event.hours])
 
     def _take(self, blocks: Sequence[Intervals], accepted: Sequence[Hours]) -> Self:
-        for block in blocks:
-            if block.source in self._kept:
-                self.channels.put(block)
+        self._waiting += [block for block in blocks if block.source in self._kept]
+        if len(self._waiting) > _MOST_WAITING:
+            self._with(self._waiting)
+            self._waiting = []
         for hours in accepted:
             meters, span = hours.meters, hours.span
             self.wh.write(meters, span, hours.wh.reshape(len(meters), -1))

@@ -218,17 +218,21 @@ class SubmitIntervals(Command):
 
 
 def reading_commands(blocks: Iterable[Readings]) -> Iterator[SubmitIntervals]:
-    """Packs blocks into commands, taking the partitions in turn so that their instances work side by side."""
+    """Packs blocks into commands, taking the partitions in turn so that their instances work side by side.
+
+    A meter's sources travel together, so that each of its hours is accepted once.
+    """
 
     def size(block: Readings) -> int:
         """However its table turns out, full or listed, it takes at most half as much again."""
         return 400 + int(np.count_nonzero(block.wh != MISSING)) * (8 if block.wh.max() < 2**31 else 11)
 
-    shares: dict[tuple[int, str], list[Readings]] = {}
+    shares: dict[tuple[int, str], dict[str, list[Readings]]] = {}
     for block in blocks:
-        shares.setdefault((partition_of(block.meter), block.month), []).append(block)
+        shares.setdefault((partition_of(block.meter), block.month), {}).setdefault(block.meter, []).append(block)
     packed: list[tuple[int, list[Readings]]] = []
-    for _, share in sorted(shares.items()):
+    for _, by_meter in sorted(shares.items()):
+        share = [block for own in by_meter.values() for block in own]
         is_small = len(share) * 400 + sum(len(block.wh) for block in share) * 11 < BLOCK_BYTES
         packed += enumerate([share] if is_small else in_blocks(share, size))
     packed.sort(key=lambda pair: pair[0])

@@ -47,7 +47,7 @@ def readings_in_force(state: State, month: str, meters: Collection[str] | None =
     """As last corrected, less what was withdrawn: a block for each meter, source and interval length, in that order."""
     found = []
     for one in books(state, WHOLE, month, meters):
-        for (source, minutes), grid in one.channels.items():
+        for (source, minutes), grid in (one.channels if meters is None else one.channels_for(meters)).items():
             for meter in grid.row.keys() if meters is None else grid.row.keys() & meters:
                 wh = grid.values[grid.row[meter]]
                 if span := span_of(wh != MISSING):
@@ -65,6 +65,13 @@ def hours_changed_since(state: State, month: str, cut: Cut) -> bool:
     """A reading that leaves every accepted hour as it was is no change."""
     blocks = (state.entry(place).message() for place in state.places_after(cut, IntervalsRecorded, month))
     return bool(state.places_after(cut, HoursAccepted, month)) or any(cast(IntervalsRecorded, e).hours for e in blocks)
+
+
+def meters_changed_since(state: State, month: str, cut: Cut) -> set[str]:
+    """Those that have had an hour accepted anew."""
+    places = (place for kind in (HoursAccepted, IntervalsRecorded) for place in state.places_after(cut, kind, month))
+    events = (IntervalsRecorded.of(cast(IntervalsRecorded, state.entry(place).message())) for place in places)
+    return {meter for event in events for hours in event.hours for meter in hours.meters}
 
 
 def carriers(state: State, month: str, meters: Collection[str]) -> Iterator[Entry]:

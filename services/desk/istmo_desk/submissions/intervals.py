@@ -137,7 +137,7 @@ def shifts(before: State, entries: Iterable[Entry]) -> Iterator[IntervalShifts]:
             continue
         meters = sorted({meter for block in blocks for meter in block.meters})
         hours = slice(min(block.hours.start for block in blocks), max(block.hours.stop for block in blocks))
-        part = book(before, WHOLE, month, partition_of(meters[0])).channels.part(meters, hours)
+        part = book(before, WHOLE, month, partition_of(meters[0])).channels_for(meters).part(meters, hours)
         old = part.of(meters, hours)
         for block in blocks:
             part.put(block)

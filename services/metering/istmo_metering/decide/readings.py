@@ -71,7 +71,7 @@ def _facts(
     """Each block sees those before it, in a copy of the hours that they touch."""
     spans = [block.hours for block in blocks]
     hours = slice(min(span.start for span in spans), max(span.stop for span in spans))
-    now, is_changed = before.channels.part(meters, hours), False
+    now, is_changed = before.channels_for(meters).part(meters, hours), False
     for block in blocks:
         wh = block.rows()
         wanted = wh != MISSING
