@@ -1,16 +1,16 @@
 """Goes once through each stream: checks its chain, takes every decision again at its recorded cut, and compares."""
 
 import json
-from bisect import bisect
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import groupby, islice, zip_longest
+from itertools import chain, groupby, islice, zip_longest
+from operator import attrgetter
 from typing import Any, NamedTuple, cast
 
 from istmo_eventlog.archive import broken_link
-from istmo_eventlog.envelope import Entry, Origin
+from istmo_eventlog.envelope import Entry
 from istmo_eventlog.messages import (
     CATALOGUE,
     Command,
@@ -19,16 +19,15 @@ from istmo_eventlog.messages import (
     Notice,
     SetAside,
     Worded,
-    decode,
-    subject_path,
 )
+from istmo_eventlog.posts import Post, Posts
 from istmo_eventlog.runtime import Runtime, origin_of
 from istmo_eventlog.service import Service
 from istmo_eventlog.state import State
 from istmo_eventlog.store import Head, Span, Store
 from istmo_language.phrases import Phrase
 
-_READ_AHEAD = 1000
+_AT_ONCE = 2000
 
 
 class PassedOver(NamedTuple):
@@ -60,10 +59,10 @@ class _Fault(Exception):
 
 
 class _Decision(NamedTuple):
-    after: Head
-    entries: list[Entry]
-    envelopes: list[dict[str, Any]]
-    closing: Decided
+    entries: Sequence[Entry]
+    after: Head = Head()
+    """Only an answer to an event needs it."""
+    grounds: None = None
 
 
 def audit(
@@ -84,7 +83,7 @@ def audit(
     verdicts = [_verdict(runtime, spans, Verdict(heads), advance)]
     try:
         for span in sorted(spans) if verdicts[0].fault else ():  # a changed entry is the cause of what rests on it
-            deque(_linked(store, span, heads), 0)
+            _linked(_head_before(store, span), chain.from_iterable(_entries(store, span, heads)))
     except _Fault as fault:
         return Verdict(heads, fault=str(fault))
     for variant in variants:
@@ -127,9 +126,9 @@ def _verdict(
         if strangers := verdict.heads.keys() - set(runtime.streams()):
             raise _Fault(Phrase("no service writes the stream {stream}", stream=min(strangers)))
         for span in spans:
-            for decisions in _replayed(runtime, span, verdict):
-                verdict.events += (count := sum(len(decision.entries) for decision in decisions))
-                verdict.decisions += len(decisions)
+            for decisions, count in _replayed(runtime, span, verdict):
+                verdict.events += count
+                verdict.decisions += decisions
                 if advance:
                     advance(count)
     except _Fault as fault:
@@ -140,11 +139,27 @@ def _verdict(
     return verdict
 
 
-def _linked(store: Store, span: Span, heads: dict[str, Head]) -> Iterator[tuple[Entry, dict[str, Any]]]:
-    """The entries with their envelopes, each held to its hash, its index and the entries on both sides of it."""
-    stream, end = span.stream, heads.get(span.stream, Head())
-    head = Head()
-    for stored in store.read(stream, span.after, min(span.last + 1, end.seq)):
+def _entries(store: Store, span: Span, heads: dict[str, Head]) -> Iterator[list[Entry]]:
+    """A decision's at a time. The entries on both sides of the span are held to it too."""
+    stream, end, entries = span.stream, heads.get(span.stream, Head()), []
+    last = None
+    for last in store.read(stream, span.after + 1, min(span.last, end.seq)):
+        entries.append(last)
+        if last.name == "Decided":
+            yield entries
+            entries = []
+    if entries:
+        yield entries
+    head = Head(last.seq, last.hash) if last else Head()
+    for following in store.read(stream, span.last + 1, min(span.last + 1, end.seq)):
+        head = _linked(head, [following])
+    if head.seq <= span.last and head != end:
+        raise _Fault(Phrase("{stream} does not end at its recorded head, {stream}#{seq}", stream=stream, seq=end.seq))
+
+
+def _linked(head: Head | None, entries: Iterable[Entry]) -> Head:
+    """Holds each entry to its hash, its index and the one before it. Gives the last."""
+    for stored in entries:
         try:
             envelope = stored.attributes
             entry = Entry.read(stored.body, envelope)
@@ -152,42 +167,51 @@ def _linked(store: Store, span: Span, heads: dict[str, Head]) -> Iterator[tuple[
             raise _Fault(Phrase("{ref} is not an entry of a log", ref=stored.ref)) from error
         if entry != stored:
             raise _Fault(Phrase("{ref} was changed: it no longer matches its recorded hash and index", ref=stored.ref))
-        if entry.seq != span.after and (entry.seq != head.seq + 1 or envelope.get("prevhash") != head.hash):
+        if head and (entry.seq != head.seq + 1 or envelope.get("prevhash") != head.hash):
             raise _Fault(broken_link(head, entry))
         head = Head(entry.seq, entry.hash)
-        if span.after < entry.seq <= span.last:
-            yield entry, envelope
-    if head.seq <= span.last and head != end:
-        raise _Fault(Phrase("{stream} does not end at its recorded head, {stream}#{seq}", stream=stream, seq=end.seq))
+    return head or Head()
 
 
-def _decisions(runtime: Runtime, span: Span, heads: dict[str, Head]) -> Iterator[_Decision]:
+def _head_before(store: Store, span: Span) -> Head:
+    return _linked(None, store.read(span.stream, span.after, span.after))
+
+
+def _decisions(runtime: Runtime, span: Span, heads: dict[str, Head]) -> Iterator[_Decision | Post]:
     """Each is checked against the one before it: its cause is new, and neither its cut nor its rules fall."""
-    head, earlier_cut, rules, causes = Head(), Cut(), 1, set[str]()
-    for entry in runtime.store.read(span.stream, span.after, span.after):
-        with _as_verdict(entry):
-            closing = cast(Decided, entry.message())
-            head, earlier_cut, rules = Head(entry.seq, entry.hash), closing.cut, closing.rules
-    most_rules = runtime.service(span.stream).rules
-    entries, envelopes = [], []
-    for entry, envelope in _linked(runtime.store, span, heads):
-        entries.append(entry)
-        envelopes.append(envelope)
-        if entry.name != "Decided":
-            continue
-        with _as_verdict(entries[0]):
-            closing = cast(Decided, decode(envelope["type"], entry.data))
-        if entry.subject in causes:
-            raise _Fault(Phrase("{ref}: {cause} was decided twice", ref=entry.ref, cause=closing.cause))
-        _check_cut(entry, closing, earlier_cut | {span.stream: head.seq}, heads, most_rules)
-        if closing.rules < rules:
-            fall = {"before": rules, "after": closing.rules}
-            raise _Fault(Phrase("{ref} falls from rules version {before} to {after}", ref=entry.ref, **fall))
-        yield _Decision(head, entries, envelopes, closing)
-        causes.add(entry.subject)
-        head, earlier_cut, rules, entries, envelopes = Head(entry.seq, entry.hash), closing.cut, closing.rules, [], []
-    if entries:
-        raise _Fault(Phrase("{ref} begins a decision that is never closed", ref=entries[0].ref))
+    store, service = runtime.store, runtime.service(span.stream)
+    head, earlier_cut, rules, causes = _head_before(store, span), Cut(), 1, set[str]()
+    for entry in store.read(span.stream, span.after, span.after):
+        closing = _closing([entry])
+        earlier_cut, rules = closing.cut, closing.rules
+    posts, post = Posts(store, service, span.stream, heads) if service.together else None, None
+    for entries in _entries(store, span, heads):
+        last, was_post = entries[-1], post is not None
+        post = posts.read(head, entries) if posts and last.subject not in causes else None
+        if post:
+            yield post
+        else:
+            _linked(head, entries)
+            if last.name != "Decided":
+                raise _Fault(Phrase("{ref} begins a decision that is never closed", ref=entries[0].ref))
+            closing, earlier_cut = _closing(entries), posts.cut if posts and was_post else earlier_cut
+            if last.subject in causes:
+                raise _Fault(Phrase("{ref}: {cause} was decided twice", ref=last.ref, cause=closing.cause))
+            _check_cut(last, closing, earlier_cut | {span.stream: head.seq}, heads, service.rules)
+            if closing.rules < rules:
+                fall = {"before": rules, "after": closing.rules}
+                raise _Fault(Phrase("{ref} falls from rules version {before} to {after}", ref=last.ref, **fall))
+            yield _Decision(entries, head)
+            earlier_cut, rules = closing.cut, closing.rules
+            if posts:
+                posts.follow(earlier_cut, rules)
+        causes.add(last.subject)
+        head = Head(last.seq, last.hash)
+
+
+def _closing(decision: Sequence[Entry]) -> Decided:
+    with _as_verdict(decision[0]):
+        return cast(Decided, decision[-1].message())
 
 
 @contextmanager
@@ -202,72 +226,56 @@ def _as_verdict(first: Entry) -> Iterator[None]:
         raise _Fault(Phrase("{ref} cannot be replayed: {cause}", ref=first.ref, cause=cause)) from error
 
 
-def _replayed(runtime: Runtime, span: Span, verdict: Verdict) -> Iterator[list[_Decision]]:
-    """Yields the decisions as they pass, one at a time or many."""
-    service = runtime.service(span.stream)
-    for grounds, alike in groupby(_decisions(runtime, span, verdict.heads), _grounds(runtime, service)):
-        yield from _replayed_alike(runtime, service, alike, _READ_AHEAD if grounds else 1, verdict)
+def _replayed(runtime: Runtime, span: Span, verdict: Verdict) -> Iterator[tuple[int, int]]:
+    """Yields how many decisions, and how many entries, each step has passed."""
+    for grounds, alike in groupby(_decisions(runtime, span, verdict.heads), attrgetter("grounds")):
+        yield from (_replayed_posts if grounds else _replayed_singly)(runtime, cast(Iterator[Any], alike), verdict)
 
 
-def _replayed_alike(
-    runtime: Runtime, service: Service, alike: Iterator[_Decision], at_once: int, verdict: Verdict
-) -> Iterator[list[_Decision]]:
-    waiting = deque(islice(alike, at_once))
+def _replayed_singly(runtime: Runtime, decisions: Iterator[_Decision], verdict: Verdict) -> Iterator[tuple[int, int]]:
+    return (_replay_alone(runtime, decision, verdict) for decision in decisions)
+
+
+def _replayed_posts(runtime: Runtime, posts: Iterator[Post], verdict: Verdict) -> Iterator[tuple[int, int]]:
+    """It tries fewer after a failure, so that an odd post is not met again and again from each one before it."""
+    waiting, most = deque(islice(posts, _AT_ONCE)), _AT_ONCE
     while waiting:
-        first = waiting[0]
-        variant = verdict.variant if first.closing.rules == 1 else frozenset()
-        state = State(runtime.store, first.closing.cut, first.closing.rules, runtime.memo, variant)
-        with _as_verdict(first.entries[0]):
-            count = _replay_together(service, state, waiting) if len(waiting) > 1 else 0
-            if len(first.entries) == 2 and first.entries[0].name == "SetAside":
-                notice, is_event = cast(SetAside, first.entries[0].message()), first.closing.trigger is not None
-                verdict.passed_over.append(PassedOver(first.entries[0].ref, notice, is_event))
-            elif not count:
-                _replay(runtime, state, first)
-        yield [waiting.popleft() for _ in range(count or 1)]
-        waiting.extend(islice(alike, count or 1))
+        first = waiting[0].entries
+        with _as_verdict(first[0]):
+            count = _replay_together(runtime, _state(runtime, _closing(first), verdict), list(islice(waiting, most)))
+        yield (count, len(first) * count) if count else _replay_alone(runtime, _Decision(first), verdict)
+        for _ in range(count or 1):
+            waiting.popleft()
+        waiting.extend(islice(posts, count or 1))
+        most = min(2 * most, _AT_ONCE) if count else max(most // 2, 8)
 
 
-def _grounds(runtime: Runtime, service: Service) -> Callable[[_Decision], object]:
-    """What decisions must share to be replayed together: their rules, and all that they saw but each other's kind.
-
-    None, unless a decision recorded its command again as one event, and its envelopes are as a replay makes them.
-    """
-    if service.together is None:
-        return lambda _: None
-    takes, gives, _ = service.together
-    types = [takes.wire_type(), gives.wire_type(), Decided.wire_type()]
-    others: dict[str, list[int]] = {stream: [] for stream in service.streams}
-    for stream, seq, _ in runtime.store.find(sorted({h.takes for h in service.handlers} - {takes.__name__}), "/"):
-        others.get(stream, []).append(seq)
-
-    def grounds(decision: _Decision) -> object:
-        _, entries, envelopes, closing = decision
-        if [envelope["type"] for envelope in envelopes] != types or not entries[1].data.startswith(
-            entries[0].data[:-1]
-        ):
-            return None
-        shared = [list(map(envelope.get, ("cause", "actor", "time", "correlationid"))) for envelope in envelopes]
-        opening = (envelopes[0].get("id"), None, entries[0].seq, subject_path(closing.subject()))
-        if not shared[0] == shared[1] == shared[2] or not all(isinstance(value, str) for value in shared[0]):
-            return None
-        if opening != (closing.cause, closing.trigger, closing.first, entries[2].subject) or shared[0][0] != opening[0]:
-            return None
-        return closing.rules, {s: bisect(others[s], seq) if s in others else seq for s, seq in closing.cut.items()}
-
-    return grounds
+def _state(runtime: Runtime, closing: Decided, verdict: Verdict) -> State:
+    variant = verdict.variant if closing.rules == 1 else frozenset()
+    return State(runtime.store, closing.cut, closing.rules, runtime.memo, variant)
 
 
-def _replay_together(service: Service, state: State, decisions: Sequence[_Decision]) -> int:
-    """How many of the first decisions pass. Whatever does not is left to be replayed alone, which names the fault."""
+def _replay_together(runtime: Runtime, state: State, posts: Sequence[Post]) -> int:
+    """How many of the first pass. Whatever does not is left to be replayed alone, which names the fault."""
+    service = runtime.service(stream := posts[0].entries[0].stream)
     assert service.together
-    commands = ((Origin.of(decision.envelopes[0]), decision.entries[0].data) for decision in decisions)
-    state = replace(state, origin=Origin.of(decisions[0].envelopes[0]))
-    again = service.together.decide(service.decide, state, decisions[0].entries[0].stream, commands)
-    if again == [(decision.entries[1].subject, decision.entries[1].data) for decision in islice(decisions, len(again))]:
+    commands = map(attrgetter("origin", "command"), posts)
+    again = service.together.decide(service.decide, replace(state, origin=posts[0].origin), stream, commands)
+    if again == [(post.entries[1].subject, post.event) for post in posts[: len(again)]]:
         return len(again)
     state.memo.clear()
     return 0
+
+
+def _replay_alone(runtime: Runtime, decision: _Decision, verdict: Verdict) -> tuple[int, int]:
+    entries, closing = decision.entries, _closing(decision.entries)
+    with _as_verdict(entries[0]):
+        if len(entries) == 2 and entries[0].name == "SetAside":
+            notice = cast(SetAside, entries[0].message())
+            verdict.passed_over.append(PassedOver(entries[0].ref, notice, closing.trigger is not None))
+        else:
+            _replay(runtime, _state(runtime, closing, verdict), decision, closing)
+    return 1, len(entries)
 
 
 def _check_cut(entry: Entry, closing: Decided, least: Cut, heads: dict[str, Head], most_rules: int) -> None:
@@ -289,8 +297,8 @@ def _check_cut(entry: Entry, closing: Decided, least: Cut, heads: dict[str, Head
             )
 
 
-def _replay(runtime: Runtime, state: State, taken: _Decision) -> None:
-    head, decision, _, closing = taken
+def _replay(runtime: Runtime, state: State, taken: _Decision, closing: Decided) -> None:
+    decision, head, _ = taken
     if closing.trigger:
         source, seq = closing.trigger
         (trigger,) = runtime.store.read(source, seq, seq)

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from istmo_eventlog.envelope import Entry
@@ -15,6 +16,8 @@ FORMAT = 2
 WRITER_PATIENCE_S = 60
 _FEW = 64
 """So many entries are sooner looked through than a subject's part of the index."""
+_as_entry = partial(tuple.__new__, Entry)
+"""As `Entry._make`, with no call into Python."""
 
 _SCHEMA = (
     """CREATE TABLE IF NOT EXISTS entries (
@@ -96,7 +99,7 @@ class SqliteStore:
 
     def read(self, stream: str, first: int, last: int) -> Iterator[Entry]:
         query = "SELECT * FROM entries WHERE stream = ? AND seq BETWEEN ? AND ? ORDER BY seq"
-        return map(Entry._make, self._db.execute(query, (stream, first, last)))
+        return map(_as_entry, self._db.execute(query, (stream, first, last)))
 
     def append(self, entries: Iterable[Entry]) -> None:
         heads: dict[str, Entry] = {}

@@ -37,6 +37,18 @@ def pack(values: Array) -> str:
     return f"{width}:{b64encode_as_string(values.astype(_WIDTHS[width]).tobytes())}"
 
 
+def pack_each(values: Array, stops: Sequence[int]) -> list[str]:
+    """`pack` of each of the consecutive parts that end there."""
+    starts = [0, *stops[:-1]]
+    peaks = np.maximum.reduceat(np.append(abs(values), 0), starts) * (np.diff(stops, prepend=0) > 0)
+    sizes = (1 << np.searchsorted([2**7, 2**15, 2**31], peaks, "right")).tolist()
+    raw = {size: values.astype(f"<i{size}").tobytes() for size in set(sizes)}
+    return [
+        f"i{size}:{b64encode_as_string(raw[size][start * size : stop * size])}"
+        for size, start, stop in zip(sizes, starts, stops, strict=True)
+    ]
+
+
 def unpack(value: object) -> Array:
     if isinstance(value, np.ndarray) and value.dtype.kind == "i" and value.ndim == 1:
         return value.astype(np.int64, copy=False)

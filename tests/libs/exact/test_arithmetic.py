@@ -83,3 +83,9 @@ def test_equal_prices_share_in_proportion_and_an_empty_offer_sets_nothing():
     offers = [Offer("A", 10, 4), Offer("B", 30, 7), Offer("C", 10, 7), Offer("D", 0, 8)]
     assert clear(offers, 30) == ({"A": 10, "B": 15, "C": 5}, 30, 7)
     assert clear(offers, 99) == ({"A": 10, "B": 30, "C": 10}, 50, 7)
+
+
+def test_parts_are_packed_at_once_as_each_would_be_alone():
+    parts = [[], [127, -127], [-128], [], [], [2**15 - 1], [2**15, -1], [2**31 - 1], [5, 2**31], [0], []]
+    values, stops = np.array([value for part in parts for value in part]), np.cumsum(list(map(len, parts))).tolist()
+    assert arrays.pack_each(values, stops) == [arrays.pack(np.array(part, np.int64)) for part in parts]

@@ -2,6 +2,7 @@
 
 import json
 import random
+import sqlite3
 from contextlib import closing
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ import pytest
 from bench.posting import post
 from istmo_desk.wiring import SERVICES
 from istmo_eventlog import audit
+from istmo_eventlog.envelope import Manifest
 from istmo_eventlog.sqlite import SqliteStore
 from istmo_market.metering.meters import Readings, partition_of, reading_commands, withdrawal_commands
 from istmo_market.metering.readings import readings_in_force
@@ -40,9 +42,9 @@ def alone(monkeypatch):
     """The streams of the decisions that an audit has replayed one at a time."""
     streams, replay = [], audit._replay
 
-    def noted(runtime, state, decision):
+    def noted(runtime, state, decision, closing):
         streams.append(decision.entries[0].stream)
-        replay(runtime, state, decision)
+        replay(runtime, state, decision, closing)
 
     monkeypatch.setattr(audit, "_replay", noted)
     return streams
@@ -109,6 +111,9 @@ def test_plain_posts_replay_together_but_not_across_a_change_of_the_register(lin
         (16, lambda command: command["data"]["blocks"][0].update(wh="i1:AQ=="), "#16 cannot be replayed"),
         (18, lambda closing: closing["data"].update(first=13), "at data.first"),
         (18, lambda closing: closing.update(cause="another"), "at cause"),
+        (18, lambda closing: closing["data"]["cut"].update({"metering.1": 12}), "the whole of its own stream"),
+        (18, lambda closing: closing["data"]["cut"].update({"metering.0": 0}), "on less of metering.0"),
+        (18, lambda closing: closing["data"].update(rules=1), "falls from rules version"),
         (36, lambda closing: closing["data"]["cut"].update({"metering.0": 10**6}), "which the log does not hold"),
     ],
 )
@@ -144,3 +149,32 @@ def test_the_log_that_the_benchmark_writes_replays_one_decision_at_a_time(tmp_pa
         assert {one.model_dump_json() for one in readings_in_force(market.state(), MONTH)} == {
             one.model_dump_json() for one in given
         }
+
+
+def test_a_post_with_a_hole_a_manifest_or_an_accented_sender_holds_up_no_others(tmp_path, alone):
+    desk = registered(tmp_path)
+    with desk.open() as market:
+        for hour in range(12):
+            for number, meters in enumerate(FEEDS[:4]):
+                wh = [1, -1 if (hour, number) == (6, 1) else 2, 3, 4]
+                market.send(reading_commands([block(meter, 4 * hour, wh) for meter in meters]), f"feed:Río {number}")
+    desk.run("archive", tmp_path / "log.jsonl")
+    entries = [json.loads(line) for line in (tmp_path / "log.jsonl").read_bytes().splitlines()]
+    for entry in (entry for entry in entries if "SubmitIntervals" in entry["type"]):
+        manifest = Manifest(batch=entry["id"][:-2], digest=entry["id"], last={"metering.1": 0}, stored_at=0)
+        entry |= {"submission": manifest.model_dump_json()} | {k: entry.pop(k) for k in ("datacontenttype", "data")}
+    path = save(tmp_path / "kafka.jsonl", rehashed(map(json.dumps, entries)))
+    assert "Audit passed" in istmo("audit", "--archive", path).out
+    assert 2 <= alone.count("metering.1") < 20
+
+
+@pytest.mark.parametrize("seq", [16, 17, 18])
+@pytest.mark.parametrize(
+    "change",
+    ["body = CAST(replace(body, 'feed:1', 'feed:9') AS BLOB)", "hash = ''", "subject = '/x/'", "name = 'Flagged'"],
+)
+def test_a_post_that_was_changed_in_the_store_is_named(lines, tmp_path, seq, change):
+    Desk(tmp_path).run("restore", save(tmp_path / "log.jsonl", lines))
+    with closing(sqlite3.connect(tmp_path / "log" / "log.sqlite")) as db, db:
+        db.execute(f"UPDATE entries SET {change} WHERE stream = 'metering.1' AND seq = {seq}")
+    assert f"metering.1#{seq} was changed" in Desk(tmp_path).run("audit", status=1).err

@@ -28,10 +28,6 @@ class Grid:
     def read(self, meters: Sequence[str], span: slice) -> Array:
         return self.values[[self.row.get(meter, 0) for meter in meters], span]
 
-    def at(self, meters: Sequence[str], columns: Array) -> Array:
-        """One value for each meter, from a column of its own."""
-        return self.values[[self.row.get(meter, 0) for meter in meters], columns]
-
     def clear(self, meters: Sequence[str], span: slice) -> None:
         self.values[[self.row.get(meter, 0) for meter in meters], span] = MISSING
 

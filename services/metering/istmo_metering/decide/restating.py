@@ -8,19 +8,20 @@ from istmo_market.metering.intervals import Hours, IntervalsRestated
 from istmo_market.metering.meters import Intervals
 from istmo_metering.state import OpenBook
 
-AFTER_BLOCKS = 500
+AFTER_BLOCKS = 1000
 """Recorded decisions depend on this figure: another one is a change of result."""
 
 
 def restate(book: OpenBook) -> Iterator[IntervalsRestated]:
     """Each meter from the first through the last hour in which anything was recorded since the last time."""
-    if len(book.unrestated) < AFTER_BLOCKS:
+    if book.blocks_since < AFTER_BLOCKS:
         return
     spans: dict[str, tuple[int, int]] = {}
-    for meters, hours in book.unrestated:
-        for meter in meters:
-            start, stop = spans.get(meter) or (hours.start, hours.stop)
-            spans[meter] = (hours.start if hours.start < start else start, hours.stop if hours.stop > stop else stop)
+    for named, some in book.hours_since.items():
+        first, last = min(hours.start for hours in some), max(hours.stop for hours in some)
+        for meter in named:
+            start, stop = spans.get(meter) or (first, last)
+            spans[meter] = (first if first < start else start, last if last > stop else stop)
     alike: dict[tuple[int, int], list[str]] = {}
     for meter, span in sorted(spans.items()):
         alike.setdefault(span, []).append(meter)
@@ -30,12 +31,11 @@ def restate(book: OpenBook) -> Iterator[IntervalsRestated]:
 
 def _restated(book: OpenBook, meters: list[str], span: slice) -> Iterator[IntervalsRestated]:
     count: int = span.stop - span.start
-
-    def size(meter: str) -> int:
-        each_hour = [60 // minutes for (_, minutes), grid in book.channels.items() if meter in grid.row]
-        return (len(each_hour) + 1) * 400 + 11 * count * (2 + sum(each_hour))
-
-    for some in in_blocks(meters, size):
+    sizes = dict.fromkeys(meters, 400 + 22 * count)
+    for (_, minutes), grid in book.channels.items():
+        for meter in sizes.keys() & grid.row.keys():
+            sizes[meter] += 400 + 11 * count * 60 // minutes
+    for some in in_blocks(meters, sizes.__getitem__):
         blocks = []
         for (source, minutes), wh in sorted(book.channels.of(some, span).items()):
             if rows := (wh != MISSING).any(axis=1).nonzero()[0].tolist():

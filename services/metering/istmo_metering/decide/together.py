@@ -3,9 +3,11 @@
 A post gives some meters' readings within one hour. Posts that share no meter's hour do not bear on each other.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, compress
+from itertools import chain, compress, count
+from operator import add, itemgetter, mul
 from typing import Annotated, Literal, NamedTuple, NotRequired, cast
 
 import numpy as np
@@ -17,11 +19,12 @@ from istmo_eventlog.envelope import Origin
 from istmo_eventlog.messages import Event, subject_path
 from istmo_eventlog.service import Decide, Together
 from istmo_eventlog.state import State
-from istmo_exact.arrays import MISSING, Array, pack, unpack
+from istmo_exact.arrays import MISSING, Array, pack_each, unpack
 from istmo_exact.calendar import Moment, Month
 from istmo_market.contracts.real_time import real_day
+from istmo_market.metering.book import Book
 from istmo_market.metering.intervals import IntervalsRecorded
-from istmo_market.metering.meters import Source, SubmitIntervals
+from istmo_market.metering.meters import MOST_CELLS, Intervals, Source, SubmitIntervals
 from istmo_metering.decide import restating
 from istmo_metering.state import BOOKS, OpenBook
 
@@ -39,16 +42,18 @@ class _Block(TypedDict):
     count: Annotated[int, Field(gt=0)]
     wh: str
     cells: None
-    received: NotRequired[Moment]
+    received: NotRequired[str]
 
 
 @with_config(_LAZY)
 class _Command(TypedDict):
-    month: Month
+    month: str
     blocks: Annotated[list[_Block], Field(min_length=1)]
 
 
 _COMMAND = TypeAdapter(_Command)
+_CHECKS = TypeAdapter(tuple[Month, set[Moment]], config=ConfigDict(defer_build=True))
+"""Of what many posts have in common."""
 
 
 class _Post(NamedTuple):
@@ -56,7 +61,7 @@ class _Post(NamedTuple):
     month: str
     hour: int
     meters: list[str]
-    blocks: list[tuple[_Block, Array]]
+    blocks: list[_Block]
 
 
 def _together(
@@ -75,7 +80,7 @@ def _together(
     changed = _advance(before, run, events)
     state.carry(BOOKS, first.month, stream=stream, entries=3 * len(run))
     subject = subject_path((first.month,))
-    return [(subject, post.data[:-1] + hours + b"}") for post, hours in zip(run, changed, strict=True)]
+    return [(subject, post.data[:-1] + hours) for post, hours in zip(run, changed, strict=True)]
 
 
 POSTS = Together(SubmitIntervals, IntervalsRecorded, _together)
@@ -90,28 +95,28 @@ def _posts(state: State, commands: Iterable[tuple[Origin, bytes]]) -> Iterator[_
             if len({role for role, _ in senders}) > 1 or real_day(replace(state, origin=origin)) != real_day(state):
                 return
         try:
-            command = _COMMAND.validate_json(data)
-            blocks = [(block, unpack(block["wh"])) for block in command["blocks"]]
+            command = _COMMAND.validator.validate_json(data)
         except ValueError:
             return
-        hours, given = set(), []
-        for block, wh in blocks:
-            each, first, count, source = 60 // block["minutes"], block["first"], block["count"], block.get("source")
-            hours |= {first // each, (first + count - 1) // each}
-            given += [(meter, source or "smec") for meter in block["meters"]]
-            if len(wh) != count * len(block["meters"]):
+        blocks, meters = command["blocks"], []
+        hour = blocks[0]["first"] * blocks[0]["minutes"] // 60
+        for block in blocks:
+            meters += block["meters"]
+            if not 0 <= block["first"] * block["minutes"] - 60 * hour <= 60 - block["count"] * block["minutes"]:
                 return
-        if len(hours) > 1 or len(set(given)) < len(given):
-            return
-        yield _Post(data, command["month"], hours.pop(), list(dict.fromkeys([meter for meter, _ in given])), blocks)
+        if len(set(meters)) < len(meters):
+            if len({(meter, b.get("source", "smec")) for b in blocks for meter in b["meters"]}) < len(meters):
+                return
+            meters = list(dict.fromkeys(meters))
+        yield _Post(data, command["month"], hour, meters, blocks)
 
 
 def _independent(before: OpenBook, first: _Post, others: Iterable[_Post]) -> Iterator[_Post]:
     """Up to one that would restate the month, or get a lone meter's events."""
-    named: dict[int, set[str]] = {}
-    blocks = len(before.unrestated)
+    named: dict[int, set[str]] = defaultdict(set)
+    blocks = before.blocks_since
     for post in chain([first], others):
-        taken = named.setdefault(post.hour, set())
+        taken = named[post.hour]
         if post.month != first.month or not taken.isdisjoint(post.meters):
             return
         if blocks >= restating.AFTER_BLOCKS or (len(post.meters) == 1 and not before.was_restated):
@@ -122,49 +127,67 @@ def _independent(before: OpenBook, first: _Post, others: Iterable[_Post]) -> Ite
 
 
 def _joined(run: Sequence[_Post]) -> SubmitIntervals | None:
-    alike: dict[tuple[Source, int, int, int], tuple[list[str], list[Array]]] = {}
-    for post in run:
-        for block, wh in post.blocks:
-            shape = (block.get("source", "smec"), block["minutes"], block["first"], block["count"])
-            meters, values = alike.setdefault(shape, ([], []))
-            meters += block["meters"]
-            values.append(wh)
-    fields = ("source", "minutes", "first", "count")
-    blocks = [
-        dict(zip(fields, shape, strict=True), meters=meters, wh=np.concatenate(values), cells=None)
-        for shape, (meters, values) in alike.items()
-    ]
+    """A table for each source and length of interval. None if any post would not have been a command."""
+    blocks, alike = [block for post in run for block in post.blocks], defaultdict(list)
+    for block in blocks:
+        alike[block.get("source", "smec"), block["minutes"]].append(block)
     try:
-        return SubmitIntervals.model_validate({"month": run[0].month, "blocks": blocks})
+        _CHECKS.validate_python((run[0].month, {block["received"] for block in blocks if "received" in block}))
+        if not all(0 <= post.hour < 31 * 24 for post in run):
+            return None
+        return SubmitIntervals(month=run[0].month, blocks=tuple(_table(*key, some) for key, some in alike.items()))
     except ValueError:
         return None
 
 
+def _table(source: Source, minutes: int, blocks: Sequence[_Block]) -> Intervals:
+    firsts, counts, named, packed = zip(*map(itemgetter("first", "count", "meters", "wh"), blocks), strict=True)
+    heights, values = list(map(len, named)), list(map(unpack, packed))
+    if list(map(len, values)) != list(map(mul, heights, counts)) or MISSING in (wh := np.concatenate(values)):
+        raise ValueError("a post has a value for each cell")
+    meters, rows = _numbered(list(chain.from_iterable(named)))
+    first, width = min(firsts), max(map(add, firsts, counts)) - min(firsts)
+    if len(meters) * width > MOST_CELLS:
+        raise ValueError("they are too far apart for one table")
+    lengths, starts = np.repeat(counts, heights), rows * width + np.repeat(firsts, heights) - first
+    table = np.full((len(meters), width), MISSING, np.int64)
+    table.put((starts - (lengths.cumsum() - lengths)).repeat(lengths) + np.arange(len(wh)), wh)
+    return Intervals.of(meters, table, source=source, minutes=minutes, first=first)
+
+
+def _numbered(names: Sequence[str]) -> tuple[list[str], Array]:
+    """The distinct ones, and each name's place among them."""
+    places: dict[str, int] = defaultdict(count().__next__)
+    rows = np.fromiter(map(places.__getitem__, names), np.int64, len(names))
+    return list(places), rows
+
+
 def _takes_all(command: SubmitIntervals, events: Sequence[Event]) -> bool:
     """Whether every value was new, and nothing was refused or flagged."""
+
+    def given(blocks: Iterable[Intervals]) -> int:
+        return sum(int(np.count_nonzero(block.wh != MISSING)) for block in blocks)
+
     recorded = [event for event in events if isinstance(event, IntervalsRecorded)]
-    taken = sum(np.count_nonzero(block.wh != MISSING) for event in recorded for block in event.blocks)
-    return len(recorded) == len(events) and taken == sum(len(block.wh) for block in command.blocks)
+    return len(recorded) == len(events) and sum(given(event.blocks) for event in recorded) == given(command.blocks)
 
 
 def _advance(book: OpenBook, run: Sequence[_Post], events: Sequence[Event]) -> list[bytes]:
-    """Takes the events into the book, as if post by post. Gives the `hours` that each post changed, as JSON."""
-    meters = [meter for post in run for meter in post.meters]
-    hours = np.repeat([post.hour for post in run], [len(post.meters) for post in run])
-    old_wh, old_sources = book.wh.at(meters, hours), book.sources.at(meters, hours)
-    had = len(book.unrestated)
+    """Takes the events into the book, as if post by post. Gives the end of each post's event: the hours it changed."""
+    names, heights = list(chain.from_iterable(post.meters for post in run)), [len(post.meters) for post in run]
+    (meters, rows), hours = _numbered(names), np.repeat([post.hour for post in run], heights)
+    span, cells = slice(hours.min(), hours.max() + 1), (rows, hours - hours.min())
+    old_wh, old_sources = (grid.read(meters, span)[cells] for grid in (book.wh, book.sources))
     for event in events:
-        book.record(cast(IntervalsRecorded, event))
-    book.unrestated[had:] = [
-        (block["meters"], slice(post.hour, post.hour + 1)) for post in run for block, _ in post.blocks
-    ]
-    wh, sources = book.wh.at(meters, hours), book.sources.at(meters, hours)
+        Book.record(book, cast(IntervalsRecorded, event))
+    book.note((tuple(block["meters"]), slice(post.hour, post.hour + 1)) for post in run for block in post.blocks)
+    wh, sources = (grid.read(meters, span)[cells] for grid in (book.wh, book.sources))
     is_changed = (wh != old_wh) | (sources != old_sources)
-    meters, wh, sources = list(compress(meters, is_changed.tolist())), wh[is_changed], sources[is_changed]
-    stops = is_changed.cumsum()[np.cumsum([len(post.meters) for post in run]) - 1].tolist()
-    found = []
-    for post, start, stop in zip(run, [0, *stops], stops, strict=False):
-        own = {"meters": meters[start:stop], "first": post.hour}
-        own |= {"wh": pack(wh[start:stop]), "sources": pack(sources[start:stop])}
-        found.append(b',"hours":' + to_json([own]) if stop > start else b"")
-    return found
+    names, stops = list(compress(names, is_changed.tolist())), is_changed.cumsum()[np.cumsum(heights) - 1].tolist()
+    packed = (pack_each(values[is_changed], stops) for values in (wh, sources))
+    return [
+        b',"hours":[%b]}' % to_json({"meters": names[start:stop], "first": post.hour, "wh": own, "sources": ranks})
+        if stop > start
+        else b"}"
+        for post, start, stop, own, ranks in zip(run, [0, *stops], stops, *packed, strict=False)
+    ]
