@@ -2,7 +2,7 @@
 
 import datetime as dt
 from calendar import monthrange
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -87,6 +87,7 @@ def hours_within(month: str, first: dt.date | None, last: dt.date | None) -> sli
     return slice(days.start * 24, days.stop * 24)
 
 
+@lru_cache(maxsize=2048)
 def hour_label(month: str, index: int) -> Phrase:
     return Phrase("calendar.hour", day=first_day(month).replace(day=index // 24 + 1), hour=index % 24 + 1)
 

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import TextIO
@@ -22,10 +22,20 @@ def cell(value: object) -> str:
     return "" if value is None else f"{value:f}" if isinstance(value, Decimal) else str(value)
 
 
+class Cells:
+    """Rows whose every value has been through `cell`, or is a number: for a long table of few distinct values."""
+
+    def __init__(self, rows: Iterable[Iterable[object]]) -> None:
+        self.rows = rows
+
+    def __iter__(self) -> Iterator[Iterable[object]]:
+        return iter(self.rows)
+
+
 def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows(map(cell, row) for row in rows)
+    writer.writerows(rows.rows if isinstance(rows, Cells) else (map(cell, row) for row in rows))
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:

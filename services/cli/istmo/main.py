@@ -25,6 +25,8 @@ PANELS = {
     "Documents and trials": [documents],
     "Serving": [portal, cluster],
 }
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
 for panel, groups in PANELS.items():
     for group in groups:
         for command in (*group.app.registered_commands, *group.app.registered_groups):
@@ -36,6 +38,8 @@ def run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no float arithmetic is done, so its threads only cost
     gc.set_threshold(200_000, 20, 20)  # a month is many small objects and almost no cycles
     atexit.register(gc.freeze)  # nor is there any worth collecting on the way out
+    if sys.platform == "linux" and sys.argv[1:2] not in (["serve"], ["run"], ["--help"]):
+        _keep_freed_memory()
     if _language() == "en":  # which needs nothing more loaded
         return _guarded(app)
     from istmo.usage import translated
@@ -44,6 +48,16 @@ def run() -> None:
     program = typer.main.get_command(app)
     with speaking("es"), translated(program):
         return _guarded(program)
+
+
+def _keep_freed_memory() -> None:
+    """A command frees and takes again arrays of a few megabytes, and the system clears each page that it hands back."""
+    import ctypes
+
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:10000")  # polars' allocator
+    if tune := getattr(ctypes.CDLL(None), "mallopt", None):
+        tune(_M_MMAP_THRESHOLD, 32 << 20)
+        tune(_M_TRIM_THRESHOLD, 128 << 20)
 
 
 def _language() -> str:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Sequence
+from functools import cache
 from pathlib import Path
 
 from istmo_exact.calendar import days_of
@@ -9,7 +10,7 @@ from istmo_exact.debts import debts
 from istmo_exact.quantities import fixed
 from istmo_market.dispatch_price.prices import MonthPriced
 from istmo_market.settlement.statements import MonthSettled, StatementIssued
-from istmo_tables.writing import save_csv
+from istmo_tables.writing import Cells, cell, save_csv
 
 Csv = tuple[Sequence[str], Iterable[Iterable[object]]]
 """A header and its rows."""
@@ -38,16 +39,15 @@ def write_results(folder: Path, closing: MonthSettled, statements: Sequence[Stat
             for c in s.contracts
         ),
     )
-    save_csv(
-        folder / "substitutions.csv",
-        ["meter", "date", "hour", "source"],
-        sorted((x.meter, *hours[at], x.source) for s in issued for x in s.substitutions for at in x.hours.tolist()),
-    )
+    used = sorted((x.meter, at, x.source) for s in issued for x in s.substitutions for at in x.hours.tolist())
+    safe = cache(cell)
+    substitutions = Cells((safe(meter), safe(hours[at][0]), hours[at][1], source) for meter, at, source in used)
+    save_csv(folder / "substitutions.csv", ["meter", "date", "hour", "source"], substitutions)
     nets = {statement.participant: statement.net_cents for statement in issued}
     if not all_debts and sum(n < 0 for n in nets.values()) * sum(n > 0 for n in nets.values()) > DEBTS_UNASKED:
         (folder / "debts.csv").unlink(missing_ok=True)  # an earlier version's would mislead
         return False
-    owed = ((debtor, creditor, fixed(cents, 2)) for debtor, creditor, cents in debts(nets))
+    owed = Cells((safe(who), safe(whom), f"{cents // 100}.{cents % 100:02}") for who, whom, cents in debts(nets))
     save_csv(folder / "debts.csv", ["debtor", "creditor", "amount"], owed)
     return True
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from istmo_exact.apportion import apportion, round_to_total
-from istmo_exact.arrays import dot, pack, times, unpack
+from istmo_exact.arrays import dot, pack, pack_each, times, unpack
 from istmo_exact.debts import debts
 from istmo_exact.merit_order import Offer, clear
 
@@ -88,4 +88,4 @@ def test_equal_prices_share_in_proportion_and_an_empty_offer_sets_nothing():
 def test_parts_are_packed_at_once_as_each_would_be_alone():
     parts = [[], [127, -127], [-128], [], [], [2**15 - 1], [2**15, -1], [2**31 - 1], [5, 2**31], [0], []]
     values, stops = np.array([value for part in parts for value in part]), np.cumsum(list(map(len, parts))).tolist()
-    assert arrays.pack_each(values, stops) == [arrays.pack(np.array(part, np.int64)) for part in parts]
+    assert pack_each(values, stops) == [pack(np.array(part, np.int64)) for part in parts]

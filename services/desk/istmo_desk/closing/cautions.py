@@ -37,8 +37,9 @@ def of_inputs(energy: MonthEnergy) -> Iterator[Finding]:
     for doubt in doubts(energy.state, month):
         yield warning(doubt.check, doubt.meter or month, told(month, doubt))
     for at in np.flatnonzero((sources > 0).any(axis=1)):
-        used = [SOURCES[rank] for rank in np.unique(sources[at]) if rank > 0]
-        hours = hour_spans(month, np.flatnonzero(sources[at] > 0).tolist(), 2)
+        substituted = np.flatnonzero(sources[at] > 0)
+        used = [SOURCES[rank] for rank in sorted(set(sources[at, substituted].tolist()))]
+        hours = hour_spans(month, substituted.tolist(), 2)
         text = Phrase(
             "meter {meter} is settled on {sources:name} in {hours}", meter=meters[at], sources=used, hours=hours
         )

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from istmo_market.contracts.registry import participant_register, unit_register
 from istmo_market.declaring.parameters import Parameter
 from istmo_market.metering import meters as metering
 from istmo_market.metering.book import FOR_SETTLING
-from istmo_market.metering.meters import SOURCES
+from istmo_market.metering.meters import SOURCES, Source
 from istmo_market.metering.readings import accepted, books
 from istmo_market.metering.register import meter_register
 from istmo_metering.rules.fallback import accepted_hours
@@ -86,7 +87,7 @@ def meter_doubts(
         for unit, limit_w in zip(steady_units, limits_w(steady_units), strict=True):
             flat[plants[unit]] &= ~at_its_limit(np.maximum(wh[plants[unit]], 0).sum(axis=0), limit_w)
     yield from found("stuck", flat, "metering.stuck")
-    yield from _against_other_sources(state, month, ids, wh, usual)
+    yield from _against_other_sources(state, month, ids, wh, sources, usual)
 
 
 def _accepted(state: State, month: str, only: Collection[str] | None) -> tuple[list[str], Array, Array]:
@@ -98,17 +99,24 @@ def _accepted(state: State, month: str, only: Collection[str] | None) -> tuple[l
     return ids, wh.reshape(shape), sources.reshape(shape)
 
 
-def _against_other_sources(state: State, month: str, ids: list[str], wh: Array, usual: Array) -> Iterator[Doubt]:
-    checks: tuple[tuple[Check, str, Parameter], ...] = (
+def _against_other_sources(
+    state: State, month: str, ids: list[str], wh: Array, sources: Array, usual: Array
+) -> Iterator[Doubt]:
+    """Only a meter with some hour that a better source gave, and that this one begins, can differ from it."""
+    checks: tuple[tuple[Check, Source, Parameter], ...] = (
         ("far_from_backup", "backup", metering.BACKUP_GAP),
         ("far_from_scada", "scada", metering.SCADA_GAP),
     )
-    found = []
+    found, place = [], {meter: at for at, meter in enumerate(ids)}
     for book in books(state, FOR_SETTLING, month, ids):
         for check, source, tolerance in checks:
-            having = {meter for channel, grid in book.channels.items() if channel[0] == source for meter in grid.row}
-            if rows := [at for at, meter in enumerate(ids) if meter in having]:
-                channels = book.channels.of([ids[at] for at in rows], book.channels.hours)
+            twice: set[int] = set()
+            for (its_source, minutes), grid in (held := book.channels_for(ids)).items():
+                if its_source == source and (some := [place[meter] for meter in grid.row if meter in place]):
+                    begun = grid.read([ids[at] for at in some], slice(None, None, 60 // minutes)) != MISSING
+                    twice.update(compress(some, (begun & (sources[some] < SOURCES.index(source))).any(axis=1)))
+            if rows := sorted(twice):
+                channels = held.of([ids[at] for at in rows], held.hours)
                 own = {channel: values for channel, values in channels.items() if channel[0] == source}
                 other, _ = accepted_hours(own, (len(rows), wh.shape[1]))
                 apart = far_apart(wh[rows], other, share(tolerance.on(state, first_day(month))), usual[rows, None])

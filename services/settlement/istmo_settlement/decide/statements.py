@@ -119,9 +119,9 @@ def _substitutions(energy: MonthEnergy) -> dict[str, list[Substitution]]:
         if at in substituted:
             owned[at, meter.meter, meter.participant][span] = True
     for (at, name, owner), its_hours in owned.items():
-        for rank, source in enumerate(SOURCES[1:], start=1):
-            if (hours := np.flatnonzero((sources[at] == rank) & its_hours)).size:
-                found[owner].append(Substitution(meter=name, source=source, hours=hours))
+        ranks = sources[at, hours := ((sources[at] > 0) & its_hours).nonzero()[0]]
+        for rank in sorted(set(ranks.tolist())):
+            found[owner].append(Substitution(meter=name, source=SOURCES[rank], hours=hours[ranks == rank]))
     return found
 
 
