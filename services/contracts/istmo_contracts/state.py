@@ -55,7 +55,7 @@ def with_rows(agreement: Agreement, table: Table[Any], rows: Iterable[Any]) -> A
 
 
 def parties(agreement: Agreement) -> list[str]:
-    return sorted({party for row in agreement.contracts for party in (row.seller, row.buyer)})
+    return agreement.parties
 
 
 class Book:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 from pydantic import Field
@@ -9,16 +10,18 @@ from pydantic import Field
 from istmo_desk.submissions.listing import key_text, text
 from istmo_eventlog.messages import Model, Refusal
 from istmo_eventlog.state import State
-from istmo_exact.calendar import Date, Moment
+from istmo_exact.calendar import Date, Moment, month_of
 from istmo_language.common import in_full
 from istmo_language.phrases import Phrase, Wording
 from istmo_market.catalogue import FORUMS
 from istmo_market.contracts.contract_changes import Amendment, Termination
 from istmo_market.contracts.contract_terms import agreements
-from istmo_market.declaring.proposals import Proposal, Status
+from istmo_market.contracts.registry import Unit, unit_register
+from istmo_market.declaring.proposals import Proposal, Reply, Status
 from istmo_market.declaring.results import Report
 from istmo_market.declaring.rows import Keyword
 from istmo_market.declaring.series import SeriesTable
+from istmo_offers.rules.declarations import OperatorCosts
 
 _UNSAID = ("received", "sent_by")
 
@@ -58,6 +61,7 @@ class Said(Model):
     said: Keyword
     reason: str
     received: Moment | None
+    on_paper: bool = Field(default=False, description="whether the operator entered it in the party's name")
 
 
 class Shown(Summary):
@@ -102,11 +106,27 @@ def _is_among(proposal: Proposal, row: Any, sent: Mapping[Any, Any]) -> bool:
     return twin is not None and all(vars(twin)[name] == vars(row)[name] for name in vars(row).keys() - _UNSAID)
 
 
+def span(first: dt.date, last: dt.date) -> Phrase:
+    if first >= last:
+        return in_full(first)
+    start = first.day if month_of(first) == month_of(last) else in_full(first)
+    return Phrase("{first} to {last:long}", first=start, last=last)
+
+
+def yardstick(proposal: Proposal) -> tuple[Unit, Decimal | None] | None:
+    """What to judge a declaration by: its unit, and the last cost that the operator entered or authorised."""
+    if proposal.forum.about != "unit" or not isinstance(proposal.table, SeriesTable):
+        return None
+    state, row, units = proposal.state, proposal.rows[0], unit_register(proposal.state)
+    if row.unit not in units.rows:
+        return None
+    return units.on(row.unit, row.date), OperatorCosts(state, proposal.table, row.unit).last(row.date, row.hour)
+
+
 def title(proposal: Proposal) -> Phrase:
-    name, (first, last) = proposal.id, proposal.days
-    days = Phrase("{first:long} to {last:long}", first=first, last=last) if first < last else in_full(first)
+    name, days = proposal.id, span(*proposal.days)
     return {
-        "contracts": Phrase("Contract {name}", name=name),
+        "contracts": Phrase("Proposed contract {name}", name=name),
         "contract_amendments": Phrase("Amendment to contract {name}", name=name),
         "contract_terminations": Phrase("Termination of contract {name}", name=name),
         "contract_periods": Phrase("Periods of contract {name}", name=name),
@@ -135,25 +155,37 @@ def summary(proposal: Proposal) -> Summary:
 
 
 def shown(proposal: Proposal) -> Shown:
-    replies = [(row.participant, row.reply, row) for row in proposal.replies]
-    said: list[tuple[str, str, Any]] = [*replies, *(("", row.answer, row) for row in proposal.answers)]
-    thread = [Said(by=by, said=what, reason=row.reason or "", received=row.received) for by, what, row in said]
-    parties = list(proposal.notice.parties)
-    return Shown(**vars(summary(proposal)), parties=parties, terms=list(terms(proposal)), thread=thread)
+    parties, said = list(proposal.notice.parties), thread(proposal)
+    return Shown(**vars(summary(proposal)), parties=parties, terms=list(terms(proposal)), thread=said)
+
+
+def thread(proposal: Proposal) -> list[Said]:
+    """In the order in which it was said, less the answers that were taken back."""
+    state, forum, said = proposal.state, proposal.forum, []
+    places = (place for table in (forum.answers, forum.replies) for place in state.places(table.event, proposal.id))
+    for entry in map(state.entry, sorted(places)):
+        is_own = entry.attributes["actor"].startswith("participant:")
+        for row in (row for row in vars(entry.message())["rows"] if row.notice == proposal.number):
+            words = {"reason": row.reason or "", "received": row.received}
+            if isinstance(row, Reply):
+                said.append(Said(by=row.participant, said=row.reply, on_paper=not is_own, **words))
+            elif row in proposal.answers:
+                said.append(Said(by="", said=row.answer, **words))
+    return said
 
 
 def terms(proposal: Proposal) -> Iterator[Term]:
     """Every value that its rows state, changed or not, and those that they would blank."""
     table = proposal.table
     columns = [c for c in table.columns.values() if c.field not in (*table.key, *_UNSAID)]
-    for row, standing in zip(proposal.rows, _in_force(proposal), strict=True):
+    for row, standing in zip(proposal.rows, in_force(proposal), strict=True):
         for column in columns:
             old, new = (text(getattr(one, column.field, None)) for one in (standing, row))
             if new or (old and not isinstance(row, Amendment | Termination)):
                 yield Term(key=key_text(table, row), column=column.name, in_force=old, proposed=new)
 
 
-def _in_force(proposal: Proposal) -> Iterator[Any]:
+def in_force(proposal: Proposal) -> Iterator[Any]:
     """For each row, what holds in its place: an hour's whole day, or the terms that a change would change."""
     state, table, before = proposal.state, proposal.table, proposal.notice.before
     held = table.keyed(state, *table.scope_of(proposal.rows[0])) if isinstance(table, SeriesTable) else {}

@@ -52,6 +52,10 @@ class Agreement(NamedTuple):
     contract_terminations: tuple[Termination, ...] = ()
     contract_periods: tuple[ContractPeriod, ...] = ()
 
+    @property
+    def parties(self) -> list[str]:
+        return sorted({party for row in self.contracts for party in (row.seller, row.buyer)})
+
     def terms(self, state: State, first: dt.date = dt.date.min, last: dt.date = dt.date.max) -> Iterator[Contract]:
         """A row for each buyer and run of days with the same terms, of those that touch the span."""
         seasons = [period for period in self.contract_periods if period.capacity_mw is not None]

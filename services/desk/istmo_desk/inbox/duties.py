@@ -46,7 +46,7 @@ def declarations(reader: Reader) -> Iterator[Waiting]:
     ahead, real = (table.hourly(state, month_of(day), names).given[:, hours_of(day)] for table in tables)
     sent = (one for one in DECLARATION_NOTICES.open(state) if one.table in tables)
     proposed = {one.id for one in sent if any(row.date == day for row in one.rows)}
-    whole = (ahead | real).all(axis=1)
+    whole = [hours.all() for hours in ahead | real]
     if missing := [name for name, is_whole in zip(names, whole, strict=True) if not (is_whole or name in proposed)]:
         detail = Phrase("Not declared: {units}.", units=missing)
         if len(missing) > UNITS_NAMED:

@@ -15,7 +15,6 @@ from istmo_gateway.portal.reporting import reported, running_day
 from istmo_gateway.portal.visit import Visit
 from istmo_gateway.portal.words import _
 from istmo_market.collections.payments import CALENDAR, WRITE_OFFS, NotesIssued
-from istmo_market.settlement.claims import CLAIMS
 from istmo_market.settlement.explanation import Explanation
 from istmo_market.settlement.statements import StatementIssued, settled
 
@@ -99,7 +98,7 @@ class Sheet:
         )
 
     def claim_url(self, concept: str) -> str | None:
-        """A form filled in for that line, with a reference not yet used; None for whoever cannot file it.
+        """The form of a claim against that line; None for whoever cannot file it.
 
         The operator can at any time, since it records claims that reached it by other means.
         """
@@ -107,6 +106,4 @@ class Sheet:
         own = caller.participant == self.who and running_day(self.visit) <= self.issued.claims_until
         if self.visit.at or not (own or caller.role == "operator"):
             return None
-        used = {key[2] for key in CLAIMS.keyed(self.visit.state, month) if key[1] == self.who}
-        claim = next(f"R-{number}" for number in range(1, len(used) + 2) if f"R-{number}" not in used)
-        return self.visit.url("/form", table="claims", month=month, participant=self.who, concept=concept, claim=claim)
+        return self.visit.url("/claim/new", month=month, participant=self.who, concept=concept)

@@ -28,6 +28,23 @@ PAGES = {
     "GET /pack": (JUNE, READERS),
     "GET /public-key": ("", READERS),
     "GET /account": ("participant=MINA", OVERSEERS),
+    "GET /inbox": ("", READERS - {"auditor"}),
+    "POST /inbox/seen": ("", {"operator", "participant"}),
+    "GET /proposal": ("name=contract/P/1", READERS),
+    "POST /proposal": ("name=contract/P/1", {"operator", "participant"}),
+    "GET /claims": ("", READERS),
+    "GET /claim": (f"{JUNE}&claim=D", READERS),
+    "POST /claim": (f"{JUNE}&claim=D", READERS - {"auditor"}),
+    "GET /contracts": ("", READERS),
+    "GET /contract": ("contract=K", READERS),
+    **{
+        f"{method} {path}": (query, {"operator", "participant"})
+        for path, query in [
+            ("/claim/new", f"{JUNE}&concept=spot"),
+            *((f"/contract/{job}", "contract=K") for job in ("new", "amend", "end", "hours")),
+        ]
+        for method in ("GET", "POST")
+    },
     "GET /submit": ("", ROLES),
     "GET /form": ("table=readings", {"operator", "feed"}),
     "POST /form": ("table=claim_decisions", {"operator", "regulator"}),
@@ -68,11 +85,19 @@ PAGES = {
 @pytest.fixture(scope="module")
 def desk(tmp_path_factory):
     desk = settled_june(Desk(tmp_path_factory.mktemp("doors")))
-    desk.load(claims="month,participant,claim,concept,reason\n2025-06,MINA,=M1,spot,a secret of the mine")
+    desk.load(
+        claims="month,participant,claim,concept,reason\n2025-06,MINA,=M1,spot,a secret of the mine"
+        "\n2025-06,LUZ,D,spot,why"
+    )
     desk.load(
         instruments="instrument,participant,kind,market,amount,from,to\nHIDDEN-1,MINA,cash,local,4321,2025-01-01,2025-12-31",
         payments="payment,date,participant,month,amount\nHIDDEN-2,2025-07-06,MINA,2025-06,10",
         auctions="auction,date,from,to,closes\nS,2025-09-05,2025-10-01,2025-10-31,2025-09-05 12:00",
+    )
+    desk.load(
+        contracts="""contract,kind,seller,buyer,from,energy_rule,node,sent_by
+            K,supply,AGUA,LUZ,2025-09-01,schedule,CITY,
+            P,supply,AGUA,LUZ,2025-09-01,schedule,CITY,AGUA""",
     )
     desk.load(auction_offers="auction,offer,participant,mwh,price\nS,O1,AGUA,100,61.2345")
     return desk

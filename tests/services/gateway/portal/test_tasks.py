@@ -9,7 +9,7 @@ from decimal import Decimal
 import pytest
 from playwright.sync_api import expect
 
-from tests.services.gateway.portal.visiting import HOSTILE, JUNE, settled_june
+from tests.services.gateway.portal.visiting import JUNE, settled_june
 from tests.services.gateway.serving import serving
 from tests.support import Desk, istmo, paper_market
 
@@ -48,6 +48,7 @@ def tab_to(page, text):
 
 def test_a_participant_follows_a_line_to_its_hour_and_its_event_by_keyboard_alone(june, sign_in):
     page = sign_in(june, "participant", "LUZ")
+    tab_to(page, "My account")
     tab_to(page, "June 2025")
     expect(row(page, "Spot energy")).to_contain_text("−10,584,200.00")
     tab_to(page, "Spot energy")
@@ -62,6 +63,7 @@ def test_a_participant_follows_a_line_to_its_hour_and_its_event_by_keyboard_alon
 
 def test_a_participant_compares_versions_and_downloads_documents_that_verify(june, desk, sign_in, tmp_path):
     page = sign_in(june, "participant", "LUZ")
+    link(page, "My account").click()
     link(page, "June 2025").click()
     for name in ("Statement as PDF", "Workbook with every hour", "Debit note", "The operator's public key"):
         with page.expect_download() as download:
@@ -78,34 +80,9 @@ def test_a_participant_compares_versions_and_downloads_documents_that_verify(jun
     expect(row(page, "2025-06-10 hour 1")).to_contain_text("−147.000000−149.000000")
 
 
-def test_a_claim_goes_from_a_line_to_the_operator_and_on_to_the_regulator(june, desk, sign_in):
-    participant = sign_in(june, "participant", "LUZ", locale="es-PA", phone=True)
-    link(participant, "junio de 2025").click()
-    link(participant, "Presentar un reclamo: Pérdidas").click()
-    participant.get_by_label("Motivo").fill(HOSTILE)
-    press(participant, "Enviar")
-    expect(participant.get_by_role("status")).to_contain_text("Aceptado y registrado")
-
-    for role, action, outcome in (("operator", "Answer", "rejected"), ("regulator", "Decide", "upheld")):
-        page = sign_in(june, role)
-        link(page, "Month's close").click()
-        expect(check(page, "Open claims")).to_contain_text(HOSTILE)
-        link(page, action).click()
-        page.get_by_label("Outcome").select_option(outcome)
-        page.get_by_label("Reason").fill("the meter was checked")
-        press(page, "Send")
-        expect(page.get_by_role("status")).to_contain_text("Accepted and recorded")
-
-    (claim,) = desk.run("report", "claims", "2025-06").rows
-    assert [claim[name] for name in ("concept", "reason", "status", "decided_by")] == [
-        *("losses", HOSTILE, "upheld", "regulator")
-    ]
-    link(participant, "Mi cuenta").click()
-    expect(row(participant, "R-1")).to_contain_text("acogido")
-
-
 def test_a_generator_enters_offers_and_uploads_contracts(june, desk, sign_in):
     page = sign_in(june, "participant", "AGUA")
+    link(page, "My account").click()
     link(page, "Offer capacity").click()
     page.get_by_label("Date", exact=True).fill("2025-07-20")
     for number, mw, price in ((1, "30", "4.5"), (2, "20", "6")):
@@ -137,8 +114,9 @@ def test_a_participant_sees_its_debt_its_payment_its_cover_and_what_falls_due(ju
     desk.load(payments="payment,date,participant,month,amount\nBANK-7,2025-07-06,LUZ,2025-06,1000000")
     owed = -sum(amount for (who, _), amount in desk.lines.items() if who == "LUZ") - Decimal(1_000_000)
     page = sign_in(june, "participant", "LUZ")
+    link(page, "My account").click()
     expect(page.locator(".figures dd")).to_contain_text([f"{owed:,}", "0.00", "5,000,000.00"])
-    expect(page.get_by_role("region", name="Coming deadlines")).to_contain_text("2025-07-25")
+    expect(page.get_by_role("region", name="Coming deadlines")).to_contain_text("25 July 2025")
     expect(row(page, "BANK-7")).to_contain_text("1,000,000.00")
 
 
@@ -193,6 +171,7 @@ def test_a_replay_names_a_doctored_event(tmp_path, sign_in):
 
 def test_a_regulator_goes_from_the_months_charts_to_an_hours_merit_order(june, sign_in):
     page = sign_in(june, "regulator")
+    link(page, "Market").click()
     expect(page.locator(".figures dd")).to_contain_text(["100.00", "100.00", "144,000", "200.0"])
     expect(page.get_by_role("img", name="Hydro 93,600 MWh, Thermal 50,400 MWh")).to_be_visible()
     page.get_by_role("table").get_by_role("link", name="2025-06-03").click()

@@ -1,16 +1,20 @@
-"""A participant's front page: what it owes or is owed, its cover, what falls due, and its statements."""
+"""A participant's account: what it owes or is owed, its cover, what falls due, and its statements."""
 
+import datetime as dt
+from collections.abc import Iterator
 from decimal import Decimal
+from typing import Any
 
 from starlette.responses import Response
 
 from istmo_eventlog.messages import Refusal
-from istmo_exact.quantities import fixed
 from istmo_gateway.portal.frame import Pages
-from istmo_gateway.portal.grid import Grid, Link, models, paged
+from istmo_gateway.portal.grid import Badge, paged
 from istmo_gateway.portal.months import versions
+from istmo_gateway.portal.pages.claims import claims_of, listed
 from istmo_gateway.portal.pages.statements import standing
 from istmo_gateway.portal.reporting import reported, running_day
+from istmo_gateway.portal.turns import Item, deadline
 from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_gateway.portal.words import _
 from istmo_gateway.problems import Denied
@@ -38,39 +42,72 @@ def account(visit: TheVisit, participant: str | None = None) -> Response:
         raise Refusal(Phrase("{who} is not a participant.", who=who))
     day, months = running_day(visit), list(versions(visit.state).items())[: -MONTHS_SHOWN - 1 : -1]
     balances, arrears, cover = (reported(visit, name, day, who) for name in ("balances", "arrears", "cover"))
-    claims = [claim for month, _version in months for claim in reported(visit, "claims", month, who)]
     deadlines = [row for row in reported(visit, "deadlines", day, who) if row.actor == "participant"]
-    lacking = {row.market: row.short for row in sorted(cover, key=lambda row: row.short)}
     moves, paging = paged(visit, reported(visit, "account", who)[::-1], 12)
-    movements = models(_("Payments and movements"), moves, ["participant"])
-    movements.paging = paging
+    exposure = next(iter(reported(visit, "exposure", day, who)), None)
+    owed = [row for row in balances if row.to_pay or row.refill]
+    due = min((row.due for row in owed if row.due), default=None)
+    payout = min((row.payout for row in balances if row.to_receive and row.payout), default=None)
+    lacking = {row.market: row for row in sorted(cover, key=lambda row: row.short) if row.short}.values()
+    post_by = min((row.post_by for row in lacking if row.post_by and row.required > row.posted), default=None)
+    figures = [
+        (_("To pay"), sum((row.to_pay + row.refill for row in owed), _NOTHING), deadline(visit, due)),
+        (_("To receive"), sum((row.to_receive for row in balances), _NOTHING), _paid_out(day, payout)),
+        (_("Guarantee cover"), sum((row.cover for row in cover if row.year == str(day.year)), _NOTHING), None),
+    ]
+    if lacking:
+        figures.append((_("Cover lacking"), sum(row.short for row in lacking), deadline(visit, post_by)))
+    elif exposure and exposure.warning == "short":
+        figures.append((_("Debt beyond the guarantee"), exposure.exposure - exposure.cover, None))
     return visit.show(
         "account",
         party=parties[who],
         day=day,
-        figures=[
-            (_("To pay"), sum((row.to_pay + row.refill for row in balances), _NOTHING), "USD"),
-            (_("To receive"), sum((row.to_receive for row in balances), _NOTHING), "USD"),
-            (_("Guarantee cover"), sum((row.cover for row in cover if row.year == str(day.year)), _NOTHING), "USD"),
-            (_("Cover lacking"), sum(lacking.values(), _NOTHING), "USD"),
-        ],
-        arrears=models(_("In arrears"), arrears, ["participant"]),
-        statements=_statements(visit, who, months),
-        deadlines=models(_("Coming deadlines"), deadlines[:DEADLINES_SHOWN], ["participant", "actor"]),
-        tables=[
-            models(_("Open balances"), balances, ["participant"]),
-            models(_("Guarantees"), cover, ["participant"]),
-            models(_("Exposure"), reported(visit, "exposure", day, who), ["participant"]),
-            models(_("Claims"), claims, ["participant", "version", "decided_by"]),
-            movements,
-        ],
+        figures=figures,
+        arrears=arrears,
+        statements=list(_statements(visit, who, months)),
+        open_months={row.month for row in balances if row.to_pay or row.refill or row.to_receive},
+        standing=standing,
+        deadlines=deadlines[:DEADLINES_SHOWN],
+        balances=[item for row in balances for item in _balance(visit, row)],
+        covers=[(row, _cover_badge(row, exposure)) for row in cover],
+        exposure=exposure,
+        claims=[listed(visit, claim) for claim in claims_of(visit, who)],
+        moves=moves,
+        paging=paging,
     )
 
 
-def _statements(visit: Visit, who: str, months: list[tuple[str, int]]) -> Grid:
-    rows = []
+def _paid_out(today: dt.date, payout: dt.date | None) -> Badge | None:
+    if payout and payout < today:
+        return Badge(_("As the debtors pay"), "warn")
+    return Badge(_("On {day:long}", day=payout), "plain") if payout else None
+
+
+def _balance(visit: Visit, row: Any) -> Iterator[Item]:
+    href, due = visit.url("/statement", participant=row.participant, month=row.month), deadline(visit, row.due)
+    for amount, detail, badge in (
+        (row.to_pay, _("To pay"), due),
+        (row.refill, _("To put back into the guarantee"), due),
+        (row.to_receive, _("To receive"), _paid_out(running_day(visit), row.payout)),
+        (row.held, _("Held to your credit"), None),
+        (row.pending, _("Adjustment for the next statement"), None),
+    ):
+        if amount:
+            yield Item(_("DTE of {month}", month=in_full(row.month)), href, detail, badge, amount)
+
+
+def _cover_badge(row: Any, exposure: Any) -> Badge:
+    """A guarantee may be all that the rules require, and still less than what its holder owes."""
+    if row.status != "covered":
+        return Badge(_("In default"), "bad") if row.status == "in_default" else Badge(_("Falls short"), "warn")
+    if exposure and exposure.warning == "short" and row.market == "local":
+        return Badge(_("Less than the debt"), "warn")
+    return Badge(_("As required"), "good")
+
+
+def _statements(visit: Visit, who: str, months: list[tuple[str, int]]) -> Iterator[tuple[str, int]]:
+    """Each month, and its net result in cents."""
     for month, version in months:
         if statement := visit.state.latest(StatementIssued, month, version, who):
-            link = Link(in_full(month), visit.url("/statement", participant=who, month=month))
-            rows.append([link, fixed(statement.net_cents, 2), standing(statement.net_cents), version])
-    return Grid(_("Statements"), [_("Month"), _("Net result, USD"), _("Standing"), _("Version")], rows)
+            yield month, statement.net_cents

@@ -14,14 +14,14 @@ from istmo_language.phrases import Phrase, language
 pages = Pages()
 
 _PATIENCE_S = 600
-_HOMES = {"operator": "/close", "participant": "/account", "feed": "/submit", "auditor": "/events"}
+_HOMES = {"feed": "/submit", "auditor": "/events"}
 
 
 @pages.get("/")
 @pages.get("/sign-in")
 async def front(visit: TheVisit) -> Response:
     if visit.holder:
-        return RedirectResponse(_HOMES.get(visit.holder.role, "/market"), 303)
+        return RedirectResponse(_HOMES.get(visit.holder.role, "/inbox"), 303)
     return sign_in_form(visit, 200, "/")
 
 
