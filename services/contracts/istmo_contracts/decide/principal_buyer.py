@@ -102,7 +102,8 @@ def review(state: State, awards: list[PrincipalContract]) -> Iterator[PrincipalC
             yield refuse(PRINCIPAL_CONTRACTS, award, refusal)
         else:
             taken[award.contract] = award
-            yield from (award, *CONTRACTS.record(rows), *events)
+            yield award
+            yield from (*CONTRACTS.record(rows), *events)
     for tender in sorted({award.tender for award in taken.values()}) if AWARDS_AS_ASKED.applies(state) else ():
         standing = (award for award in (known | taken).values() if award.tender == tender)
         for reason in beyond_requests(standing, [request for request in requests if request.tender == tender]):
