@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from difflib import get_close_matches
 from functools import lru_cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, ValidationError, field_validator
 
@@ -26,6 +26,9 @@ Positive = Annotated[Decimal, Field(gt=0, le=10**12, decimal_places=9)]
 
 class Options(Model):
     """How to read files, where they do not show it. Each applies to every file of an import."""
+
+    most_intervals: ClassVar[int | None] = None
+    """A reader's own limit, in place of `limits.INTERVALS`."""
 
     table: str | None = Field(default=None, description="the table, for a file not named after it")
     feed: str | None = Field(default=None, description="the feed whose registered mapping gives the other options")

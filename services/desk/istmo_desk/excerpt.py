@@ -87,8 +87,8 @@ class Excerpt:
     ) -> None:
         """`shown` gives what is open of an event that is no table's."""
         self.month, self.then = month, as_settled(state, month, version)
-        self._store = _OpenStore(self.then, is_open, shown)
-        seen = replace(self.then, store=self._store, memo=Memo())
+        self.store = _OpenStore(self.then, is_open, shown)
+        seen = replace(self.then, store=self.store, memo=Memo())
         list(price_month(seen, PriceMonth(month=month)))
         settling = MarketMonth(MonthEnergy(seen, month))
         list(issue(settling, version, terms := all_terms(settling)))
@@ -97,7 +97,7 @@ class Excerpt:
     @cached_property
     def scopes(self) -> dict[str, set[str]]:
         """By table, the subjects that were read. A table to which those rows refer is there whole."""
-        scopes, waiting = dict(self._store.scopes), [name for name, read in self._store.scopes.items() if read]
+        scopes, waiting = dict(self.store.scopes), [name for name, read in self.store.scopes.items() if read]
         for name in waiting:
             for other in {column.refers_to for column in TABLES[name].columns.values() if column.refers_to}:
                 scopes[other] = {place.subject for place in self.then.places(TABLES[other].event)}
@@ -107,12 +107,12 @@ class Excerpt:
     @property
     def results(self) -> list[Message]:
         """Earlier decisions that the month took as given, such as an auction's awards, in the log's order."""
-        return [message for _, message in sorted(self._store.results.items()) if message]
+        return [message for _, message in sorted(self.store.results.items()) if message]
 
     @cached_property
     def closed_effect(self) -> Exact:
         """What the closed rows add to each line."""
-        if not self._store.has_closed:
+        if not self.store.has_closed:
             return {}
         whole, seen = exact_lines(all_terms(MarketMonth(MonthEnergy(self.then, self.month)))), self._open_lines
         added = {key: whole.get(key, Fraction()) - seen.get(key, Fraction()) for key in sorted(whole | seen)}

@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple
 
-from istmo_desk.excerpt import Exact
+from istmo_desk.excerpt import Exact, Excerpt
 from istmo_desk.market import Market
 from istmo_desk.wiring import SERVICES
 from istmo_dispatch_price.decide.prices import price_month
@@ -45,6 +45,11 @@ class Recomputed(NamedTuple):
 
 def blank() -> Market:
     return Market(EmbeddedLog.scratch(_NOT_ANSWERING))
+
+
+def reopened(excerpt: Excerpt) -> Market:
+    """What `fill` would make of the excerpt's pack, read from the log in place."""
+    return Market(EmbeddedLog.scratch(_NOT_ANSWERING, excerpt.store, excerpt.then.cut))
 
 
 def fill(market: Market, batch: Batch, results: Iterable[Event]) -> None:

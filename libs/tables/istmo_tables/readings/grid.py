@@ -139,8 +139,8 @@ class Grid:
         months, meter = divmod(key // 512, len(self.meters))
         month, minutes = str(np.datetime64(months, "M")), key % 64
         size, base = hour_count(month) * 60 // minutes, max(self._used, 1)
-        if base + size > limits.INTERVALS:
-            raise _too_much(reader, row, limits.INTERVALS)
+        if base + size > (most := reader.options.most_intervals or limits.INTERVALS):
+            raise _too_much(reader, row, most)
         self._used = base + size
         series = Series(self.meters[meter], month, key // 64 % 8, minutes, base, size, reader, row, stated, sure)
         return self._series.setdefault(key, series)

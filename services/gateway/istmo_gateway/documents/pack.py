@@ -71,8 +71,7 @@ class Packer:
 
     def __init__(self, state: State, month: str, version: int | None = None) -> None:
         self.issued = issued = IssuedMonth(state, month, version)
-        on_issue = Permissions(state.at(dict.fromkeys(state.cut, 0) | issued.cut), _ANY_PARTICIPANT)
-        excerpt = Excerpt(state, month, issued.version, disclosure.is_open, partial(_shown, on_issue))
+        excerpt, on_issue = open_excerpt(state, issued)
         self._rules, self._closed_effect, self._shared = excerpt.then.rules, excerpt.closed_effect, io.BytesIO()
         with zipfile.ZipFile(self._shared, "w") as pack:
             self.hashes = {name: _add(pack, name, data) for name, data in _inputs(excerpt, on_issue)}
@@ -107,6 +106,12 @@ class Packer:
         signed = Signer.of(entry, issued.heads, key).sign_file(content.getvalue())
         with speaking(OFFICIAL):
             return File(file_name("PACK", issued, who, "zip"), signed)
+
+
+def open_excerpt(state: State, issued: IssuedMonth) -> tuple[Excerpt, Permissions]:
+    """With the rights that any participant had when the version was issued."""
+    on_issue = Permissions(state.at(dict.fromkeys(state.cut, 0) | issued.cut), _ANY_PARTICIPANT)
+    return Excerpt(state, issued.month, issued.version, disclosure.is_open, partial(_shown, on_issue)), on_issue
 
 
 def inputs_digest(hashes: Mapping[str, str]) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING
 from istmo_exact.calendar import DAY, FIRST_YEAR, LAST_YEAR, add_months, days_of, hour_count, hours_of, month_of
-from istmo_exact.quantities import rounded
+from istmo_exact.quantities import fixed, rounded, shortest
 from istmo_gateway.intake.submissions import market_now, now
 from istmo_gateway.portal.curves import runs
 from istmo_gateway.portal.visit import Visit
@@ -68,6 +68,10 @@ def mega(micro_units: int, places: int = 2) -> Decimal:
     return rounded(Fraction(int(micro_units), 10**6), places)
 
 
+def exact_kwh(wh: int) -> str:
+    return NO_VALUE if wh == MISSING else f"{shortest(fixed(int(wh), 3)):,f}"
+
+
 def evenly(counts: Iterable[int], places: int, least: int = 0) -> list[Decimal | str]:
     """A column of exact figures, all with the fewest decimals that lose nothing. `MISSING` is a dash."""
     counts = [int(count) for count in counts]
@@ -78,9 +82,17 @@ def evenly(counts: Iterable[int], places: int, least: int = 0) -> list[Decimal |
 
 def hours_named(where: Iterable[object]) -> str:
     """Those of a day that are true, such as `hours 3–5, 9`."""
-    found = list(runs(where))
-    text = ", ".join(f"{run.start + 1}–{run.stop}" if len(run) > 1 else str(run.stop) for run in found)
-    return _("hour {hour}", hour=text) if sum(map(len, found)) == 1 else _("hours {hours}", hours=text)
+    text = _numbered(where)
+    return _("hour {hour}", hour=text) if text.isdecimal() else _("hours {hours}", hours=text)
+
+
+def days_named(where: Iterable[object]) -> str:
+    text = _numbered(where)
+    return _("day {day}", day=text) if text.isdecimal() else _("days {days}", days=text)
+
+
+def _numbered(where: Iterable[object]) -> str:
+    return ", ".join(f"{run.start + 1}–{run.stop}" if len(run) > 1 else str(run.stop) for run in runs(where))
 
 
 def clock_span(end: int, minutes: int) -> str:

@@ -3,7 +3,6 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Iterator
-from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ from istmo_gateway.portal.authors import Author, Authors
 from istmo_gateway.portal.charts import Chart, Series
 from istmo_gateway.portal.curves import Band, curves
 from istmo_gateway.portal.grid import Badge, Grid, Link
-from istmo_gateway.portal.hourly import NO_VALUE, Period, clock_span, evenly, hours_named, mega, present_day
+from istmo_gateway.portal.hourly import NO_VALUE, Period, clock_span, evenly, exact_kwh, hours_named, mega, present_day
 from istmo_gateway.portal.months import versions
 from istmo_gateway.portal.rendering import figure
 from istmo_gateway.portal.typed import written
@@ -218,10 +217,10 @@ class MeterView:
         found = {source for at in range(self.span.start, self.span.stop) for source in self.month.intervals(at)}
         return [source for source in SOURCES if source in found]
 
-    def reading(self, hour: int) -> tuple[Decimal | str, object, str]:
+    def reading(self, hour: int) -> tuple[str, object, str]:
         """An hour's kWh, its source and its times."""
         at = self.span.start + hour - 1
-        return evenly([self.month.wh[at]], 3)[0], self._standing(at), clock_span(hour * 60, 60)
+        return exact_kwh(self.month.wh[at]), self._standing(at), clock_span(hour * 60, 60)
 
     def held(self, hour: int) -> Iterator[Held]:
         at = self.span.start + hour - 1
@@ -232,7 +231,7 @@ class MeterView:
             if source == self.month.source(at):
                 standing, without_it = Badge(_("This one counts"), "good"), _("Without it, the hour has no reading.")
                 for other in list(whole)[1:2]:
-                    kwh = figure(evenly([whole[other]], 3)[0])
+                    kwh = exact_kwh(whole[other])
                     without_it = _("Without it, the next source counts: {name}, {kwh} kWh.", name=word(other), kwh=kwh)
             yield Held(source, standing, list(self._cells(hour, intervals)), without_it)
 
@@ -251,7 +250,7 @@ class MeterView:
         """All that was ever said of an hour, the latest first."""
         for one in reversed(self.month.deliveries):
             if values := one.of_hour(self.span.start + hour - 1):
-                said = (_("withdrawn") if wh == WITHDRAWN else figure(evenly([wh], 3)[0]) for wh in values)
+                said = (_("withdrawn") if wh == WITHDRAWN else exact_kwh(wh) for wh in values)
                 text = f"{' · '.join(said)} kWh" if max(values) >= 0 else _("withdrawn")
                 yield self._author(one.entry), f"{label(one.source)}: {text}"
 

@@ -1,5 +1,6 @@
 """Forms of many figures: what was typed in each cell, which cells are wrong, and the rows that they make."""
 
+import datetime as dt
 import re
 import secrets
 from collections.abc import Callable, Mapping
@@ -56,16 +57,17 @@ class Typed:
         if self.wrong:
             raise Declined(422, Phrase("Put right the values that are marked: {count}.", count=len(self.wrong)))
 
-    def set_back(self, error: Exception) -> int:
-        """Keeps it to be shown over the form, and gives its status."""
-        problem = problem_of(error)
-        self.setback = Setback(problem.status, problem)
-        return problem.status
-
 
 def written(count: int, places: int) -> str:
     """As it would be typed."""
     return plain(fixed(int(count), places))
+
+
+def reading_row(meter: str, source: str, day: dt.date, minutes: int, end: int, wh: int) -> dict[str, str]:
+    """Of an interval that ends so many minutes into the day."""
+    moment = dt.datetime.combine(day, dt.time()) + dt.timedelta(minutes=end)
+    key = {"meter": meter, "end": f"{moment:%Y-%m-%d %H:%M}", "source": source}
+    return key | {"minutes": str(minutes), "kwh": written(wh, 3)}
 
 
 async def record_typed(
@@ -78,15 +80,15 @@ async def record_typed(
 ) -> Response:
     """`rows_of` gives a table and its rows. If it declines, or the market does, `form` is shown as it was typed."""
 
-    def again(setback: Setback | None) -> Response:
+    def again(setback: Setback) -> Response:
         typed.setback = setback
         return form()
 
     try:
         table, rows = await visit.gateway.work(lambda market: rows_of(market.state()))
     except Declined as declined:
-        status = typed.set_back(declined)
+        typed.setback = Setback(declined.status_code, problem_of(declined))
         response = await visit.in_lane(form)
-        response.status_code = status
+        response.status_code = declined.status_code
         return response
     return await record(visit, table, rows, reason=typed.text("reason"), withdraw=withdraw, back=back, again=again)

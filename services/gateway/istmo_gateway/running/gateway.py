@@ -16,6 +16,7 @@ from istmo_gateway.running.lanes import Lane, on_trial
 from istmo_gateway.running.metrics import SUBMISSIONS
 from istmo_gateway.running.news import News
 from istmo_gateway.running.shared import InProcess, InRedis, Shared
+from istmo_gateway.running.turns import Turns
 from istmo_gateway.settings import Settings
 from istmo_language.phrases import speaking
 from istmo_market.contracts.access import Caller
@@ -33,6 +34,9 @@ class Gateway:
         self.pack = Lane("pack", open_market)
         """One at a time, since a version's first pack holds the month's inputs in memory, and the rest share them."""
         self.packers: dict[tuple[str, int], Any] = {}
+        self.what_if = Turns("what-if", open_market)
+        self.excerpts: dict[tuple[str, int], Any] = {}
+        """Of the version that was last tried. Only that lane's thread uses it."""
         self.write = Lane("write", open_market)
         """For submissions, one at a time, so that a permission still holds when its rows are sent."""
         self._feeds = Lane("feeds", open_market, threads=4 if settings.on_kafka else 1)

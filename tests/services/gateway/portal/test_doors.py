@@ -56,6 +56,8 @@ PAGES = {
     "GET /unit": ("id=GAS&date=2025-06-01", READERS),
     "GET /declare": ("participant=FUEGO&unit=GAS", {"operator", "participant"}),
     "POST /declare": ("date=2025-07-08", {"operator", "participant"}),
+    "GET /what-if": ("", {"participant"}),
+    "POST /what-if": ("month=2025-06", {"participant"}),
     "GET /data": ("", READERS),
     "GET /table": ("name=units", READERS),
     "GET /report": ("name=notes", READERS),

@@ -31,6 +31,8 @@ pages = Pages()
 DECLARERS: tuple[Role, ...] = ("operator", "participant")
 UNITS_SHOWN = 12
 """Each has up to 75 fields, and a form at most 1,000."""
+_USUAL_HOURS = 8
+"""A value that fewer hours share is not shown as the whole day's."""
 _MOST = {"available_mw": 10**11, "cost": 10**10, "reserve_mw": 10**11}
 
 
@@ -125,7 +127,7 @@ def _lines(day: UnitDay, typed: Typed, with_bounds: bool) -> Iterator[Line]:
     hints |= {"cost": _cost_bound(day)} if with_bounds else {}
     for at, (column, places) in enumerate(day.table.places.items()):
         values = [figures[at] for figures in day.start[1]] if day.start else []
-        whole = usual(values) if values else None
+        whole = usual(values) if values and values.count(usual(values)) >= _USUAL_HOURS else None
         hours = ["" if value == whole else written(value, places) for value in values] or [""] * 24
         yield Line(
             column,
@@ -142,6 +144,8 @@ def _cost_bound(day: UnitDay) -> str:
         return _("The CND has no cost yet")
     if day.unit.technology == "hydro":
         return _("The CND's water value: {cost:,}", cost=shortest(last))
+    if not last:
+        return _("The CND's: {cost:,}", cost=0)
     percent = shortest(COST_TOLERANCE.on(day.state, day.day))
     return _("The CND's: {cost:,} ± {percent}%", cost=shortest(last), percent=percent)
 

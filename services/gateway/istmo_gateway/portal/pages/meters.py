@@ -18,7 +18,7 @@ from istmo_gateway.portal.grid import Badge, Grid, Link, paged, searched
 from istmo_gateway.portal.hourly import NO_VALUE, Period, mega, present_day
 from istmo_gateway.portal.meter_view import MeterView, registered
 from istmo_gateway.portal.sending import checked_reason
-from istmo_gateway.portal.typed import Typed, record_typed, written
+from istmo_gateway.portal.typed import Typed, reading_row, record_typed
 from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_gateway.portal.words import _, label
 from istmo_gateway.problems import Declined
@@ -96,11 +96,7 @@ async def amend(visit: TheVisit, id: str, date: Date, hour: AnHour = None) -> Re
         if not found:
             raise Declined(422, Phrase("That source has no reading there.") if withdraw else Phrase("Type a value."))
         checked_reason(typed.text("reason"), is_needed=True)
-        midnight, same = dt.datetime.combine(date, dt.time()), {"meter": id, "source": source}
-        return READINGS, [
-            same | {"end": f"{midnight + dt.timedelta(minutes=end):%Y-%m-%d %H:%M}", "minutes": minutes, "kwh": kwh}
-            for minutes, end, kwh in ((str(minutes), end, written(wh, 3)) for minutes, end, wh in found)
-        ]
+        return READINGS, [reading_row(id, source, date, *interval) for interval in found]
 
     back = Link(_("Back to the meter"), visit.url("/meter", id=id, date=date))
     return await record_typed(visit, typed, rows_of, lambda: _show(visit, id, period, hour, typed), back, withdraw)

@@ -1,7 +1,7 @@
 """The units, and one of them in a month or on a day: its owners and sizes, its declarations, and how it ran."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -11,7 +11,7 @@ from starlette.responses import Response
 from istmo_desk.unit_month import UnitMonth, UnitsMonth
 from istmo_eventlog.messages import Refusal
 from istmo_exact.arrays import MISSING, Array
-from istmo_exact.calendar import Date, Month, hours_of, last_day
+from istmo_exact.calendar import DAY, Date, Month, hours_of, last_day
 from istmo_exact.quantities import micro, rounded, shortest
 from istmo_gateway.portal import charts
 from istmo_gateway.portal.authors import Author, Authors
@@ -19,7 +19,7 @@ from istmo_gateway.portal.charts import Chart, Series
 from istmo_gateway.portal.curves import Band, curves
 from istmo_gateway.portal.frame import Pages
 from istmo_gateway.portal.grid import Badge, Grid, Link, paged, searched
-from istmo_gateway.portal.hourly import NO_VALUE, Period, evenly, hours_named, mega, present_day
+from istmo_gateway.portal.hourly import NO_VALUE, Period, days_named, evenly, hours_named, mega, present_day
 from istmo_gateway.portal.rendering import figure
 from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_gateway.portal.words import _, label
@@ -44,11 +44,13 @@ def units(visit: TheVisit, month: Month | None = None) -> Response:
     some, paging = paged(visit, sorted(found, key=lambda one: one.participant != visit.caller.participant))
     rows = []
     for one, size_mw in zip(some, evenly((micro(one.effective_mw) for one in some), 6), strict=True):
-        output, price_hours, forced_hours, _forced = _totals(UnitMonth(running, one.unit), period.span)
+        output, price_hours, forced_hours, _forced = _totals(ran := UnitMonth(running, one.unit), period.span)
+        lacking = _lacking(ran, period.span)
         link = Link(one.unit, visit.url("/unit", id=one.unit, month=period.month))
-        rows.append([link, one.participant, size_mw, output, price_hours, forced_hours, label(one.technology)])
-    header = [_("Unit"), _("Owner"), label("effective_mw"), _("Generation, MWh"), _("Hours setting the price")]
-    table = Grid(_("Units"), [*header, _("Hours forced"), _("Technology")], rows, paging=paging)
+        rows.append([link, one.participant, output, lacking, price_hours, forced_hours, size_mw, label(one.technology)])
+    header = [_("Unit"), _("Owner"), _("Generation, MWh"), _("Readings"), _("Set the price, h"), _("Forced, h")]
+    table = _filled(_("Units"), [*header, label("effective_mw"), _("Technology")], rows)
+    table.paging = paging
     return visit.show("units", period=period, table=table)
 
 
@@ -60,7 +62,7 @@ def unit(visit: TheVisit, id: str, month: Month | None = None, date: Date | None
     present = present_day(visit, state)
     ran, facts = UnitMonth(UnitsMonth(state, period.month, present), id), register.on(id, period.days[-1])
     output, price_hours, forced_hours, forced_mwh = _totals(ran, period.span)
-    owner = register.on(id, date or present).participant
+    is_own = register.on(id, date or present + DAY).participant == visit.caller.participant
     return visit.show(
         "unit",
         period=period,
@@ -80,7 +82,7 @@ def unit(visit: TheVisit, id: str, month: Month | None = None, date: Date | None
         runs=[(run, shortest(run.effective_mw)) for run in reversed(list(register.runs(id)))],
         sendings=_sendings(visit, ran, period),
         waiting=[one for one in DECLARATION_NOTICES.open(state, id) if visit.permissions.sees_proposal(one.notice)],
-        may_declare=not visit.at and (visit.caller.role == "operator" or visit.caller.participant == owner),
+        may_declare=not visit.at and (visit.caller.role == "operator" or (is_own and not (date and ran.all.version))),
     )
 
 
@@ -93,6 +95,17 @@ def _totals(ran: UnitMonth, span: slice) -> tuple[object, object, object, object
         NO_VALUE if forced is None else int(np.count_nonzero(forced[span])),
         NO_VALUE if forced is None else mega(forced[span].sum()),
     )
+
+
+def _lacking(ran: UnitMonth, span: slice) -> Badge | None:
+    count = int(ran.missing[span].sum())
+    return Badge(_("Missing: {count:,} h", count=count), "bad") if count else None
+
+
+def _filled(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> Grid:
+    """Less the columns that have nothing."""
+    kept = [at for at in range(len(header)) if any(row[at] not in (None, "", NO_VALUE) for row in rows)]
+    return Grid(title, [header[at] for at in kept], [[row[at] for at in kept] for row in rows])
 
 
 def _charts(visit: Visit, ran: UnitMonth, period: Period) -> Iterator[Chart]:
@@ -127,11 +140,11 @@ def _price(e4: int) -> object:
     return NO_VALUE if e4 == MISSING else rounded(Fraction(int(e4), 10**4), 2)
 
 
-def _range(values: Array, places: int, shown: int) -> str:
+def _range(values: Array, places: int, shown: int) -> object:
     """The least and the greatest of those that were given."""
     given = values[values != MISSING].tolist()
     ends = dict.fromkeys(rounded(Fraction(end, 10**places), shown) for end in (min(given), max(given))) if given else ()
-    return "–".join(map(figure, ends)) or NO_VALUE
+    return "–".join(map(figure, ends)) if len(ends) > 1 else next(iter(ends), NO_VALUE)
 
 
 def _senders(visit: Visit, ran: UnitMonth, table: SeriesTable[Any]) -> list[str]:
@@ -153,6 +166,7 @@ def _days(visit: Visit, ran: UnitMonth, period: Period) -> Grid:
             [
                 Link(day, visit.url("/unit", id=ran.unit, date=day)),
                 _totals(ran, span)[0],
+                _lacking(ran, span),
                 _range(said["available_mw"][span], 6, 1),
                 _range(said["cost"][span], 4, 2),
                 _hours_of(ran.sets_price[span]),
@@ -160,8 +174,8 @@ def _days(visit: Visit, ran: UnitMonth, period: Period) -> Grid:
                 _("{sender}; expected only", sender=who) if is_expected else who,
             ]
         )
-    header = [_("Day"), _("Generation, MWh"), _("Available, MW"), _("Cost, USD/MWh"), _("Sets the price")]
-    return Grid(_("Day by day"), [*header, _("Forced generation"), _("Declared by")], rows)
+    header = [_("Day"), _("Generation, MWh"), _("Readings"), _("Available, MW"), _("Cost, USD/MWh")]
+    return _filled(_("Day by day"), [*header, _("Sets the price"), _("Forced generation"), _("Declared by")], rows)
 
 
 def _hours_of(where: Any) -> str:
@@ -192,8 +206,7 @@ def _hours(visit: Visit, ran: UnitMonth, day: dt.date) -> Grid:
         _("Expected cost") + ", USD/MWh": evenly(ran.expected["cost"][span], 4, 2),
         _("Expected by"): senders[1],
     }
-    columns = {name: cells for name, cells in columns.items() if any(c not in (None, "", NO_VALUE) for c in cells)}
-    return Grid(_("Hour by hour"), list(columns), list(zip(*columns.values(), strict=True)))
+    return _filled(_("Hour by hour"), list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def _sendings(visit: Visit, ran: UnitMonth, period: Period) -> list[tuple[Author, str]]:
@@ -202,7 +215,6 @@ def _sendings(visit: Visit, ran: UnitMonth, period: Period) -> list[tuple[Author
     for table in (DECLARATIONS, EXPECTED_DECLARATIONS):
         for entry, mask in ran.carriers(table):
             if (hours := mask[period.span]).any():
-                days = [day for day in period.days if mask[hours_of(day)].any()]
-                when = hours_named(hours) if period.date else " – ".join(dict.fromkeys(map(str, (days[0], days[-1]))))
+                when = hours_named(hours) if period.date else days_named(map(any, hours.reshape(-1, 24)))
                 found.append((entry.seq, author(entry), f"{label(table.name)}: {when}"))
     return [(by, what) for _seq, by, what in sorted(found, reverse=True)]
