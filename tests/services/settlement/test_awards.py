@@ -112,7 +112,44 @@ def test_a_second_claim_never_replaces_the_first(claimed, who, concept):
 def test_a_claim_is_changed_only_on_purpose(claimed):
     assert claimed.must("MINA", "claims", CLAIM).events == 0
     claimed.must("MINA", "claims", CLAIM | {"amount": "60000", "amends": True})
-    assert "its amount was 60000" in str(claimed.must("operator", "claims", CLAIM | {"amount": "6000"}).flags[0])
+    assert report(claimed)[0].amount == 60_000
+
+
+@pytest.mark.parametrize("amends", [False, True])
+def test_the_operator_corrects_a_claim_that_it_typed_and_never_lowers_the_claimants_own(claimed, amends):
+    lower = {"amount": "1", "amends": amends}
+    assert "only the claimant can" in claimed.refused("operator", "claims", CLAIM | lower)
+    raised = claimed.must("MINA", "claims", CLAIM | {"amount": "60000", "amends": True})
+    assert "only the claimant can" in take_back(claimed, raised)
+    claimed.must("operator", "claims", typed := CLAIM | {"claim": "R-2"})
+    assert "its amount was 50000" in str(claimed.must("operator", "claims", typed | lower).flags[0])
+
+
+@pytest.mark.parametrize(("said", "status"), [("accept", ("upheld", 1)), ("withdraw", ("withdrawn", 0))])
+def test_what_the_operator_concedes_in_the_claimants_name_can_be_contested_and_not_said_again(claimed, said, status):
+    uphold(claimed, "1")
+    row = KEY | {"reply": said, "amount": "1"}
+    assert "may contest it through 2025-07-22" in str(claimed.must("operator", "claim_replies", row).flags[-1])
+    assert (standing(claimed), claimed.tasks("MINA")) == (status, [(ID, "contest", "2025-07-22")])
+    assert (reply(claimed, "reject"), claimed.tasks("regulator")) == ("", [(ID, "decide", None)])
+    assert "only it can accept or withdraw" in claimed.refused("operator", "claim_replies", row)
+
+
+def test_a_new_offer_does_not_take_a_claim_off_the_regulators_desk(claimed):
+    uphold(claimed, "1")
+    reply(claimed, "reject")
+    uphold(claimed, "2")
+    assert claimed.tasks("regulator") == [(ID, "decide", None)]
+
+
+def test_the_regulator_is_told_of_a_decision_entered_in_its_name_and_has_the_last_word(claimed):
+    uphold(claimed, "1")
+    row = KEY | {"outcome": "upheld", "reason": "By letter", "amount": "1"}
+    assert "entered the regulator's decision" in str(claimed.must("operator", "claim_decisions", row).flags[0])
+    assert claimed.tasks("regulator") == [(ID, "follow", None)]
+    uphold(claimed, "30000", "regulator")
+    assert "last instance" in claimed.refused("operator", "claim_decisions", row)
+    assert (standing(claimed), claimed.tasks("regulator")) == (("upheld", 30_000), [])
 
 
 def take_back(parties, receipt, actor="operator"):

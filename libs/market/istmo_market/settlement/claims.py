@@ -240,6 +240,7 @@ class ClaimWithdrawn(ClaimEvent):
     """The claimant dropped its claim."""
 
     service = "settlement"
+    contest_by: Date | None = Field(default=None, description="if the operator said so in its name")
 
 
 class ClaimReferred(ClaimEvent, Worded):
@@ -276,7 +277,7 @@ class Standing(NamedTuple):
         """The claimant's last day to accept an offer, or to contest what was closed without its word."""
         if isinstance(self.step, AwardOffered):
             return self.step.reply_by
-        return self.step.contest_by if isinstance(self.step, ClaimResolved) else None
+        return self.step.contest_by if isinstance(self.step, ClaimResolved | ClaimWithdrawn) else None
 
 
 Standings = dict[tuple[str, ...], Standing]

@@ -38,6 +38,10 @@ def notify(
 
 
 def _enact(book: Book, proposal: Proposal) -> Iterator[Event]:
+    """A contract may have gained a party since the notice, which was then never shown it."""
+    untold = sorted(set(parties(book.get(proposal.id))) - set(proposal.notice.parties))
+    if untold and PROPOSALS.applies(book.state):
+        raise Refusal("proposals.party_untold", "RC 4.2.1.1", parties=untold)
     if proposal.table is not CONTRACT_HOURS:
         yield from authorize(book, proposal.id, proposal.table, proposal.rows)
     yield from proposal.table.record(proposal.rows)

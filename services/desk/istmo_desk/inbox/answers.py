@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 from istmo_desk.inbox.item import Reader, Task, Waiting
 from istmo_desk.proposals import terms, title
+from istmo_exact.calendar import DAY
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import FORUMS
 from istmo_market.declaring.proposals import WAITING, Proposal
 from istmo_market.settlement.claims import (
     CLAIM_ANSWERS,
+    CLAIM_DAYS,
     CLAIM_DECISIONS,
     CLAIM_REPLIES,
     AwardOffered,
@@ -96,16 +98,30 @@ def turn_on_claim(reader: Reader, claim: Standing) -> Turn | None:
         return Turn("answer", step.answer_by, CLAIM_ANSWERS.name, "outcome", verdicts)
     if reader.role == "regulator" and claim.referred and isinstance(step, ClaimReferred | AwardOffered):
         return Turn("decide", None, CLAIM_DECISIONS.name, "outcome", verdicts)
+    if reader.role == "regulator" and _is_decided_on_paper(reader, claim):
+        return Turn("follow", None, CLAIM_DECISIONS.name, "outcome", verdicts)
     if claim.filed.participant != reader.participant:
         return None
     if due and due >= (reader.day or dt.date.min):
-        choices = ["accept", "reject"] if isinstance(step, AwardOffered | ClaimResolved) else ["reject"]
-        task: Task = "accept" if isinstance(step, AwardOffered) else "contest"
-        return Turn(task, due, CLAIM_REPLIES.name, "reply", choices)
+        if isinstance(step, AwardOffered):
+            return Turn("accept", due, CLAIM_REPLIES.name, "reply", ["accept", "reject"])
+        is_spoken_for = step.subject() in CLAIM_REPLIES.keyed(reader.state, step.month)
+        return Turn("contest", due, CLAIM_REPLIES.name, "reply", ["reject"] if is_spoken_for else ["accept", "reject"])
     if isinstance(step, ClaimFiled | ClaimReferred):
         due = step.answer_by if isinstance(step, ClaimFiled) else None
         return Turn("follow", due, CLAIM_REPLIES.name, "reply", [] if claim.resolved else ["withdraw"])
     return None
+
+
+def _is_decided_on_paper(reader: Reader, claim: Standing) -> bool:
+    """Lately, and by the operator's hand."""
+    step, state = claim.step, reader.state
+    if not (isinstance(step, ClaimResolved) and step.by == "regulator"):
+        return False
+    if reader.day and reader.day > step.date + CLAIM_DAYS * DAY:
+        return False
+    entry = state.entry(state.places(ClaimResolved, *step.subject())[-1])
+    return not entry.attributes["actor"].startswith("regulator:")
 
 
 def claims(reader: Reader) -> Iterator[Waiting]:
@@ -133,6 +149,8 @@ def claims(reader: Reader) -> Iterator[Waiting]:
 def _last_word(task: Task, claim: claims_report.ClaimStatus) -> Phrase | str:
     if task == "accept":
         return Phrase("The operator offers {usd:,} USD: {answer}", usd=claim.offer, answer=claim.answer)
+    if claim.decided_by == "regulator":
+        return Phrase("The operator entered this decision in the regulator's name: {answer}", answer=claim.answer)
     if task == "contest":
         return Phrase("The operator has closed it. It goes to the regulator if you contest that.")
     return Phrase("It is before the regulator.") if task == "follow" and claim.status == "referred" else claim.reason

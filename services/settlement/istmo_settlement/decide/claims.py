@@ -15,6 +15,7 @@ from istmo_language.phrases import Phrase
 from istmo_market.contracts.registry import ClockAdvanced
 from istmo_market.contracts.senders import sender
 from istmo_market.declaring.intake import each, takes
+from istmo_market.declaring.tables import Role, Table
 from istmo_market.declaring.taking_back import Shift, each_shift, takes_back
 from istmo_market.settlement.changes import AGREED_AWARDS
 from istmo_market.settlement.claims import (
@@ -66,6 +67,17 @@ def _standing(state: State, row: OnClaim) -> Standing | None:
     )
 
 
+def _is_from(state: State, role: Role) -> bool:
+    return bool(state.origin and state.origin.actor.startswith(f"{role}:"))
+
+
+def _has_spoken(state: State, role: Role, table: Table[Any], row: OnClaim) -> bool:
+    """Whether the claimant, or the regulator, has itself sent that table a row on this claim."""
+    entries = map(state.entry, state.places(table.event, row.month))
+    own = (entry for entry in entries if entry.attributes["actor"].startswith(f"{role}:"))
+    return any(claim_key(sent) == claim_key(row) for entry in own for sent in table.rows_in(entry.message()))
+
+
 def _day(state: State, row: OnClaim, earliest: dt.date) -> dt.date:
     return max(row.received.date(), earliest) if row.received else current_day(state, earliest)
 
@@ -91,17 +103,19 @@ def file_claim(state: State, row: Claim) -> Iterator[Event]:
         yield ClaimFiled(**about(row), date=day, version=issued.version, answer_by=day + CLAIM_DAYS * DAY)
     elif not isinstance(claim.step, ClaimFiled):
         raise Refusal("settlement.claim_answered", "RC 14.8.1.3")
-    elif AGREED_AWARDS.applies(state) and not row.amends:
+    elif AGREED_AWARDS.applies(state) and not (row.amends and sender(state)):
         yield from _check_not_second(state, row)
 
 
 def _check_not_second(state: State, row: Claim) -> Iterator[Event]:
     """The operator corrects what it typed, as in any table. Another line, or the claimant's word, is another claim."""
     first = claim_of(state, row)
-    if sender(state) or first.concept != row.concept:
+    if sender(state) or (first.concept != row.concept and not row.amends):
         used = standings(state, row.month, row.participant)
         free = next(f"R-{n}" for n in count(1) if (row.month, row.participant, f"R-{n}") not in used)
         raise Refusal("settlement.claim_reference_used", "RC 14.8.1.1", concept=first.concept, free=free)
+    if _has_spoken(state, "participant", CLAIMS, row):
+        raise Refusal("settlement.claimants_own", "RC 14.8.1.1")
     yield _flag(
         state,
         row,
@@ -162,28 +176,45 @@ def _close(state: State, row: ClaimAnswer, filed: ClaimFiled, day: dt.date) -> I
 
 
 def reply(state: State, row: ClaimReply) -> Iterator[Event]:
-    """An answer can be accepted until the regulator decides. An award that is contested stands until then."""
+    """An answer can be accepted until the regulator decides. An award that is contested stands until then.
+
+    What the operator concedes in the claimant's name is an agreement made elsewhere, and may be contested like one.
+    """
+    claim = _standing(state, row)
+    if claim and isinstance(claim.step, ClaimWithdrawn) and row.reply == "reject":
+        day = _day(state, row, claim.step.date)
+        if day <= (claim.reply_by or dt.date.min):
+            yield from _refer(state, claim.filed, day, Phrase("settlement.withdrawal_denied", reason=row.reason))
+            return
     filed, step, _, _, resolved = _undecided(state, row)
     answered, day = CLAIM_ANSWERS.keyed(state, row.month).get(claim_key(row)), _day(state, row, filed.date)
+    until = None if sender(state) or row.reply == "reject" else day + CLAIM_DAYS * DAY
     if isinstance(step, ClaimResolved) and day > (step.contest_by or dt.date.min):
         raise Refusal("settlement.claim_agreed", "RC 14.8.1.3", day=step.date)
+    if until and _has_spoken(state, "participant", CLAIM_REPLIES, row):
+        raise Refusal("settlement.claimant_speaks", "RC 14.8.1.3")
     if row.reply == "withdraw":
         if resolved:
             raise Refusal("settlement.claim_agreed", "RC 14.8.1.3", day=resolved.date)
-        yield ClaimWithdrawn(**about(row), date=day)
+        yield ClaimWithdrawn(**about(row), date=day, contest_by=until)
     elif not answered:
         raise Refusal("settlement.claim_not_answered", "RC 14.8.1.3")
     elif row.reply == "accept":
         if (row.amount or 0) != (award := answered[0].amount or Decimal(0)):
             raise Refusal("settlement.other_award", "RC 14.8.1.3", usd=fixed(cents(award), 2))
-        yield from _resolve(state, answered[0], day, "operator")
+        yield from _resolve(state, answered[0], day, "operator", until)
     elif not isinstance(step, ClaimReferred):
         why = Phrase("settlement.answer_rejected", answer=answered[0].reason, reason=row.reason)
         yield from _refer(state, filed, day, why)
+    if until:
+        yield _flag(state, row, Phrase("settlement.agreed_elsewhere", until=until), "RC 14.8.1.3")
 
 
 def decide(state: State, row: ClaimDecision) -> Iterator[Event]:
-    """An offer that is not accepted is no agreement, so the regulator need not wait for its last day."""
+    """An offer that is not accepted is no agreement, so the regulator need not wait for its last day.
+
+    The operator may enter a decision that reached it on paper, but not over one that the regulator itself sent.
+    """
     claim = _standing(state, row)
     by = claim and claim.resolved and claim.resolved.by
     if claim and AGREED_AWARDS.applies(state):
@@ -192,6 +223,10 @@ def decide(state: State, row: ClaimDecision) -> Iterator[Event]:
         is_before_it = bool(claim and claim.referred) and by != "operator"
     if not (claim and is_before_it):
         raise Refusal("settlement.claim_not_referred", "RC 14.8.1.3")
+    if AGREED_AWARDS.applies(state) and not _is_from(state, "regulator"):
+        if by == "regulator" and _has_spoken(state, "regulator", CLAIM_DECISIONS, row):
+            raise Refusal("settlement.claim_decided", "RC 14.8.1.3")
+        yield _flag(state, row, Phrase("settlement.decision_on_paper"), "RC 14.8.1.3")
     yield from _resolve(state, row, _day(state, row, (claim.referred or claim.step).date), "regulator")
 
 
@@ -207,14 +242,14 @@ def refer_unanswered(state: State, clock: ClockAdvanced) -> Iterator[Event]:
 
 
 def take_back_claim(state: State, shift: Shift[Claim]) -> Iterator[Event]:
-    """Only while it is unanswered. What the claimant itself filed, only the claimant withdraws."""
+    """Only while it is unanswered. What the claimant itself filed, only the claimant changes or withdraws."""
     if (claim := _standing(state, row := shift.rows[0])) is None:
         yield from file_claim(state, row.model_copy(update={"received": None})) if shift.after else ()
     elif not isinstance(claim.step, ClaimFiled):
         raise Refusal("settlement.claim_answered", "RC 14.8.1.3")
+    elif _has_spoken(state, "participant", CLAIMS, row):
+        raise Refusal("settlement.claimants_own", "RC 14.8.1.1")
     elif not shift.after:
-        if state.entry(state.places(ClaimFiled, *claim_key(row))[0]).attributes["actor"].startswith("participant:"):
-            raise Refusal("settlement.claimants_own", "RC 14.8.1.1")
         yield ClaimWithdrawn(**about(row), date=current_day(state, claim.filed.date))
 
 
