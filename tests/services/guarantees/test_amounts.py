@@ -180,6 +180,7 @@ def test_a_purchase_that_moves_over_15_percent_raises_a_review_which_lapses_if_i
 def test_a_contract_that_moves_the_amount_by_10_percent_raises_a_review(notified):
     """Each percent of LUZ's 5,000 MWh is 5,000 USD of the amount."""
     header = "contract,kind,seller,buyer,from,to,energy_rule,energy_value,energy_price,node"
+    notified.load(units="unit,participant,technology,effective_mw\nRIO,AGUA,hydro,50")
     for percent, review in (("1.9", ","), ("2", "MGP.9.2 b,90000.00")):
         notified.load(contracts=table(header, f"C,supply,AGUA,LUZ,2026-01-01,2026-12-31,share,{percent},90,N"))
         assert standing(notified, "review,review_local") == review

@@ -1,6 +1,7 @@
 """Instruments: renewal, release, regional draws, and exposure against them (MGP.7, 8, 11, 13)."""
 
 from tests.markets.money import NOV, PARTICIPANTS, flags, instruments, on_time, payments, report, table
+from tests.support import hourly_readings
 
 LEFT = "participant,name,kind,to\nMINA,Minera Peña Blanca,large_client,2025-11-30"
 
@@ -52,6 +53,7 @@ def test_a_guarantee_is_released_only_when_notes_refill_and_interest_are_paid(bi
     """MINA pays the 40,000 that the draw left two days late, which costs 20 USD on January's statement."""
     billed.load(participants=LEFT, instruments=instruments("G,MINA,escrow,local,32000,,"))
     late = [f"B1,2025-12-24,MINA,{NOV},40000", f"B2,2025-12-29,MINA,{NOV},32000", "B3,2026-02-10,MINA,2026-01,20"]
+    billed.load(readings=hourly_readings("2026-01", {"mina": 0, "luz": 5}))
     billed.load(
         meters="meter,participant,node,direction,to\nmina,MINA,N,withdrawal,2025-11-30",
         payments=payments(*on_time(NOV, but=["MINA"]), *late),

@@ -92,6 +92,18 @@ def test_a_review_lapses_when_the_contract_that_raised_it_is_terminated(desk):
     desk.load(adopted_reviews="year,participant,date\n2025,MINA,2025-01-10", status=1)
 
 
+def test_a_contract_that_follows_a_unit_is_reviewed_when_it_comes_and_when_another_takes_its_place(desk):
+    """20 of FUEGO's 100 MW give MINA 10,000 of 50,000 MWh a month. From July LUZ has the whole fleet."""
+    desk.load(forecasts=forecasts("FUEGO,,,50000"))
+    desk.load(contracts=contracts("P,supply,FUEGO,MINA,20,6,ppa,,90,OIL"))
+    assert standing(desk, "MINA") == "1190000.00,490000.00"
+    desk.load(forecasts=forecasts("MINA,17000,10000,"))
+    desk.run("calculate", "guarantees", 2025)
+    desk.load(contract_terminations="contract,to\nP,2025-06-30")
+    desk.load(contracts=contracts("Q,supply,FUEGO,LUZ,100,6,ppa,,90,").replace("2025-01-01", "2025-07-01"))
+    assert standing(desk, "MINA") == "490000.00,840000.00"  # + 10,000 × 6/12 × 70
+
+
 def test_a_small_change_of_the_forecast_hides_no_later_change_of_contracts(desk):
     desk.load(forecasts=forecasts("LUZ,70000,52600,"))
     assert standing(desk, "LUZ") == "1225000.00,"

@@ -31,6 +31,8 @@ class Planned:
     contract: Contract
     periods: Sequence[ContractPeriod] = ()
     energy_wh: int = 0
+    registered: State | None = None
+    """For terms that have changed since: where to read the contracts that shared a fleet with them."""
 
     @property
     def in_force(self) -> Array:
@@ -88,10 +90,15 @@ def _output_wh(part: Planned) -> Fraction:
     """
     state, month, contract = part.state, part.month, part.contract
     units, foreign, total = unit_register(state), foreigners(participant_register(state)), Fraction()
-    rows = [row for row in contracts_between(state, first_day(month), last_day(month)) if row.follows_output]
-    rows = [row for row in rows if row.kind == "reserve" or row.seller == contract.seller]
+    rows = [
+        row
+        for row in contracts_between(part.registered or state, first_day(month), last_day(month))
+        if row.follows_output
+        and (row.kind == "reserve" or row.seller == contract.seller)
+        and (row.contract, row.buyer) != (contract.contract, contract.buyer)
+    ]
     runs = [run for name in units.rows for run in units.runs(name) if serves_in(run, month)]
-    key, fleets, in_force = rows.index(contract), None, None
+    key, rows, fleets, in_force = len(rows), [*rows, contract], None, None
     for day in (day for day in days_of(month) if contract.holds_on(day)):
         now = [run for run in runs if run.holds_on(day)], {at: row for at, row in enumerate(rows) if row.holds_on(day)}
         if fleets is None or now != in_force:

@@ -26,7 +26,8 @@ def _span(year: str) -> tuple[dt.date, dt.date]:
 
 def contracted_since(state: State, year: str, contracts_seq: int) -> Counter[str]:
     """The Wh that changes of contracts after that event, and suspensions, buy in the year, less those they sell."""
-    old, new = agreements(state.at({CONTRACTS_STREAM: contracts_seq})), agreements(state)
+    then = state.at({CONTRACTS_STREAM: contracts_seq})
+    old, new = agreements(then), agreements(state)
     orders = CONTRACT_SUSPENSIONS.rows(state)
     suspended = {order.participant for order in orders}
     net_wh: Counter[str] = Counter()
@@ -34,16 +35,19 @@ def contracted_since(state: State, year: str, contracts_seq: int) -> Counter[str
         before, after = old.get(name, Agreement()), new.get(name, Agreement())
         if before != after or any({row.seller, row.buyer} & suspended for row in after.contracts):
             net_wh.update(_bought_wh(state, year, after, orders))
-            net_wh.subtract(_bought_wh(state, year, before, ()))
+            net_wh.subtract(_bought_wh(state, year, before, (), then))
     return net_wh
 
 
-def _bought_wh(state: State, year: str, agreement: Agreement, orders: Sequence[ContractSuspension]) -> Counter[str]:
+def _bought_wh(
+    state: State, year: str, agreement: Agreement, orders: Sequence[ContractSuspension], then: State | None = None
+) -> Counter[str]:
     """A named unit is taken to run as its fleet does. A suspended party's contracts move nothing (RC 14.10.1.6)."""
     net_wh: Counter[str] = Counter()
     for month in months_of(year):
         for contract in agreement.terms(state, first_day(month), last_day(month)):
-            part = Planned(state, month, contract.model_copy(update={"unit": None}), agreement.contract_periods)
+            of_fleet = contract.model_copy(update={"unit": None})
+            part = Planned(state, month, of_fleet, agreement.contract_periods, registered=then)
             if energy_wh := _expected_wh(part):
                 left = part.profile.copy()
                 for order in (order for order in orders if order.participant in (contract.seller, contract.buyer)):
