@@ -134,11 +134,13 @@ def _titles(who: str, *months: MarketMonth) -> dict[str, Phrase]:
         wh = (figures(month, who).total() if who in month.participants else 0 for month in months)
         return {name: rounded(Fraction(one, 10**6), 0) for name, one in zip(("before", "after"), wh, strict=True)}
 
+    given, bought = mwh(_metered_wh), mwh(_contracted_wh)
+    taken, sold = ({name: -min(one, 0) for name, one in figures.items()} for figures in (given, bought))
     was, now = (rounded(Fraction(sum(month.price_e4), len(month.price_e4) * 10**4), 2) for month in months)
     return {
         "price": Phrase("bridge.price", before=was, after=now),
-        "volume": Phrase("bridge.volume", **mwh(_metered_wh)),
-        "contracts": Phrase("bridge.contracts", **mwh(_contracted_wh)),
+        "volume": Phrase("bridge.withdrawn", **taken) if all(taken.values()) else Phrase("bridge.volume", **given),
+        "contracts": Phrase("bridge.sold", **sold) if all(sold.values()) else Phrase("bridge.contracts", **bought),
         "spot": Phrase("bridge.awards"),
     }
 
