@@ -7,17 +7,14 @@ import lzma
 import sqlite3
 from contextlib import closing
 from pathlib import Path
-from typing import get_args
 
 import pytest
-from pydantic import BaseModel
 
 from istmo_desk.market import Market
 from istmo_eventlog import archive
 from istmo_eventlog.messages import Worded
-from istmo_market.catalogue import MESSAGES, PARAMETERS
 from istmo_market.contracts.holidays import national
-from tests.formats.stored import ARCHIVES, FORMATS, of_format_1
+from tests.formats.stored import ARCHIVES, FORMATS, defaults, of_format_1
 from tests.support import Desk, istmo
 
 each_format = pytest.mark.parametrize("stored", FORMATS, ids=lambda folder: folder.name)
@@ -41,6 +38,11 @@ def test_a_stored_log_replays_backs_its_signed_statement_and_goes_on(stored, tmp
     assert format_of(desk) == 2
     assert "2026-01, version 2" in desk.run("settle", "2026-01").out
     assert "Audit passed" in desk.run("audit").out
+
+
+@pytest.mark.parametrize("stored", FORMATS[1:], ids=lambda folder: folder.name)
+def test_a_stored_pack_is_recomputed(stored):
+    assert "to the cent" in istmo("verify", stored / "pack.zip", "--public-key", stored / "public.pem").out
 
 
 @each_format
@@ -83,18 +85,6 @@ def test_the_frozen_calendars_are_those_that_the_holidays_library_gave():
 @each_format
 def test_no_default_has_changed(stored):
     """The log leaves defaults out, so another default would give old bytes another meaning."""
-    found, seen = {f"parameter {p.name}": str(p.default) for p in PARAMETERS.values()}, set()
-
-    def look_at(kind):
-        if isinstance(kind, type) and issubclass(kind, BaseModel) and kind not in seen:
-            seen.add(kind)
-            for name, field in kind.model_fields.items():
-                found[f"{kind.__name__}.{name}"] = repr(field.get_default(call_default_factory=True))
-                look_at(field.annotation)
-        for part in get_args(kind):
-            look_at(part)
-
-    for message in MESSAGES.values():
-        look_at(message)
+    found = defaults()
     released = json.loads((stored / "defaults.json").read_bytes())
     assert {name: found.get(name) for name in released} == released
