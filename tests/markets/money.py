@@ -95,3 +95,7 @@ def flags(desk, topic):
 
 def lines_of(lines, concept):
     return {who: amount for (who, name), amount in lines.items() if name == concept}
+
+
+def readings_of(meter, month):
+    return hourly_readings(month, {meter: MWH[meter]})

@@ -32,8 +32,9 @@ def say_receipt(receipt: Receipt, is_trial: bool) -> None:
         say(Phrase("Submission {number}", number=receipt.submission))
     elif receipt.tables:
         say(Phrase("No submission, as nothing is new"))
+    is_held = bool(receipt.pending) or any(outcome.refusals for outcome in receipt.outcomes)
     for counted in receipt.tables:
-        say(f"  {counted.table}: {_counts(counted)}")
+        say(f"  {counted.table}: {_counts(counted, is_held)}")
     for change in receipt.changes:
         say(f"  {change}")
     for proposal in receipt.pending:
@@ -65,6 +66,7 @@ def say_proposal(one: Summary) -> None:
     say(Phrase("{told} ({why})", told=told, why=one.why) if one.why else told)
 
 
-def _counts(counted: Counted) -> Phrase:
+def _counts(counted: Counted, is_held: bool) -> Phrase:
     text = Phrase("{new:,} new, {changed:,} changed, {unchanged:,} unchanged", **counted.model_dump())
+    text = Phrase("{counts} or not put in force", counts=text) if is_held and counted.unchanged else text
     return Phrase("{counts}, {count:,} withdrawn", counts=text, count=counted.withdrawn) if counted.withdrawn else text

@@ -137,10 +137,10 @@ def test_health_queries_and_submissions_go_on_during_a_long_settlement_audit_and
     begun, release = threading.Semaphore(0), threading.Event()
 
     def held(real):
-        def slowly(*arguments):
+        def slowly(*arguments, **named):
             begun.release()
             release.wait(120)
-            return real(*arguments)
+            return real(*arguments, **named)
 
         return slowly
 

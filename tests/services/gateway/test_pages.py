@@ -9,7 +9,7 @@ def test_a_statement_is_followed_signed_and_replayed_from_the_pages(site, tmp_pa
     (tmp_path / "public.pem").write_text(site.desk.run("key").out)
     auditor, first = Visitor(site.served, "auditor"), f"{JUNE}&version=1"
     assert "−10,584,000.00" in auditor.text(f"/statement?{first}")  # 147 × 720 × 100
-    (source,) = (url for url in auditor.links(f"/hour?{first}&date=2025-06-10&hour=1") if url.startswith("/event?"))
+    source, *_ = (url for url in auditor.links(f"/hour?{first}&date=2025-06-10&hour=1") if url.startswith("/event?"))
     assert "147000000" in auditor.text(source)
     assert "No month has been settled yet." in auditor.text(source.replace("/event?ref", "/statements?at"))
     assert "2025-06/1" in auditor.text("/events?name=MonthSettled")

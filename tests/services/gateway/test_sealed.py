@@ -88,5 +88,5 @@ def test_an_offer_is_its_owners_secret_until_the_opening_and_public_afterwards(d
         for who in ("operator", "regulator", "auditor"):  # they see the refusal, which names the offer
             assert telling(served, tokens[who], entries) == set(), who
 
-        assert post("operator", "clock/2090-05-05") == post("operator", "calculations/auction/S") == 200
+        assert post("operator", "clock/2090-05-05?future=true") == post("operator", "calculations/auction/S") == 200
         assert telling(served, tokens["FUEGO"], entries) >= ways | {"reports/auction-offers/S"}

@@ -93,9 +93,9 @@ def test_a_feed_exports_only_its_meters_and_is_told_of_no_month(site):
 def test_a_sealed_offer_is_in_no_receipt_submission_or_export_but_its_owners(site):
     call = {"auction": "TB", "date": "2041-04-01", "from": "2041-05-01", "to": "2041-12-31"}
     site.submit("operator", "auctions", call)
-    csv = {"content": "auction,offer,participant,mwh,price\nTB,HUSH,AGUA,7654,61.2345"}
+    csv = {"content": "auction,offer,participant,mwh,price\nTB,HUSH,AGUA,7654,58.7653"}
     number = site.post("AGUA", "tables/auction_offers", headers={"Content-Type": "text/csv"}, **csv)["submission"]
-    assert "61.2345" in site.get("AGUA", f"submissions/{number}").text + export(site, "AGUA")["auction_offers"]
+    assert "58.7653" in site.get("AGUA", f"submissions/{number}").text + export(site, "AGUA")["auction_offers"]
     assert listed(site, "operator")[number]["files"] == ""
     told = [
         site.get("operator", f"submissions/{number}").text,
@@ -103,7 +103,7 @@ def test_a_sealed_offer_is_in_no_receipt_submission_or_export_but_its_owners(sit
         withdraw(site, "operator", "auctions", {"auction": "TB"}, status=409),
         undo(site, "operator", {"submission": number}, 409),
     ]
-    assert "HUSH" not in str(told) and "61.2345" not in str(told)
+    assert [one for one in map(str, told) if "HUSH" in one or "58.7653" in one] == []
 
 
 def test_the_regulators_row_is_taken_back_only_in_its_name(site):

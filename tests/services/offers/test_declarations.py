@@ -4,6 +4,9 @@ import datetime as dt
 
 import pytest
 
+from istmo_desk.submissions.submitting import Sender
+from istmo_desk.submissions.taking_back import undo
+
 JUNE, TOMORROW = "2025-06", "2025-07-08"
 
 
@@ -140,3 +143,12 @@ def test_an_answer_that_is_overdue_says_so_and_is_among_the_deadlines(parties):
     assert [row.date for row in deadlines if row.about == "unit/GAS/1"] == [dt.date(2025, 7, 8)]
     parties.advance("2025-07-08")
     assert ([item.overdue for item in parties.inbox("operator")], costs(parties)) == ([True], [])
+
+
+def test_an_authorisation_that_is_undone_takes_its_rows_with_it_and_the_proposal_waits_again(parties):
+    before = parties.settle(JUNE)
+    parties.past_the_gateway("FUEGO", "declarations", gas("2025-06-10", cost="450"))
+    outcomes = undo(parties.market, answer(parties).submission, Sender(), "A slip").outcomes
+    assert not any(outcome.refusals for outcome in outcomes)
+    assert parties.settle(JUNE) == before
+    assert [name for name, *_ in parties.tasks("operator")] == ["unit/GAS/1"]

@@ -1,6 +1,6 @@
 """Estimates, claims and resettlement (RC 14.4, 14.8). November's statements were issued on 5 December."""
 
-from tests.markets.money import DEC, JAN, NOV, flags, lines_of, on_time, payments, report, table
+from tests.markets.money import DEC, JAN, NOV, flags, lines_of, on_time, payments, readings_of, report, table
 
 
 def swap(mwh):
@@ -174,6 +174,7 @@ def test_a_participant_that_has_left_is_still_billed_its_adjustment(billed):
         meters="meter,participant,node,direction,to\nmina,MINA,N,withdrawal,2025-11-30",
     )
     billed.settle(NOV)
+    billed.withdraw(readings=readings_of("mina", DEC))
     assert {key: amount for key, amount in billed.settle(DEC).items() if "MINA" in key} == {
         ("MINA", "adjustment"): -200
     }

@@ -18,11 +18,11 @@ class Issuer(Row):
     ruc: Annotated[Text, Field(description="its taxpayer's number, with the check digits")]
     bank: Text
     account: Text
-    from_: Annotated[Date | None, Field(alias="from")] = None
+    from_: Annotated[Date, Field(alias="from")]
 
 
 ISSUER = Table("issuer", Issuer, "collections", "IssuerNamed", key=("from_",), spanish="emisor")
 
 
 def issuer_on(state: State, day: dt.date) -> Issuer | None:
-    return next((row for row in reversed(ISSUER.rows(state)) if not row.from_ or row.from_ <= day), None)
+    return next((row for row in reversed(ISSUER.rows(state)) if row.from_ <= day), None)

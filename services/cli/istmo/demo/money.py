@@ -56,7 +56,7 @@ def open_collections(stage: Stage) -> None:
     """The months before the demo's are taken to have been like its first."""
     stage.submit(CALENDAR, [{"month": month, "due": due, "payout": due + PAYOUT_AFTER} for month, due in DUE.items()])
     issuer = {"name": "CND (demostración)", "ruc": "000000-0-000000 DV 00", "bank": "Banco de Ejemplo"}
-    stage.submit(ISSUER, [issuer | {"account": "00-00-00-000000-0"}])
+    stage.submit(ISSUER, [issuer | {"account": "00-00-00-000000-0", "from": "2025-01-01"}])
     notes = _debit_notes(stage, OCTOBER).items()
     _post(stage, "2025", ((who, "local", round(usd / 2 if who == LATE_PAYER else usd * 2, -3)) for who, usd in notes))
     stage.submit(

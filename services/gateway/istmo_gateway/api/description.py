@@ -83,6 +83,8 @@ def describe(app: FastAPI, reports: Mapping[str, Report[Any]]) -> Json:
         ("events/live", "text/event-stream"),
         ("archive", "application/gzip"),
         ("export", "application/zip"),
+        ("trials/{month}/files", "application/zip"),
+        ("settlements/{month}/files", "application/zip"),
     ):
         paths[f"{API}/{path}"]["get"]["responses"]["200"]["content"] = {media_type: {}}
     paths[f"{PUBLIC}/months/{{month}}"]["get"]["responses"]["200"]["content"]["text/csv"] = {}

@@ -159,7 +159,10 @@ def test_a_statement_gives_its_dates_and_a_version_after_the_due_date_says_that_
         desk.settle("2025-06")
         desk.run("documents", "2025-06", "LUZ", "--out", tmp_path / "sent")
     first, second, third = (text_of(tmp_path / f"sent/DTE-2025-06-v{number}-LUZ.pdf") for number in (1, 2, 3))
-    assert "emitida el 5 de julio de 2025 Reclamos hasta 20 de julio de 2025 Vencimiento 25 de julio de 2025" in first
+    assert (
+        "emitida el 5 de julio de 2025 Reclamos, a más tardar 20 de julio de 2025 Vencimiento 25 de julio de 2025"
+        in first
+    )
     assert "Esta versión" not in first and "reemplaza a la anterior" in second
     assert "Esta versión no se cobra" in third and "Vencimiento" not in third
     assert sorted(path.name for path in (tmp_path / "sent").glob("ND*")) == [f"ND-2025-06-v{n}-LUZ.pdf" for n in (1, 2)]

@@ -19,7 +19,7 @@ def desk(tmp_path_factory):
         **paper_market(),
         calendar="month,due,payout\n2025-07,2025-08-25,2025-08-27",
         issuer="""name,ruc,bank,account,from
-            Despacho de Prueba,123-4-56789 DV 10,Banco Viejo,04-11,
+            Despacho de Prueba,123-4-56789 DV 10,Banco Viejo,04-11,2025-01-01
             Despacho de Prueba,123-4-56789 DV 10,Banco Nuevo,04-22,2025-08-01""",
     )
     desk.load(**{name: july[name] for name in ("declarations", "system", "readings")})
