@@ -3,14 +3,20 @@ name: istmo
 
 x-environment: &environment
   ISTMO_LOG: kafka://kafka:9092/${ISTMO_MARKET:-istmo}
-  ISTMO_POSTGRES: postgresql://istmo:${POSTGRES_PASSWORD:?put one in .env}@postgres/istmo
   ISTMO_HEALTH_HOST: 0.0.0.0
 
+x-logs: &logs
+  logging:
+    driver: json-file
+    options: {max-size: 10m, max-file: "5"}
+
 x-image: &image
+  <<: *logs
   image: istmo
   pull_policy: never
   read_only: true
   tmpfs: [/tmp]
+  mem_limit: 1g
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
@@ -21,9 +27,8 @@ x-service: &service
   restart: unless-stopped
   stop_grace_period: 60s
   depends_on:
-    key: {condition: service_completed_successfully}
+    image: {condition: service_completed_successfully}
     kafka: {condition: service_healthy}
-    postgres: {condition: service_healthy}
   healthcheck:
     test:
       - CMD
@@ -41,7 +46,7 @@ services:
   metering: {<<: *service, command: [run, metering, --port, "8000"], deploy: {replicas: 2}}
   offers: {<<: *service, command: [run, offers, --port, "8000"]}
   dispatch-price: {<<: *service, command: [run, dispatch-price, --port, "8000"]}
-  settlement: {<<: *service, command: [run, settlement, --port, "8000"]}
+  settlement: {<<: *service, command: [run, settlement, --port, "8000"], mem_limit: 2g}
   collections: {<<: *service, command: [run, collections, --port, "8000"]}
   guarantees: {<<: *service, command: [run, guarantees, --port, "8000"]}
 
@@ -51,22 +56,35 @@ services:
     environment: &gateway-environment
       <<: *environment
       ISTMO_HOST: 0.0.0.0
+      ISTMO_HEALTH_PORT: 9100
+      ISTMO_POSTGRES: postgresql://istmo:${POSTGRES_PASSWORD:?put one in .env}@postgres/istmo
       ISTMO_REDIS: redis://:${REDIS_PASSWORD:?put one in .env}@redis/0
-      ISTMO_SIGNING_KEY: /var/lib/istmo/signing-key.pem
-    volumes: ["gateway:/var/lib/istmo"]
+      ISTMO_SIGNING_KEY: /keys/signing-key.pem
+      # A proxy on the host arrives from the network's gateway.
+      FORWARDED_ALLOW_IPS: ${ISTMO_PROXY:-172.29.77.1}
+    volumes: ["copies:/var/lib/istmo", "gateway:/keys:ro"]
     ports: ["127.0.0.1:8000:8000"]
+    mem_limit: 2g
 
-  # It builds the image, makes the key that signs documents if there is none, and exits.
-  key:
+  # The operator's commands: docker compose run --rm cli status
+  cli:
+    <<: *image
+    profiles: [tools]
+    environment: *gateway-environment
+    volumes: ["copies:/var/lib/istmo", "gateway:/keys", "./files:/files"]
+    working_dir: /files
+    mem_limit: 4g
+
+  # It builds the image, and exits.
+  image:
     <<: *image
     pull_policy: build
     build: {context: ., dockerfile: deploy/Dockerfile}
-    command: [key]
-    environment: *gateway-environment
-    volumes: ["gateway:/var/lib/istmo"]
 
   kafka:
+    <<: *logs
     image: apache/kafka:4.4.0
+    mem_limit: 2g
     environment:
       KAFKA_NODE_ID: 1
       KAFKA_PROCESS_ROLES: broker,controller
@@ -91,7 +109,9 @@ services:
       start_period: 1m
 
   postgres:
+    <<: *logs
     image: postgres:17
+    mem_limit: 1g
     environment:
       POSTGRES_USER: istmo
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?put one in .env}
@@ -103,7 +123,9 @@ services:
       start_period: 1m
 
   redis:
+    <<: *logs
     image: valkey/valkey:9
+    mem_limit: 256m
     command: [valkey-server, --requirepass, "${REDIS_PASSWORD:?put one in .env}"]
     environment:
       REDISCLI_AUTH: ${REDIS_PASSWORD:?put one in .env}
@@ -113,4 +135,14 @@ services:
       test: [CMD-SHELL, valkey-cli ping | grep -q PONG]
       interval: 5s
 
-volumes: {copies: {}, gateway: {}, kafka: {}, postgres: {}, redis: {}}
+networks:
+  default:
+    ipam:
+      config: [{subnet: 172.29.77.0/24, gateway: 172.29.77.1}]
+
+volumes:
+  copies: {}
+  gateway: {} # the signing key alone
+  kafka: {}
+  postgres: {}
+  redis: {}

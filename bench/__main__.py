@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from bench import feeds, gateway, history, month
+from bench import cluster, feeds, gateway, history, month
 from bench.timing import Samples
 
 PARTS = {
@@ -18,6 +18,7 @@ PARTS = {
     "kafka": month.over_kafka,
     "scale": month.ten_times,
     "history": history.two_years,
+    "lost-disk": cluster.lost_disk,
     "help": month.help_text,
     "pypsa": month.beside_pypsa,
     "gateway": gateway.embedded,

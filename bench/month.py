@@ -64,11 +64,11 @@ def embedded(work: Path, runs: int) -> None:
 
 
 def over_kafka(work: Path, runs: int) -> None:
-    """Each service is a process of its own, with snapshots in PostgreSQL. They share the cores with the broker."""
+    """Each service is a process of its own. They share the cores with the broker."""
     samples, folder = Samples(), stack.new_folder()
     try:
         servers = stack.start(folder)
-        os.environ.update(ISTMO_POSTGRES=servers.postgres, ISTMO_CACHE=str(folder / "cache"))
+        os.environ["ISTMO_CACHE"] = str(folder / "cache")
         for number in range(runs):
             samples["the embedded log"].append(afresh(work, sample(work)))
             with services_running(servers.log(f"bench-{number}")) as log:
@@ -76,7 +76,6 @@ def over_kafka(work: Path, runs: int) -> None:
             check_same(work / "out", work / "national-results")
     finally:
         stack.remove(folder)
-        os.environ.pop("ISTMO_POSTGRES", None)
     samples.ratio("the same over Kafka", "the embedded log", 2.5, 1.5)
 
 

@@ -7,7 +7,7 @@ COPY services services
 RUN python -m venv /opt/istmo && /opt/istmo/bin/pip install --no-cache-dir --constraint requirements.txt .
 
 FROM python:3.11-slim-bookworm
-RUN useradd --no-log-init --uid 10001 --create-home --home-dir /var/lib/istmo istmo
+RUN useradd --no-log-init --uid 10001 --create-home --home-dir /var/lib/istmo istmo && install -d -o istmo /keys
 COPY --from=build /opt/istmo /opt/istmo
 ENV PATH=/opt/istmo/bin:$PATH
 USER 10001

@@ -10,7 +10,7 @@ import socket
 import subprocess
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -113,7 +113,7 @@ class Server:
 class Broker(Server):
     ready = "Kafka Server started"
 
-    def __init__(self, folder: Path, cluster: str, properties: dict[str, object]) -> None:
+    def __init__(self, folder: Path, properties: dict[str, object], formatting: Sequence[str]) -> None:
         folder.mkdir()
         file = folder / "server.properties"
         file.write_text("".join(f"{name}={value}\n" for name, value in properties.items()))
@@ -121,22 +121,36 @@ class Broker(Server):
         logging.append("-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info")
         java = [programs.java(), *SMALL_JVM, *logging, "-cp", f"{programs.kafka_jars()}/*"]
         super().__init__(folder, [*java, "kafka.Kafka", file])
-        self._prepare([*java, "kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", f"--config={file}"])
+        self._prepare([*java, "kafka.tools.StorageTool", "format", f"--config={file}", *formatting])
 
 
 class Kafka:
-    """A KRaft cluster, in which every node is both broker and controller."""
+    """A KRaft cluster, in which every node is both broker and controller.
 
-    def __init__(self, folder: Path, size: int = 1, extra: dict[str, object] | None = None) -> None:
-        ports = free_ports(2 * size)
+    If `relayed`, the nodes advertise the keys of `routes`, and a relay of the caller's must lead each to its value.
+    Each of `users` is as `kafka-storage.sh --add-scram` takes it.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        size: int = 1,
+        extra: dict[str, object] | None = None,
+        relayed: bool = False,
+        users: Sequence[str] = (),
+    ) -> None:
+        ports = free_ports(4 * size)
+        real = ports[: 2 * size]
+        shown = ports[2 * size :] if relayed else real
+        self.routes = dict(zip(shown, real, strict=True))
         cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        self.address = ",".join(f"{HOST}:{port}" for port in ports[:size])
+        self.address = ",".join(f"{HOST}:{port}" for port in shown[:size])
         shared = {
             "process.roles": "broker,controller",
             "controller.listener.names": "CONTROLLER",
             "inter.broker.listener.name": "CLIENT",
             "listener.security.protocol.map": "CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT",
-            "controller.quorum.voters": ",".join(f"{node}@{HOST}:{ports[size + node]}" for node in range(size)),
+            "controller.quorum.voters": ",".join(f"{n}@{HOST}:{shown[size + n]}" for n in range(size)),
             "log.dirs": "data",
             "auto.create.topics.enable": "false",
             "offsets.topic.replication.factor": size,
@@ -145,18 +159,23 @@ class Kafka:
             "transaction.state.log.min.isr": min(size, 2),
             "transaction.state.log.num.partitions": size,
             "group.initial.rebalance.delay.ms": 0,
+            "group.min.session.timeout.ms": 1000,
             "broker.heartbeat.interval.ms": 500,
             "broker.session.timeout.ms": 4000,
+            "replica.lag.time.max.ms": 10_000,
             "log.cleaner.dedupe.buffer.size": 4 << 20,
             "log.index.size.max.bytes": 1 << 20,
             "socket.send.buffer.bytes": -1,
             "socket.receive.buffer.bytes": -1,
         }
-        self.brokers = []
+        self.brokers, formatting = [], [f"--cluster-id={cluster}", *(f"--add-scram={user}" for user in users)]
         for node in range(size):
-            listeners = f"CLIENT://{HOST}:{ports[node]},CONTROLLER://{HOST}:{ports[size + node]}"
-            properties = shared | {"node.id": node, "listeners": listeners} | (extra or {})
-            self.brokers.append(Broker(folder / f"kafka-{node}", cluster, properties))
+            listeners = {
+                name: f"CLIENT://{HOST}:{at[node]},CONTROLLER://{HOST}:{at[size + node]}"
+                for name, at in (("listeners", real), ("advertised.listeners", shown))
+            }
+            properties = shared | {"node.id": node} | listeners | (extra or {})
+            self.brokers.append(Broker(folder / f"kafka-{node}", properties, formatting))
 
 
 class Postgres(Server):

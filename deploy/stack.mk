@@ -6,6 +6,5 @@ stack: $(READY) ## Start Kafka, PostgreSQL and Valkey on loopback, and write .st
 stack-down: $(READY) ## Stop those servers and delete their data
 	@$(BIN)/python -m deploy.stack down
 
-chaos: $(READY) ## Deal 200 faults to a market on one broker, and 200 on three; SEED=N deals others
-	$(BIN)/python -m tests.libs.eventlog.kafka.chaos --faults 200 --brokers 1 --seed $(or $(SEED),1)
-	$(BIN)/python -m tests.libs.eventlog.kafka.chaos --faults 200 --brokers 3 --seed $(or $(SEED),1)
+chaos: $(READY) ## Deal 500 faults to a market on three brokers; SEED=N deals others
+	$(BIN)/python -m tests.libs.eventlog.kafka.chaos --seed $(or $(SEED),1) $(ARGS)

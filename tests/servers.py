@@ -50,10 +50,10 @@ def new_market(stack):
     return stack.log(f"test-{uuid.uuid4().hex[:12]}")
 
 
-def start_services(address, output, *arguments, **settings):
+def start_services(address, output, *arguments, program=(sys.executable, "-m", "istmo"), **settings):
     """A process of `istmo run`, which appends its log to the file `output`."""
     with Path(output).open("a") as file:
-        command = [sys.executable, "-m", "istmo", "run", *arguments, "--log", address]
+        command = [*program, "run", *arguments, "--log", address]
         return subprocess.Popen(command, stdout=file, stderr=file, env=os.environ | settings)
 
 

@@ -20,6 +20,8 @@ class _NothingFollowed(Exception):
 
 
 class EmbeddedLog:
+    prompt = False
+
     def __init__(
         self, file: TrackingStore, services: Sequence[Service], base: Store | None = None, cut: Cut | None = None
     ) -> None:
@@ -94,14 +96,11 @@ class EmbeddedLog:
             raise Unavailable(submission.refusal())
         decision = self._runtime.decide(request)
         # Nothing is delivered twice here, so a command that says nothing new need leave no trace.
-        if remember or not all(map(self._is_repeated_refusal, decision[1:-1])):
+        if remember or self._runtime.is_news(decision):
             self._file.append(decision)
             if any(entry.name in self._triggers for entry in decision):
                 self._answer_events()
         return Outcome.of(decision)
-
-    def _is_repeated_refusal(self, entry: Entry) -> bool:
-        return entry.name == "Refused" and bool(self._runtime.store.find([entry.name], entry.subject))
 
     def _answer_events(self) -> None:
         """The first service that has an event to answer goes next, as on Kafka."""

@@ -94,6 +94,10 @@ class Manifest(BaseModel, frozen=True, defer_build=True):
     stored_at: int = Field(ge=0)
     """Where the log keeps them all, for whoever has to finish it."""
 
+    @property
+    def size(self) -> int:
+        return max(self.last.values(), default=-1) + 1
+
 
 @dataclass(frozen=True)
 class Request:

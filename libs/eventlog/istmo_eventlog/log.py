@@ -16,8 +16,19 @@ class Unavailable(Exception):
     """The log or a service cannot be reached. The text is written for the user."""
 
 
+class Absent(Unavailable):
+    """Services that owe an answer are not running."""
+
+    def __init__(self, why: object, services: list[str]) -> None:
+        super().__init__(why)
+        self.services = services
+
+
 class Log(Protocol):
     """For one thread at a time."""
+
+    prompt: bool
+    """If set, `send` does not wait for an absent service to answer what follows from its commands."""
 
     def state(self) -> State:
         """Everything committed so far."""

@@ -124,6 +124,12 @@ class Runtime:
                 return list(self.store.read(stream, cast(Decided, closing.message()).first, place.seq))
         return None
 
+    def is_news(self, decision: Sequence[Entry]) -> bool:
+        """Whether a command's decision, not yet stored, has any event but a refusal that the log already holds."""
+        return not all(
+            entry.name == "Refused" and self.store.find(["Refused"], entry.subject) for entry in decision[1:-1]
+        )
+
     def next_trigger(self, service: Service) -> Entry | None:
         """The oldest event that the service has still to answer, taking the streams in name order."""
         waiting = self.store.find(service.triggers, "/")

@@ -15,6 +15,8 @@ class StreamStatus(NamedTuple):
     events: int
     commands_waiting: int
     events_waiting: int
+    reason: str = ""
+    """Why its last writer could not go on."""
 
 
 def unanswered(runtime: Runtime, service: Service) -> int:
@@ -23,6 +25,13 @@ def unanswered(runtime: Runtime, service: Service) -> int:
         return 0
     answers = [place for place in runtime.store.find(["Decided"], "/event/") if place.stream == service.streams[0]]
     return len(runtime.store.find(service.triggers, "/")) - len(answers)
+
+
+def waits_for(runtime: Runtime, service: Service) -> str:
+    """The embedded log has its services answer in order, so an earlier one that is read here goes first."""
+    services = runtime.services if runtime.next_trigger(service) else [service]
+    earlier = [other for other in services[: services.index(service)] if other.name in service.reads]
+    return next((other.name for other in earlier if runtime.next_trigger(other)), "")
 
 
 def status_of(log: Log, services: Sequence[Service]) -> list[StreamStatus]:

@@ -21,10 +21,12 @@ _HEAD_BYTES = 4000
 
 
 def manifest_of(requests: Sequence[Request], stored_at: int) -> Manifest:
-    digest = hashlib.sha256()
-    for request in requests:
-        digest.update(request.command.wire_type().encode() + request.command.to_json())
-    last = {request.stream: index for index, request in enumerate(requests)}
+    """A preface is no part of it, so the same rows end one that was cut short, whoever sends them and why."""
+    digest, last = hashlib.sha256(), {}
+    for index, request in enumerate(requests):
+        if not request.command.is_preface:
+            digest.update(request.command.wire_type().encode() + request.command.to_json())
+            last[request.stream] = index
     batch = requests[0].id.rpartition("-")[0]
     return Manifest(batch=batch, digest=digest.hexdigest()[:24], last=last, stored_at=stored_at)
 

@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from istmo_eventlog.envelope import MAX_MESSAGE_BYTES
-from istmo_eventlog.log import Unavailable
+from istmo_eventlog.log import Absent, Unavailable
 from istmo_eventlog.messages import Refusal
 from istmo_eventlog.runtime import TooLarge
 from istmo_language.phrases import CODE, Invalid, Phrase
@@ -102,6 +102,8 @@ def reason_of(error: Exception) -> tuple[int, Phrase | str]:
         return 404, error.reason
     if isinstance(error, TooLarge):
         return 413, Phrase("gateway.message_too_large", bytes=MAX_MESSAGE_BYTES)
+    if isinstance(error, Absent):
+        return 503, Phrase("gateway.service_away", services=error.services)
     if isinstance(error, Unavailable):
         return 503, Phrase("gateway.unavailable")
     return 500, Phrase("gateway.failed")

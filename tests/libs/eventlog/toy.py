@@ -125,11 +125,11 @@ WITNESS = Service(
 SERVICES = [TALLY, ECHO, WITNESS]
 
 
-def open_kafka(address, **settings):
+def open_kafka(address, create=True, **settings):
     from istmo_eventlog.kafka.client import KafkaLog
     from istmo_eventlog.kafka.settings import Address, Settings
 
-    return KafkaLog(Address.parse(address), SERVICES, Settings(**settings), create=True)
+    return KafkaLog(Address.parse(address), SERVICES, Settings(**settings), create)
 
 
 @contextmanager

@@ -1,25 +1,24 @@
 """The log on Kafka, for those who send commands and read events. The services run elsewhere."""
 
-import asyncio
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import groupby, islice
 from typing import TypeVar
 
-from aiokafka import AIOKafkaProducer
-
-from istmo_eventlog.envelope import MAX_MESSAGE_BYTES, Entry, Request
-from istmo_eventlog.kafka.copy import Copy
-from istmo_eventlog.kafka.follower import Follower, Stale
-from istmo_eventlog.kafka.link import CLOUD_EVENT, Link, Lost
-from istmo_eventlog.kafka.presence import Listener
+from istmo_eventlog.copies import CLIENT, Copy, Spoilt
+from istmo_eventlog.envelope import MAX_MESSAGE_BYTES, Entry, Request, service_of
+from istmo_eventlog.kafka import topics
+from istmo_eventlog.kafka.follower import Moved
+from istmo_eventlog.kafka.group import Progress
+from istmo_eventlog.kafka.link import Link, Lost, unusable
+from istmo_eventlog.kafka.session import Session
 from istmo_eventlog.kafka.settings import Address, Settings
-from istmo_eventlog.kafka.topics import ensure, topics_of
-from istmo_eventlog.kafka.waiting import SILENCE_S, Wait
+from istmo_eventlog.kafka.waiting import Wait
 from istmo_eventlog.kafka.writer import Writer
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import CATALOGUE, Command
@@ -27,82 +26,79 @@ from istmo_eventlog.requests import requests
 from istmo_eventlog.runtime import Outcome, Runtime, TooLarge
 from istmo_eventlog.service import Service
 from istmo_eventlog.state import State
-from istmo_eventlog.status import StreamStatus, unanswered
-from istmo_eventlog.submissions import Unfinished
+from istmo_eventlog.status import StreamStatus, unanswered, waits_for
+from istmo_eventlog.submissions import Unfinished, manifest_of
+from istmo_language.phrases import Phrase
 
 T = TypeVar("T")
 
 FIRST_CONTACT_S = 5
+STILL_S = 15
+"""A submission of which nothing is decided for that long has probably lost its sender."""
+_ROOM_BYTES = 500
+"""For the attributes that a command gains in its stream."""
 RESTORE_S = 900
 """The longest transaction that a broker allows by default."""
 
 
-class _Session:
-    """What a client holds for as long as its link lasts."""
+@dataclass
+class _Shared:
+    session: Session | None = None
+    users: int = 0
+    lock: threading.RLock = field(default_factory=threading.RLock)
 
-    def __init__(self, link: Link, runtime: Runtime, copy: Copy, create: bool) -> None:
-        self.link, self._services = link, runtime.services
-        ensure(link, topics_of(link.address, runtime.services), create)
-        self.follower = Follower(link, copy, runtime.streams())
-        self.follower.sync()
-        self._in_order = asyncio.Lock()
 
-    @cached_property
-    def listener(self) -> Listener:
-        return Listener(self.link, [service.name for service in self._services])
-
-    @cached_property
-    def _producer(self) -> AIOKafkaProducer:
-        return self.link.call(self.link.producer())
-
-    def post(self, request: Request) -> None:
-        """It does not wait: the proof of delivery is the decision."""
-        body, producer = request.to_bytes(), self._producer
-        if len(body) > MAX_MESSAGE_BYTES:
-            raise TooLarge(f"{type(request.command).__name__} would be {len(body):,} bytes, over {MAX_MESSAGE_BYTES:,}")
-        topic, partition = self.link.address.partition(request.stream, "commands")
-
-        async def deliver() -> None:
-            async with self._in_order:
-                sent = await producer.send(topic, body, partition=partition, headers=[CLOUD_EVENT])
-            await sent
-
-        self.link.spawn(deliver())
+_SHARED: dict[tuple[Address, Settings], _Shared] = {}
 
 
 class KafkaLog:
+    prompt = False
+
     def __init__(self, address: Address, services: Sequence[Service], settings: Settings, create: bool = False) -> None:
-        self._address, self._settings, self._create = address, settings, create
-        self._copy = Copy.shared(address, settings)
+        self._address, self._settings = address, settings
+        self._copy = Copy.of(CLIENT, settings.folder(address))
         self._runtime = Runtime(self._copy, services)
-        self._link: Link | None = None
-        self._session: _Session | None = None
+        self._shared, self._is_open = _SHARED.setdefault((address, settings), _Shared()), True
+        with self._shared.lock:
+            self._shared.users += 1
         try:
-            self._retrying(lambda session: None, min(FIRST_CONTACT_S, settings.patience_s))
+            self._retrying(partial(self._find_market, create), min(FIRST_CONTACT_S, settings.patience_s))
         except BaseException:
             self.close()
             raise
-        self._create = False
 
     def state(self) -> State:
-        self._retrying(lambda session: session.follower.sync())
+        self._retrying(Session.sync)
         return self._runtime.state()
 
     def send(self, commands: Iterable[Command], actor: str = "operator", key: str = "") -> list[Outcome]:
-        """Each command is a transaction of its own. If it raises, the commands before may have taken effect."""
+        """Several are stored before any is sent. If it raises after that, the submission is left unfinished."""
         self.state()
-        wait, outcomes = Wait(self._runtime), []
-        for _, alike in groupby(requests(commands, actor, key), lambda request: type(request.command)):
-            for round_ in self._rounds(list(alike)):
-                self._retrying(lambda session: self._exchange(session, round_, wait))  # noqa: B023 (called at once)
-                outcomes += [Outcome.of(self._runtime.handled(sent.stream, sent.id) or []) for sent in round_]
-        return outcomes
+        sent, wait = list(requests(commands, actor, key)), Wait(self._runtime, self.prompt)
+        bodies = [request.to_bytes() for request in sent]
+        if (size := max(map(len, bodies), default=0) + _ROOM_BYTES) > MAX_MESSAGE_BYTES:
+            raise TooLarge(Phrase("kafka.too_large", size=size, limit=MAX_MESSAGE_BYTES))
+        preface = [request for request in sent[:1] if request.command.is_preface]
+        if len(rest := sent[len(preface) :]) > 1 and not all(map(wait.is_decided, rest)):
+            manifest = manifest_of(sent, self._retrying(lambda session: session.store(bodies)))
+            rest = [replace(request, submission=manifest) for request in rest]
+        if key or not preface or any(map(self._may_be_news, rest)):
+            return self._have_decided(preface + rest, wait)
+        outcomes = self._have_decided(rest, wait)  # a preface to nothing new is left out, as on the embedded log
+        late = self._have_decided(preface, wait) if any(outcome.changes for outcome in outcomes) else []
+        return (late or [Outcome(0, [], [], preface[0].id)]) + outcomes
 
     def unfinished(self) -> list[Unfinished]:
-        return []
+        self.state()
+        return self._copy.unfinished()
 
     def finish(self, submission: Unfinished) -> list[Outcome]:
-        raise submission.not_kept()
+        """If its sender is still at work, each command is sent twice and decided once."""
+        manifest = submission.manifest
+        stored = self._retrying(lambda session: list(session.stored(manifest)))
+        if len(stored) < manifest.size:
+            raise submission.not_kept()
+        return self._have_decided([replace(one, submission=manifest) for one in stored], Wait(self._runtime, False))
 
     def status(self) -> list[StreamStatus]:
         return self._retrying(self._status)
@@ -113,18 +109,61 @@ class KafkaLog:
         try:
             written = self._restore(session, iter(entries))
         except Lost as lost:
-            self._disconnect()
-            raise Unavailable(f"the restore was cut short ({lost}); it is all or nothing, so run it again") from lost
+            self._disconnect(session)
+            raise Unavailable(Phrase("kafka.restore_cut_short", cause=str(lost))) from lost
         while any(self.state().cut[stream] < count for stream, count in written.items()):
             time.sleep(0.02)  # a commit is acknowledged a moment before readers are shown it
 
     def close(self) -> None:
-        self._disconnect()
+        with self._shared.lock:
+            self._shared.users -= self._is_open
+            self._is_open = False
+            if not self._shared.users:
+                self._disconnect(self._shared.session)
         self._copy.close()
+
+    def _find_market(self, create: bool, session: Session) -> None:
+        if create:
+            topics.ensure(session.link, topics.topics_of(self._address, self._runtime.services))
+        else:
+            topics.require(session.link, session.streams, has_copy=bool(self._copy.heads()))
+
+    def _may_be_news(self, request: Request) -> bool:
+        with suppress(Exception):  # its service will say what is wrong
+            return self._runtime.is_news(self._runtime.decide(request))
+        return True
+
+    def _have_decided(self, sent: list[Request], wait: Wait) -> list[Outcome]:
+        """A preface goes with the first round, so that it is never all that an absent service finds waiting."""
+        outcomes, preface = [], [request for request in sent[:-1] if request.command.is_preface]
+        for _, alike in groupby(sent[len(preface) :], lambda request: type(request.command)):
+            for round_ in filter(None, self._rounds(list(alike))):
+                self._await_whole(round_[0], wait)
+                round_, preface = preface + round_, []
+                self._retrying(partial(self._exchange, round_, wait))
+                outcomes += [Outcome.of(self._runtime.handled(one.stream, one.id) or []) for one in round_]
+        for stream, seq, _ in self._copy.find(["SetAside"], "/") if sent else ():
+            decision = list(self._copy.read(stream, seq, seq + 1)) if seq > wait.began_at[stream] else []
+            is_ours = decision and decision[0].attributes["correlationid"] == sent[0].origin.correlation
+            if is_ours and decision[1].subject.startswith("/event/"):  # a service of the first release does that
+                outcomes[-1].refusals.extend(Outcome.of(decision).refusals)
+        return outcomes
+
+    def _await_whole(self, request: Request, wait: Wait) -> None:
+        """Submissions that begin later are the service's to wait for."""
+        first = [one.manifest for one in self._copy.in_the_way_of(request) if not wait.is_decided(request)]
+        moved, cut = time.monotonic(), None
+        while left := [one for one in self._copy.in_the_way_of(request) if one.manifest in first]:
+            if cut != (cut := self._runtime.store.find(["Decided"], f"/command/{left[0].manifest.batch}")):
+                moved = time.monotonic()
+            elif time.monotonic() - moved > min(self._settings.patience_s, STILL_S):
+                raise Unavailable(left[0].refusal())
+            time.sleep(0.1)
+            self.state()
 
     def _rounds(self, alike: list[Request]) -> Iterator[list[Request]]:
         """Commands of one type go together, unless other services answer them: then each sees those answers."""
-        services, owner = self._runtime.services, alike[0].command.service
+        services, owner = self._runtime.services, service_of(alike[0].stream)
         heeded = [name for service in services for name in service.triggers if CATALOGUE[name].service == owner]
         while heeded and len(alike) > 1:
             before = len(self._copy.find(heeded, "/"))
@@ -133,43 +172,40 @@ class KafkaLog:
                 break
         yield alike
 
-    def _exchange(self, session: _Session, round_: list[Request], wait: Wait) -> None:
+    def _exchange(self, round_: list[Request], wait: Wait, session: Session) -> None:
+        session.take()
         after = self._runtime.cut()
         for request in round_:
             if not wait.is_decided(request):
                 session.post(replace(request, after=after))
-        wait.until_answered(round_, session.link, session.follower, lambda: session.listener)
+        wait.until_answered(round_, session)
 
-    def _status(self, session: _Session) -> list[StreamStatus]:
-        link, listener, streams = session.link, session.listener, self._runtime.streams()
-        began = time.monotonic()
-        while (heard_s := time.monotonic() - began) < SILENCE_S:
-            if all(listener.writer(stream, heard_s) for stream in streams):
-                break
-            link.wait(0.05)
-        session.follower.sync()
-        ends, cut, rows = link.ends(self._address.partition(s, "commands") for s in streams), self._runtime.cut(), []
-        for stream in streams:
-            service, beat = self._runtime.service(stream), listener.writer(stream, SILENCE_S + heard_s)
-            taken = max(session.follower.resume(stream), beat.streams[stream] if beat else 0)
-            commands = max(0, ends[self._address.partition(stream, "commands")] - taken)
-            events = unanswered(self._runtime, service) if stream == service.streams[0] else 0
-            state = (beat.waiting_for and f"waiting for {beat.waiting_for}") or beat.state if beat else "not running"
-            rows.append(StreamStatus(stream, state, beat.instance if beat else "", cut[stream], commands, events))
+    def _status(self, session: Session) -> list[StreamStatus]:
+        session.sync()
+        cut, rows = self._runtime.cut(), []
+        for service in self._runtime.services:
+            group = session.group(service.streams[0])
+            writers, found, ends = group.writers(), group.progress(), group.ends()
+            for stream in service.streams:
+                progress, earlier = found.get(stream, Progress()), waits_for(self._runtime, service)
+                state = f"waiting for {earlier}" if earlier else "running"
+                state = state if stream in writers else "stuck" if progress.stopped else "not running"
+                events = unanswered(self._runtime, service) if stream == service.streams[0] else 0
+                lags = max(0, ends[stream] - progress.offset), events
+                rows.append(StreamStatus(stream, state, writers.get(stream, ""), cut[stream], *lags, progress.stopped))
         return rows
 
-    def _restore(self, session: _Session, entries: Iterator[Entry]) -> Counter[str]:
+    def _restore(self, session: Session, entries: Iterator[Entry]) -> Counter[str]:
         link, partitions = session.link, {s: self._address.partition(s) for s in self._runtime.streams()}
         writer, written = Writer(link, "restore", RESTORE_S), Counter[str]()
         before = link.ends(partitions.values(), committed=False)
-        session.follower.sync()
-        if self._copy.heads():
-            raise Unavailable("the log is not empty; restore into a new one")
+        if any(link.records(dict.fromkeys(before, 0))):  # not the copy, which may be of the market that was lost
+            raise Unavailable(Phrase("the log is not empty; restore into a new one"))
         try:
             while some := list(islice(entries, 200)):
                 written.update(entry.stream for entry in some)
                 if strangers := written.keys() - partitions.keys():
-                    raise Unavailable(f"no service writes the stream {min(strangers)}")
+                    raise Unavailable(Phrase("kafka.strange_stream", stream=min(strangers)))
                 writer.write(some)
             # A running service must not answer a restored event before it has seen its own restored answer.
             # Once fenced, it starts over by waiting for this transaction to end.
@@ -177,7 +213,7 @@ class KafkaLog:
                 Writer(link, stream)
             after = link.ends(partitions.values(), committed=False)
             if any(after[partition] != before[partition] + written[s] for s, partition in partitions.items()):
-                raise Unavailable("a service wrote to the log meanwhile; restore into a new one")
+                raise Unavailable(Phrase("kafka.written_meanwhile"))
         except BaseException:
             with suppress(Lost):
                 writer.abort()
@@ -185,26 +221,30 @@ class KafkaLog:
         writer.commit()
         return written
 
-    def _retrying(self, work: Callable[[_Session], T], patience_s: float | None = None) -> T:
+    def _retrying(self, work: Callable[[Session], T], patience_s: float | None = None) -> T:
         """Gives up once Kafka has been away, and the copy has stood still, for that long."""
         stuck_at, since, pause_s = None, 0.0, 0.05
         while True:
+            if self._copy.reopen_if_moved():
+                self._runtime.memo.clear()
+            with self._shared.lock:
+                if not self._shared.session:
+                    link = Link(self._address, self._settings)
+                    self._shared.session = Session(link, self._runtime.services, self._copy.twin())
+                session = self._shared.session
             try:
-                if not self._session:
-                    self._link = Link(self._address, self._settings)
-                    self._session = _Session(self._link, self._runtime, self._copy, self._create)
-                self._session.link.check()
-                return work(self._session)
-            except Lost as lost:
-                self._disconnect()
+                return work(session)
+            except (Lost, Spoilt) as lost:
+                self._disconnect(session)
+                self._copy.reopen_if_moved()
                 if stuck_at != (stuck_at := self._copy.heads()):
                     since = time.monotonic()
                 elif time.monotonic() - since > (patience_s or self._settings.patience_s):
-                    raise Unavailable(f"cannot use Kafka at {self._address.servers}: {lost}") from lost
-                time.sleep(0 if isinstance(lost, Stale) else (pause_s := min(2 * pause_s, 1)))
+                    raise unusable(self._address, lost) from lost
+                time.sleep(0 if isinstance(lost, Moved) else (pause_s := min(2 * pause_s, 1)))
 
-    def _disconnect(self) -> None:
-        if self._link:
-            self._link.close()
-        self._link = self._session = None
-        self._runtime.memo.clear()  # the next link may find another market under this name
+    def _disconnect(self, session: Session | None) -> None:
+        with self._shared.lock:
+            if session and session is self._shared.session:
+                self._shared.session = None
+                session.close()

@@ -2,6 +2,7 @@
 
 A decision enters the copy whole, linked to the hash before it, and only after everything that it was decided on.
 So the copy always shows a state that the market could have been in, however the partitions interleave.
+Nothing is added to a stream's copy until Kafka has shown the copy's last entry.
 """
 
 import hashlib
@@ -10,25 +11,24 @@ import time
 from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from aiokafka import ConsumerRecord, TopicPartition
+from pydantic_core import from_json
 
 from istmo_eventlog.archive import Damaged, broken_link
+from istmo_eventlog.copies import Copy
 from istmo_eventlog.envelope import Entry
-from istmo_eventlog.kafka.copy import Copy
-from istmo_eventlog.kafka.link import CALL_PATIENCE_S, Link, Lost
-from istmo_eventlog.messages import Cut, Decided, Unreadable
+from istmo_eventlog.kafka.link import CALL_PATIENCE_S, Link, Lost, history_is_lost
+from istmo_eventlog.messages import Cut, Unreadable
 from istmo_eventlog.store import Head
+from istmo_language.phrases import Phrase
 
-RESUME = "istmo-resume"
-"""A header of what a service writes: empty, but on a transaction's last record the offset of its next command."""
-
-BUFFER_BYTES = 32 << 20
+BUFFER_BYTES = 8 << 20
 
 
-class Stale(Lost):
-    """The copy was not of this log, and has been emptied."""
+class Moved(Lost):
+    """A stream's last entry is not at its mark. It may be elsewhere, as after a restore."""
 
 
 class _Decision(NamedTuple):
@@ -40,10 +40,12 @@ class _Decision(NamedTuple):
 @dataclass
 class _Feed:
     partition: TopicPartition
+    expected: Head | None
+    """The copy's last entry, until Kafka has shown it."""
+    mark: int | None
+    """Where it should be. With none, the whole partition is searched."""
     position: int
-    expected: str | None
-    """The hash of the copy's last entry, until Kafka has shown the same at `position`."""
-    resume: int = 0
+    first_end: int
     fetched: list[ConsumerRecord] = field(default_factory=list)
     begun: list[Entry] = field(default_factory=list)
     held: deque[_Decision] = field(default_factory=deque)
@@ -51,23 +53,19 @@ class _Feed:
 
 class Follower:
     def __init__(self, link: Link, copy: Copy, streams: Sequence[str]) -> None:
-        self._link, self._copy = link, copy
-        marks = copy.marked_heads()
-        self._feeds = {s: _Feed(link.address.partition(s), *marks.get(s, (0, None))) for s in streams}
-        self._from_start = not marks
-        partitions = [feed.partition for feed in self._feeds.values()]
-        for (topic, number), first in link.beginnings(partitions).items():
+        self._link, self.copy, copy.streams = link, copy, streams
+        heads, partitions = copy.marked_heads(), {stream: link.address.partition(stream) for stream in streams}
+        for (topic, number), first in link.call(link.asker().beginning_offsets([*partitions.values()])).items():
             if first:
-                raise Damaged(f"history is lost: partition {number} of {topic} begins at offset {first}")
-        if marks:
-            ends = link.ends(partitions, committed=False)
-            if any(feed.expected and ends[feed.partition] <= feed.position for feed in self._feeds.values()):
-                raise self._stale()
-        link.call(self._start())
+                raise history_is_lost(Phrase("kafka.begins_late", partition=number, topic=topic, offset=first))
+        ends, self._feeds = link.ends(partitions.values(), committed=False), dict[str, _Feed]()
+        for stream, partition in partitions.items():
+            head, mark = heads.get(stream, (None, None))
+            self._feeds[stream] = _Feed(partition, head, mark, mark or 0, ends[partition])
+            self._check_shown(stream)
+        starts = {feed.partition: feed.position for feed in self._feeds.values()}
+        self._consumer = link.call(link.reader(starts, auto_offset_reset="none", max_partition_fetch_bytes=2 << 20))
         link.spawn(self._pump())
-
-    def resume(self, stream: str) -> int:
-        return self._feeds[stream].resume
 
     def sync(self, to_write: Collection[str] = ()) -> None:
         """Takes in all that is committed now. For streams `to_write` it also waits out any open transaction."""
@@ -87,61 +85,74 @@ class Follower:
             if positions != (positions := [feed.position for feed in feeds]):
                 moved = time.monotonic()
             elif time.monotonic() - moved > CALL_PATIENCE_S:
-                if held:
-                    raise Lost(f"{held[0].entries[-1].ref} was decided on events that cannot be read")
-                raise Lost(f"reading {behind[0].partition.topic} has stopped short of its end")
+                raise self._why_stuck(held)
             self._link.wait(0.02)  # a transaction's marker moves a position on, and wakes nobody
 
     def take(self) -> None:
         """Takes in what has come, without waiting."""
         fetched = self._link.call(self._drain())
         if any(records for records, _ in fetched.values()) or any(feed.held for feed in self._feeds.values()):
-            marks = self._copy.marks()
+            marks = self.copy.marks()
             for stream, (records, _) in fetched.items():
                 for record in records:
                     self._read(stream, record, marks.get(stream, -1))
             self._admit()
             if any(feed.fetched and not feed.held for feed in self._feeds.values()):
-                self._link.news.set()
+                self._link.wake()
         for stream, (_, position) in fetched.items():
-            feed = self._feeds[stream]
-            if feed.expected and position > feed.position:
-                raise self._stale()
-            feed.position = position
+            self._feeds[stream].position = position
+            self._check_shown(stream)
+
+    def _check_shown(self, stream: str) -> None:
+        feed = self._feeds[stream]
+        ref = feed.expected and f"{stream}#{feed.expected.seq}"
+        if ref and feed.mark is not None and not feed.position <= feed.mark < feed.first_end:
+            self.copy.unmark(stream)
+            raise Moved(f"{ref} is not where it was, so {feed.partition.topic} is read again")
+        if ref and feed.position >= feed.first_end:
+            raise history_is_lost(Phrase("kafka.copy_ahead", path=str(self.copy.path), ref=ref))
+
+    def _why_stuck(self, held: list[_Decision]) -> Exception:
+        ends = self._link.ends((feed.partition for feed in self._feeds.values()), committed=False)
+        short = [feed for feed in self._feeds.values() if not feed.held and feed.position < ends[feed.partition]]
+        if held and not short:
+            return history_is_lost(Phrase("kafka.cut_not_held", ref=held[0].entries[-1].ref))
+        for (topic, number), at in self._link.ends(feed.partition for feed in short).items():
+            if at < ends[topic, number]:
+                return Lost(f"a transaction is left open at offset {at} of partition {number} of {topic}")
+        return Lost("reading the events has stopped short of their end")
 
     def _read(self, stream: str, record: ConsumerRecord, mark: int) -> None:
         feed, body = self._feeds[stream], record.value or b""
         if feed.expected:
-            if (record.offset, hashlib.sha256(body).hexdigest()) != (feed.position, feed.expected):
-                raise self._stale()
-            feed.expected = None
-        if (resume := dict(record.headers).get(RESUME)) and resume.isdigit():
-            feed.resume = int(resume)
-        if record.offset <= mark:  # this process wrote it, or another has copied it
+            if feed.mark in (None, record.offset) and hashlib.sha256(body).hexdigest() == feed.expected.hash:
+                feed.expected = None
+                if mark < record.offset:
+                    with self.copy.transaction():
+                        self.copy.mark(stream, max(record.offset, self.copy.marks().get(stream, -1)))
+        elif record.offset <= mark:  # this process wrote it, or another has copied it
             feed.begun.clear()
-            return
-        try:
-            entry = Entry.read(body)
-            closing = cast(Decided, entry.message()) if entry.name == "Decided" else None
-        except Unreadable:  # the chain proves that it is no part of the stream
-            logging.getLogger("istmo").warning("Passed over offset %d of %s: not an event", record.offset, record.topic)
-            return
-        feed.begun.append(entry)
-        if closing:
-            feed.held.append(_Decision(feed.begun, closing.cut, record.offset))
-            feed.begun = []
+        else:
+            try:
+                feed.begun.append(entry := Entry.read(body))
+            except Unreadable:  # the chain proves that it is no part of the stream
+                logging.getLogger("istmo").warning("Passed over %s at %d: not an event", record.topic, record.offset)
+                return
+            if entry.name == "Decided":  # read loosely, since a later release may have added to it
+                feed.held.append(_Decision(feed.begun, from_json(entry.data)["cut"], record.offset))
+                feed.begun = []
 
     def _admit(self) -> None:
         if not any(feed.held for feed in self._feeds.values()):
             return
-        with self._copy.transaction():
+        with self.copy.transaction():
             fault = self._append_ready()
         if fault:
-            raise Damaged(f"the log in Kafka is damaged: {fault}") if self._from_start else self._stale()
+            raise Damaged(Phrase("kafka.log_damaged", fault=fault))
 
     def _append_ready(self) -> str | None:
         """Returns the fault in a chain, if it meets one."""
-        marks, heads = self._copy.marks(), dict.fromkeys(self._feeds, Head()) | self._copy.heads()
+        marks, heads = self.copy.marks(), dict.fromkeys(self._feeds, Head()) | self.copy.heads()
 
         def ready(stream: str, cut: Cut) -> bool:
             return all(heads[other].seq >= seq for other, seq in cut.items() if other in heads and other != stream)
@@ -156,21 +167,9 @@ class Follower:
                         if fault := broken_link(heads[stream], entry):
                             return fault
                         heads[stream] = Head(entry.seq, entry.hash)
-                    self._copy.append(entries)
-                    self._copy.mark(stream, offset)
+                    self.copy.append(entries)
+                    self.copy.mark(stream, offset)
         return None
-
-    def _stale(self) -> Stale:
-        self._copy.wipe()
-        return Stale("the local copy is not of this log, so it is read again")
-
-    async def _start(self) -> None:
-        self._consumer = await self._link.consumer(
-            isolation_level="read_committed", auto_offset_reset="none", max_partition_fetch_bytes=4 << 20
-        )
-        self._consumer.assign([feed.partition for feed in self._feeds.values()])
-        for feed in self._feeds.values():
-            self._consumer.seek(feed.partition, feed.position)
 
     async def _pump(self) -> None:
         feeds = {feed.partition: feed for feed in self._feeds.values()}
@@ -179,7 +178,7 @@ class Follower:
                 feeds[partition].fetched += records
                 if sum(record.serialized_value_size for record in feeds[partition].fetched) > BUFFER_BYTES:
                     self._consumer.pause(partition)
-                self._link.news.set()
+                self._link.wake()
 
     async def _drain(self) -> dict[str, tuple[list[ConsumerRecord], int]]:
         """The records of each stream that is not waiting for another, and the position after them."""

@@ -13,11 +13,10 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from istmo_eventlog.envelope import service_of
 from istmo_eventlog.log import Unavailable
+from istmo_language.phrases import Phrase
 
 _SERVER = r"(?:[\w.-]+|\[[0-9a-fA-F:]+\]):\d{1,5}"
 _ADDRESS = re.compile(rf"kafka://({_SERVER}(?:,{_SERVER})*)/([A-Za-z0-9_][\w.-]{{0,199}})/?", re.ASCII)
-
-Kind = Literal["commands", "events", "status"]
 
 
 @dataclass(frozen=True)
@@ -31,14 +30,21 @@ class Address:
         found = _ADDRESS.fullmatch(text)
         if not found or any(int(server.rpartition(":")[2]) > 65535 for server in found[1].split(",")):
             shown = re.sub(r"//.*@", "//...@", text)
-            raise Unavailable(f"{shown} is not kafka://HOST:PORT/MARKET; a market's name has letters, digits and . _ -")
+            raise Unavailable(Phrase("kafka.bad_address", given=shown))
         return cls(found[1], found[2])
 
-    def topic(self, service: str, kind: Kind) -> str:
+    def topic(self, service: str, kind: str) -> str:
         return f"{self.market}.{service}.{kind}"
 
-    def partition(self, stream: str, kind: Kind = "events") -> TopicPartition:
+    def partition(self, stream: str, kind: str = "events") -> TopicPartition:
         return TopicPartition(self.topic(service_of(stream), kind), int(stream.rpartition(".")[2]))
+
+    def group(self, service: str) -> str:
+        return f"{self.market}.{service}"
+
+    @property
+    def submissions(self) -> TopicPartition:
+        return TopicPartition(f"{self.market}.submissions", 0)
 
 
 def _user_cache() -> Path:
@@ -58,11 +64,10 @@ class Settings(BaseSettings):
     kafka_sasl: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
     kafka_username: str = ""
     kafka_password: SecretStr = SecretStr("")
-    postgres: SecretStr | None = None
     cache: Path = Field(default_factory=_user_cache)
     patience_s: float = Field(default=30, gt=0)
     stall_s: float = Field(default=300, gt=0)
-    snapshot_s: float = Field(default=10, gt=0)
+    session_s: float = Field(default=6, ge=1)
     health_host: str = "127.0.0.1"
     health_port: int | None = Field(default=None, ge=0, le=65535)
 
@@ -78,8 +83,12 @@ class Settings(BaseSettings):
     @model_validator(mode="after")
     def _whole_account(self) -> Self:
         if len({bool(self.kafka_sasl), bool(self.kafka_username), bool(self.kafka_password)}) > 1:
-            raise ValueError("set ISTMO_KAFKA_SASL, ISTMO_KAFKA_USERNAME and ISTMO_KAFKA_PASSWORD together")
+            raise ValueError(Phrase("kafka.half_an_account"))
         return self
+
+    def folder(self, address: Address) -> Path:
+        """Of that market's local copies."""
+        return self.cache / f"{address.market}@{re.sub(r'[^A-Za-z0-9.-]', '_', address.servers)[:50]}"
 
     def tls(self) -> ssl.SSLContext | None:
         """Naming a certificate turns TLS on. The broker's certificate and host name are always checked."""
@@ -90,7 +99,7 @@ class Settings(BaseSettings):
             if self.kafka_cert_file:
                 context.load_cert_chain(self.kafka_cert_file, self.kafka_key_file)
         except OSError as error:
-            raise Unavailable(f"cannot load ISTMO_KAFKA_CA_FILE, _CERT_FILE or _KEY_FILE: {error}") from error
+            raise Unavailable(Phrase("kafka.bad_certificate", cause=str(error))) from error
         return context
 
     def client_options(self, address: Address) -> dict[str, Any]:

@@ -24,7 +24,7 @@ from istmo_gateway.intake import taking_back
 from istmo_gateway.intake.submissions import Receipt, sees
 from istmo_gateway.problems import Declined
 from istmo_gateway.running.gateway import Gateway, TheGateway
-from istmo_gateway.running.lanes import on_trial
+from istmo_gateway.running.lanes import Lane, on_trial
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import TABLES
 from istmo_tables.batch import READINGS
@@ -91,7 +91,9 @@ async def undo(
     check: Check = False,
 ) -> Response:
     """Puts back what it changed, as a new submission: all of it, or with a 409 nothing."""
-    return await _done(gateway, lambda market: taking_back.undo(market, caller, number, reason, keep_later), check)
+    return await _done(
+        gateway, gateway.write, lambda market: taking_back.undo(market, caller, number, reason, keep_later), check
+    )
 
 
 @router.post("/withdrawals/{table}", response_model=Receipt)
@@ -101,7 +103,12 @@ async def withdraw(
     """Takes rows back: all of them, or with a 409 none. The body is a submission's, and needs only the key."""
     check_taker(caller, table)
     given = await body_of(request, table)
-    return await _done(gateway, lambda market: taking_back.withdraw(market, caller, table, given, reason), check)
+    return await _done(
+        gateway,
+        gateway.writing(table),
+        lambda market: taking_back.withdraw(market, caller, table, given, reason),
+        check,
+    )
 
 
 @router.get("/export", response_class=StreamingResponse)
@@ -159,7 +166,7 @@ def _answer(model: type[M], rows: list[M], limit: int, format: str, following: i
     return answers.page(map(vars, rows[:limit]), str(following) if len(rows) > limit else None)
 
 
-async def _done(gateway: Gateway, job: Callable[[Market], Receipt], check: bool) -> Response:
-    done = await (gateway.work(on_trial(job)) if check else gateway.write(job))
+async def _done(gateway: Gateway, lane: Lane, job: Callable[[Market], Receipt], check: bool) -> Response:
+    done = await (gateway.work(on_trial(job)) if check else lane(job))
     await gateway.news.announce()
     return answers.answer(done)

@@ -4,11 +4,13 @@ import asyncio
 import datetime as dt
 from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Depends, Request
 
 from istmo_desk.market import Market
+from istmo_desk.wiring import SERVICES
 from istmo_gateway.access.door import Door
 from istmo_gateway.database.database import Database
 from istmo_gateway.intake.submissions import Receipt, Rows, Upload, now, submit
@@ -19,6 +21,7 @@ from istmo_gateway.running.shared import InProcess, InRedis, Shared
 from istmo_gateway.running.turns import Turns
 from istmo_gateway.settings import Settings
 from istmo_language.phrases import speaking
+from istmo_market.catalogue import TABLES
 from istmo_market.contracts.access import Caller
 
 
@@ -37,9 +40,11 @@ class Gateway:
         self.what_if = Turns("what-if", open_market)
         self.excerpts: dict[tuple[str, int], Any] = {}
         """Of the version that was last tried. Only that lane's thread uses it."""
-        self.write = Lane("write", open_market)
+        self.write = Lane("write", to_write := partial(_prompt, open_market))
         """For submissions, one at a time, so that a permission still holds when its rows are sent."""
-        self._feeds = Lane("feeds", open_market, threads=4 if settings.on_kafka else 1)
+        self._writes = {service.name: Lane("write", to_write) for service in SERVICES if settings.on_kafka}
+        """On Kafka each service's tables have their own, so that one that is away holds up no others."""
+        self._feeds = Lane("feeds", to_write, threads=4 if settings.on_kafka else 1)
         """A feed's rights are in its token, so feeds need not wait for each other, and no offer waits for them."""
         self._watch, self._project = Lane("watch", open_market), Lane("project", open_market)
         self.shared: Shared = (
@@ -51,6 +56,9 @@ class Gateway:
         self.open_data: dict[tuple[str, int], list[Mapping[str, Any]]] = {}
         """The public hours of the versions asked for lately, by month and version."""
         self.inbox_is_read = False
+
+    def writing(self, table: str) -> Lane:
+        return self._writes.get(TABLES[table].service, self.write) if table in TABLES else self.write
 
     async def submit(
         self,
@@ -66,7 +74,7 @@ class Gateway:
         received = None if self.settings.market_time else received or now()
         if check:
             return await self.work(on_trial(lambda market: submit(market, caller, table, given, "", received, reason)))
-        lane = self._feeds if caller.role == "feed" else self.write
+        lane = self._feeds if caller.role == "feed" else self.writing(table)
         receipt = await lane(lambda market: submit(market, caller, table, given, key, received, reason))
         SUBMISSIONS.labels("repeated" if receipt.repeated else "accepted" if receipt.accepted else "refused").inc()
         await self.news.announce()
@@ -75,7 +83,7 @@ class Gateway:
     @asynccontextmanager
     async def running(self, *jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
-            for lane in [part for part in vars(self).values() if isinstance(part, Lane)]:
+            for lane in [part for part in (*vars(self).values(), *self._writes.values()) if isinstance(part, Lane)]:
                 stack.callback(lane.close)
             stack.push_async_callback(self.shared.close)
             stack.push_async_callback(self.database.aclose)
@@ -88,6 +96,12 @@ class Gateway:
                 for task in tasks:
                     task.cancel()
                 await asyncio.wait(tasks)
+
+
+def _prompt(open_market: Callable[[], Market]) -> Market:
+    market = open_market()
+    market.log.prompt = True
+    return market
 
 
 async def gateway_of(request: Request) -> Gateway:

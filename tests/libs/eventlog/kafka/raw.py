@@ -2,9 +2,10 @@
 
 import asyncio
 import time
+from contextlib import nullcontext
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
 
 def servers_of(address):
@@ -24,11 +25,11 @@ def until(condition, patience_s=120):
     return value
 
 
-def publish(address, name, *values, partition=0, headers=None, **options):
+def publish(address, name, *values, partition=0, headers=None, timestamp_ms=None, **options):
     async def send():
         async with AIOKafkaProducer(bootstrap_servers=servers_of(address).split(","), acks="all", **options) as sender:
             for value in values:
-                await sender.send_and_wait(topic_of(address, name), value, b"key", partition, headers=headers)
+                await sender.send_and_wait(topic_of(address, name), value, b"key", partition, timestamp_ms, headers)
 
     asyncio.run(asyncio.wait_for(send(), 60))
 
@@ -64,10 +65,46 @@ def administer(address, work):
     return asyncio.run(connected())
 
 
-def delete_market(address):
-    def topics():
-        return [t for t in administer(address, lambda a: a.list_topics()) if t.startswith(topic_of(address, ""))]
+def topics(address):
+    return [name for name in administer(address, lambda a: a.list_topics()) if name.startswith(topic_of(address, ""))]
 
-    doomed = topics()
+
+def delete_topics(address, *names):
+    doomed = [topic_of(address, name) for name in names]
     administer(address, lambda admin: admin.delete_topics(doomed))
-    until(lambda: not topics())
+    until(lambda: not set(doomed) & set(topics(address)))
+
+
+def delete_market(address):
+    delete_topics(address, *(name.removeprefix(topic_of(address, "")) for name in topics(address)))
+
+
+def make_topic(address, name, partitions=1):
+    topic = NewTopic(topic_of(address, name), partitions, 1, topic_configs={"retention.ms": "-1"})
+    administer(address, lambda admin: admin.create_topics([topic]))
+    until(lambda: topic.name in topics(address))
+
+
+def members(address, service):
+    """The ids that Kafka has given to the members of a service's group."""
+    (answer,) = administer(address, lambda admin: admin.describe_consumer_groups([topic_of(address, service)]))
+    return [member[0] for member in answer.groups[0][-1]]
+
+
+def replay(address, places):
+    """Makes the recorded topics again. Events are written in transactions, under the ids that their writers had."""
+
+    async def write(name, partition, records):
+        service, _, kind = name.partition(".")
+        identity = topic_of(address, f"{service}.{partition}") if kind == "events" else None
+        sender = AIOKafkaProducer(bootstrap_servers=servers_of(address), transactional_id=identity)
+        async with sender, sender.transaction() if identity else nullcontext():
+            for record in records:
+                value, headers = record["value"].encode(), [(k, v.encode()) for k, v in record["headers"]]
+                await sender.send(topic_of(address, name), value, None, partition, record["timestamp"], headers)
+
+    for service in {name.partition(".")[0] for name, _ in places}:
+        for kind in ("commands", "events", "status"):
+            make_topic(address, f"{service}.{kind}", 4 if service == "metering" and kind != "status" else 1)
+    for (name, partition), records in places.items():
+        asyncio.run(write(name, partition, records))

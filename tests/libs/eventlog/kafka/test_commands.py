@@ -27,17 +27,34 @@ READING = [
     f"what-if {MONTH} trial",
     f"report ledger {MONTH}",
     "token list",
+    f"bridge {MONTH} {PARTICIPANT}",
+    "inbox",
+    f"inbox --participant {PARTICIPANT}",
+    "proposal contract/C-GC01/1",
+    f"report readiness {MONTH}",
+    f"export exported --month {MONTH} --table units",
 ]
 WRITING = [
     f"calculate prices {MONTH}-15",
+    "import trial --check",
     "import trial",
+    "import trial",
+    "withdraw trial --reason mistaken",
+    "undo 2 --reason right",
+    "submissions 3",
     f"settle {MONTH}",
     f"advance {LAST_DAY.replace(month=LAST_DAY.month + 1, day=2)}",
     "token create ana --role auditor",
     "token revoke ana",
 ]
-BELOW = ["demo", "audit", "archive", "restore", "key", "documents", "database", "rebuild", "status"]
-ELSEWHERE = ["run", "serve"]  # test_compose.py
+BELOW = ["demo", "pack", "audit", "archive", "restore", "key", "documents", "database", "rebuild", "status", "topics"]
+ELSEWHERE = [
+    "run",
+    "serve",
+    "finish",
+    "answer",
+    "salvage",
+]  # test_compose.py, test_submissions.py, test_releases.py, test_history.py
 
 
 @pytest.fixture(scope="module")
@@ -71,9 +88,12 @@ def test_no_command_that_takes_a_log_is_left_out():
 
 
 def test_the_demo_and_every_report_come_out_as_on_the_embedded_log(demo, tmp_path):
+    """But for events' numbers, since Kafka also records a command that changes nothing."""
+
     def rows(report, state):
         try:
-            return list(report.read(state, PERIODS[report.period]))
+            found = report.read(state, PERIODS[report.period])
+            return [re.sub(r"(\.\d#)\d+", r"\1", row.model_dump_json()) for row in found]
         except Refusal as refusal:
             return refusal.reason
 
@@ -82,14 +102,15 @@ def test_the_demo_and_every_report_come_out_as_on_the_embedded_log(demo, tmp_pat
     with desk.open() as embedded, demo.open() as on_kafka:
         states = embedded.state(), on_kafka.state()
         here, there = ({name: rows(report, state) for name, report in REPORTS.items()} for state in states)
-    assert [name for name in REPORTS if here[name] != there[name]] == []
+    assert here == there
     assert sum(bool(found) for found in here.values() if isinstance(found, list)) > len(REPORTS) / 3
 
 
 def test_commands_say_the_same_on_both_logs(demo, twin):
+    """Importing the same again takes no number on either, so the withdrawal is the second submission."""
     for words in READING + WRITING:
-        here, there = (one.run(*words.split()).out for one in (twin, demo))
-        assert here and (here == there or words.startswith("token create")), words
+        here, there = (one.run(*words.split()) for one in (twin, demo))
+        assert here.out and (here == there or words.startswith("token create")), words
     assert "Audit passed" in demo.run("audit").out
 
 
@@ -110,14 +131,17 @@ def test_documents_from_kafka_are_verified_against_its_archive(demo, twin, monke
     written = sorted((twin.folder / "documents").iterdir())
     said = istmo("verify", *written, "--archive", "archive.jsonl", "--public-key", "public.pem").out
     assert said.count("Verified") == len(written) >= 2
+    demo.run("pack", MONTH, PARTICIPANT, "--out", "pack.zip")
+    assert "Verified" in istmo("verify", "pack.zip", "--public-key", "public.pem").out
 
 
 def test_what_is_kept_beside_the_log_can_be_made_again_while_the_services_run(demo, stack, monkeypatch):
     monkeypatch.setenv("ISTMO_POSTGRES", stack.postgres)
     shown = raw.until(lambda: (out := demo.run("status").out).count(" running ") == 10 and "not run" not in out and out)
-    (events,) = re.findall(r"^contracts\.0 +running +\S+ +(\d+) +0 +0$", shown, re.MULTILINE)
-    assert f"from {int(events):,} events" in demo.run("rebuild", "contracts").out
+    events = re.findall(r"^(?:contracts|offers)\.0 +running +\S+ +(\d+) +0 +0$", shown, re.MULTILINE)
+    assert f"from {sum(map(int, events)):,} events" in demo.run("rebuild", "contracts").out
     assert "up to date" in demo.run("rebuild", "gateway").out
+    assert "has its 17 topics" in demo.run("topics").out
     assert "up to date" in demo.run("database").out
 
 

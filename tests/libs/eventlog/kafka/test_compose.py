@@ -9,11 +9,14 @@ from pathlib import Path
 
 import httpx
 import yaml
+from prometheus_client import Counter, Gauge
 from prometheus_client.parser import text_string_to_metric_families
 
 from deploy.programs import POM
 from deploy.servers import free_ports
 from istmo_desk.wiring import SERVICES
+from istmo_eventlog import health
+from istmo_gateway.running import metrics
 from tests.libs.eventlog.kafka import raw
 from tests.servers import new_market, services
 from tests.support import ROOT, Desk, paper_market
@@ -34,13 +37,34 @@ def test_every_service_has_a_container_and_the_broker_is_the_one_tested():
         name: name for name in ["gateway", *(service.name for service in SERVICES)]
     }
     assert f"<version>{CONTAINERS['kafka']['image'].partition(':')[2]}</version>" in POM.read_text()
-    assert all(c["healthcheck"] and c["volumes"] for name, c in CONTAINERS.items() if name != "key")
+    assert all(c["healthcheck"] and c["volumes"] for name, c in CONTAINERS.items() if name not in ("cli", "image"))
 
 
 def test_there_is_no_default_password_no_open_port_and_no_root():
     assert set(re.findall(r"\$\{\w*PASSWORD(..)", FILE.read_text())) == {":?"}
     assert [port for container in CONTAINERS.values() for port in container.get("ports", [])] == ["127.0.0.1:8000:8000"]
     assert re.findall("^USER (.*)", (ROOT / "deploy" / "Dockerfile").read_text(), re.MULTILINE) == ["10001"]
+
+
+def test_every_container_is_bounded_and_only_the_operator_can_make_a_key():
+    assert all(c["mem_limit"] and c["logging"]["options"]["max-size"] for c in CONTAINERS.values())
+    gateway = CONTAINERS["gateway"]["environment"]
+    keys = Path(gateway["ISTMO_SIGNING_KEY"]).parent
+    mounts = {name: m for name, c in CONTAINERS.items() for m in c.get("volumes", []) if m.startswith("gateway:")}
+    assert mounts == {"gateway": f"gateway:{keys}:ro", "cli": f"gateway:{keys}"} and CONTAINERS["cli"]["profiles"]
+    (network,) = yaml.safe_load(FILE.read_text())["networks"]["default"]["ipam"]["config"]
+    assert gateway["FORWARDED_ALLOW_IPS"] == f"${{ISTMO_PROXY:-{network['gateway']}}}"
+
+
+def test_every_alert_has_its_runbook_and_watches_metrics_that_exist():
+    (group,) = yaml.safe_load((ROOT / "deploy" / "alerts.yml").read_text())["groups"]
+    sections = re.findall(r"^## (Istmo\w+)", (ROOT / "docs" / "runbook.md").read_text(), re.MULTILINE)
+    assert [rule["alert"] for rule in group["rules"]] == sections
+    meters = [
+        meter for module in (health, metrics) for meter in vars(module).values() if isinstance(meter, Counter | Gauge)
+    ]
+    exported = {family.name + "_total" * (family.type == "counter") for meter in meters for family in meter.describe()}
+    assert {name for rule in group["rules"] for name in re.findall(r"istmo_\w+", rule["expr"])} <= exported
 
 
 def test_the_containers_commands_settle_a_month_report_on_themselves_and_stop_cleanly(stack, tmp_path):

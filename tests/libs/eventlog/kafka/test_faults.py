@@ -1,17 +1,16 @@
-"""One of each fault that `make chaos` deals by the hundred."""
+"""A month of the faults that `make chaos` deals by the hundred."""
 
 import pytest
 
 from deploy import stack as launcher
 from tests.libs.eventlog.kafka import chaos
-from tests.libs.eventlog.kafka.faults import FAULTS
 
 PLAN = [
-    ["kill", "pause and take over", "kill a broker", "send an unreadable message"],  # import
-    ["kill", "kill"],  # settle: first the pricing, then the statements
-    ["wipe PostgreSQL"],  # a correction
-    ["send twice", "kill and lose the disk"],  # settle again
-    [],  # advance
+    ["kill", "kill the sender", "pause and take over", "kill a broker", "send an unreadable message"],  # import
+    ["kill", "run an older release"],  # settle: first the pricing, then the statements
+    ["wipe PostgreSQL", "cut a service off"],  # a correction
+    ["send twice", "kill and lose the disk", "fill a disk"],  # settle again
+    ["lose a topic of commands"],  # advance
 ]
 
 
@@ -21,6 +20,6 @@ def test_no_fault_loses_a_command_applies_one_twice_forks_a_stream_or_changes_a_
     folder = launcher.new_folder()
     figures = chaos.run(folder, PLAN, seed=3)
     launcher.remove(folder)
-    assert all(figures[name] for name in FAULTS)
+    assert all(figures[name] for faults in PLAN for name in faults)
     assert figures["faults while a command ran"] >= 4
     assert figures["repeats ignored"] >= 1

@@ -10,7 +10,7 @@ import httpx
 import pytest
 
 from deploy.servers import free_ports
-from istmo_eventlog.kafka.health import is_healthy
+from istmo_eventlog.requests import requests
 from istmo_eventlog.service import on
 from tests.libs.eventlog import toy
 from tests.libs.eventlog.kafka import raw
@@ -22,7 +22,9 @@ from tests.support import Desk, istmo, paper_market
 @pytest.mark.parametrize("name", ["offers", "gateway"])
 def test_without_kafka_a_service_is_unhealthy_tries_ever_less_often_and_still_stops_cleanly(name, tmp_path):
     (nowhere, port), output = free_ports(2), tmp_path / "log"
-    with services(f"kafka://127.0.0.1:{nowhere}/m", output, name, ISTMO_HEALTH_PORT=str(port)) as process:
+    with services(
+        f"kafka://127.0.0.1:{nowhere}/m", output, name, ISTMO_HEALTH_PORT=str(port), ISTMO_LANG="es"
+    ) as process:
         raw.until(lambda: output.read_text().count("reconnecting") >= 3)
         if name != "gateway":  # which has not opened its port yet
             assert httpx.get(f"http://127.0.0.1:{port}/healthz", trust_env=False).status_code == 503
@@ -32,19 +34,24 @@ def test_without_kafka_a_service_is_unhealthy_tries_ever_less_often_and_still_st
     assert [line["retry_in_s"] for line in said if line["event"] == "reconnecting"][:3] == [0.1, 0.2, 0.4]
 
 
-def test_an_instance_stuck_in_a_decision_is_unhealthy_and_its_standby_takes_over(address):
-    released = threading.Event()
-    stuck = replace(WITNESS, handlers=[on(Look, lambda *_: [Seen(total=-1, echoes=released.wait(300))])])
-    with toy.working(address, WITNESS) as (standby,), toy.working(address, stuck, stall_s=2) as (first,):
+def test_an_instance_stuck_in_a_decision_is_unhealthy_and_another_takes_over(address):
+    released, begun = threading.Event(), []
+
+    def look(*_):
+        begun.append(True)
+        return [Seen(total=-1, echoes=released.wait(300))]
+
+    stuck = replace(WITNESS, handlers=[on(Look, look)])
+    with toy.working(address, stuck, stall_s=4) as (first,), closing(toy.open_kafka(address)) as log:
         try:
-            raw.until(lambda: (first.beat().state, standby.beat().state) == ("running", "standby"))
-            assert is_healthy(first.beat()) and is_healthy(standby.beat())
-            with closing(toy.open_kafka(address)) as log:
-                log.send([Look()])
-                assert not is_healthy(first.beat())
-                released.set()
-                raw.until(lambda: first.beat().state == "running" and first.beat().cut.get("witness.0"))
-                assert [seen.total for seen in log.state().events(Seen)] == [0]
+            raw.publish(address, "witness.commands", next(requests([Look()], "ana")).to_bytes())
+            raw.until(lambda: begun and first.health().state == "stalled")
+            assert not first.health().is_good
+            with toy.working(address, WITNESS):
+                raw.until(lambda: log.state().latest(Seen))
+            released.set()
+            log.send([Look()])
+            assert [seen.total for seen in log.state().events(Seen)] == [0, -1]
         finally:
             released.set()
 
@@ -57,7 +64,7 @@ def test_a_command_names_the_service_that_is_not_running(stack, tmp_path, monkey
     assert "contracts is not running: start it with `istmo run contracts`" in said
     raw.publish(desk.log, "metering.commands", b"rubbish", partition=2)
     shown = desk.run("status").out
-    assert re.search(r"contracts\.0 +not running +0 +1 +0", shown) and "set aside: 0" in shown
+    assert re.search(r"contracts\.0 +not running +0 +2 +0", shown) and "set aside: 0" in shown
     with services(desk.log, tmp_path / "services.log", "all"):
         shown = raw.until(lambda: "set aside: 1" in (out := desk.run("status").out) and "not run" not in out and out)
         assert "metering.commands/2@0: not a CloudEvents command" in shown

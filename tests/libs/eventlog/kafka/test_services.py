@@ -81,7 +81,7 @@ def test_instances_share_the_partitions_and_one_takes_all_when_the_other_stops(a
     both = [Add(amount=1, box=box) for box in (0, 1)]
 
     def shares(*workers):
-        return sorted(list(beat.streams) for worker in workers if (beat := worker.beat()).state == "running")
+        return sorted(list(beat.streams) for worker in workers if (beat := worker.health()).state == "running")
 
     with toy.working(address, TALLY) as (first,), closing(toy.open_kafka(address)) as log:
         log.send(both)
@@ -90,7 +90,7 @@ def test_instances_share_the_partitions_and_one_takes_all_when_the_other_stops(a
             raw.until(lambda: shares(first, second) == [["tally.0"], ["tally.1"]])
             log.send(both)
         log.send(both)
-        assert shares(first) == [["tally.0", "tally.1"]]
+        raw.until(lambda: shares(first) == [["tally.0", "tally.1"]])
         assert (total(log.state(), 0), total(log.state(), 1)) == (4, 4)
 
 
@@ -106,14 +106,14 @@ def test_a_writer_that_was_fenced_in_mid_decision_cannot_commit_and_nobody_reads
 
 
 def test_a_sender_names_the_absent_service_and_what_it_sent_is_decided_when_that_starts(address, monkeypatch):
-    monkeypatch.setattr("istmo_eventlog.kafka.waiting.SILENCE_S", 2)
-    with toy.working(address, TALLY, WITNESS), closing(toy.open_kafka(address, patience_s=4)) as log:
+    monkeypatch.setattr("istmo_eventlog.kafka.waiting.SILENCE_S", 1)
+    with toy.working(address, TALLY, WITNESS, session_s=60), closing(toy.open_kafka(address, patience_s=2)) as log:
         raw.until(lambda: sum(row.state == "running" for row in log.status()) == 3)
         with pytest.raises(Unavailable, match="echo is not running: start it with `istmo run echo`"):
             log.send([Ring()])
         assert log.send([Add(amount=1)])[0].changes == 1, "one who asks nothing of it is not held up"
         raw.publish(address, "echo.commands", b"waits")
-        assert [(row.stream, row.state, *row[-2:]) for row in log.status()[2:]] == [
+        assert [(row.stream, row.state, row.commands_waiting, row.events_waiting) for row in log.status()[2:]] == [
             ("echo.0", "not running", 1, 1),
             ("witness.0", "waiting for echo", 0, 1),
         ]
@@ -154,14 +154,11 @@ def test_a_topic_whose_beginning_was_deleted_stops_services_and_readers(address)
         log.send([Add(amount=1), Add(amount=2)])
     doomed = {TopicPartition(raw.topic_of(address, "tally.events"), 0): RecordsToDelete(3)}
     raw.administer(address, lambda admin: admin.delete_records(doomed))
-    for start in (lambda: run_alone(TALLY, address), lambda: toy.open_kafka(address)):
+
+    def log_read():
+        with closing(toy.open_kafka(address)) as log:
+            log.state()
+
+    for start in (lambda: run_alone(TALLY, address), log_read):
         with pytest.raises(Damaged, match="history is lost"):
             start()
-
-
-def test_local_copies_of_a_deleted_market_do_not_pass_for_a_new_one_of_its_name(address):
-    for amounts in ([5], [1, 2, 3], [7]):
-        with toy.working(address, TALLY), closing(toy.open_kafka(address)) as log:
-            log.send([Add(amount=amount) for amount in amounts])
-            assert total(log.state()) == sum(amounts)
-        raw.delete_market(address)
