@@ -77,6 +77,14 @@ class State:
             memo[key] = (cut, value := make(replace(self, cut=cut), *arguments))
         return cast(S, value)
 
+    def kept(self, name: object, kinds: tuple[type[Event], ...], make: Callable[[], S]) -> S:
+        """`make()`, which reads only those few events of one service. The last value is kept until there is another."""
+        memo, seen = self.memo.setdefault(name, {}), tuple(self._find(kinds, "/"))
+        if seen not in memo:
+            memo.clear()
+            memo[seen] = ({}, make())
+        return cast(S, memo[seen][1])
+
     def places(self, kind: type[Event], *subject: object) -> list[Place]:
         return self._find((kind,), subject_path(subject))
 

@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any, BinaryIO
 
@@ -13,9 +14,10 @@ from istmo_language.phrases import Phrase
 from istmo_tables import limits
 from istmo_tables.faults import Remedy, Stop, stop
 from istmo_tables.pages import Line, ListPage, Page, Sheet, tidy
+from istmo_tables.plain import plain_page
 from istmo_tables.vocabulary import is_heading
 
-PAGE_BYTES = 8 << 20
+PAGE_BYTES = 4 << 20
 BULK_PAGE_BYTES = 20_000
 """A smaller page is read sooner without polars, even once that is imported."""
 
@@ -31,12 +33,15 @@ _OTHER_CODE_PAGE = re.compile(rb"[A-Za-z][\x82\x87\x8e\xa1\xa2\xa3\xa4\xa5][a-z]
 """The accents of DOS and of the old Macintosh, which Windows-1252 would read as signs inside a word."""
 _MARKUP = re.compile(r"(?i)\s*(?:<[?!]|<(?:html|head|meta|body|style|table|div|h\d|p|b|center|font)\b)")
 
+Advance = Callable[[int], None]
+"""It is told how many more bytes have been read."""
+
 
 class TextFile:
     """`bulk` says whether the import is large enough to pay for importing polars."""
 
-    def __init__(self, open_: Callable[[], BinaryIO], encoding: str | None, bulk: bool) -> None:
-        self.open, self.bulk = open_, bulk
+    def __init__(self, open_: Callable[[], BinaryIO], encoding: str | None, bulk: bool, advance: Advance) -> None:
+        self.open, self.bulk, self._advance, self._told = open_, bulk, advance, 0
         with open_() as file:
             head = file.read(4096)
         marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
@@ -90,7 +95,8 @@ class TextFile:
         return _a_page_ahead(self._pages()) if self.size > 2 * PAGE_BYTES else self._pages()
 
     def _pages(self) -> Iterator[Page]:
-        row, known = 1, dict[int, Any]()
+        row, known, seen, read = 1, dict[int, Any](), dict[int, Any](), 0
+        needed: list[int] = []  # the rows at which polars was; from then on, no page is split twice
         for text in self._pieces(PAGE_BYTES):
             page = None
             if len(text) * self.width > 2 * limits.SHEET_CELLS and text.count(b"\n") * self.width > limits.SHEET_CELLS:
@@ -99,12 +105,19 @@ class TextFile:
                     row=row,
                 )
             if self.bulk and len(text) >= BULK_PAGE_BYTES:
-                from istmo_tables.frames import frame_page
-
-                page = frame_page(text, self.separator, self.width, row, known)
+                framed = partial(self._frame_page, text, row, known, needed)
+                page = (None if needed else plain_page(text, self.separator, self.width, row, seen, framed)) or framed()
             page = page or self._list_page(text.decode(), row)
-            row += len(page)
+            row, read = row + len(page), min(read + len(text), self.size)
+            self._advance(max(read - self._told, 0))  # a file may be read more than once
+            self._told = max(self._told, read)
             yield page
+
+    def _frame_page(self, text: bytes, row: int, known: dict[int, Any], needed: list[int]) -> Page:
+        from istmo_tables.frames import frame_page
+
+        needed.append(row)
+        return frame_page(text, self.separator, self.width, row, known) or self._list_page(text.decode(), row)
 
     def _list_page(self, text: str, row: int) -> Page:
         lines: list[Line] = []
@@ -125,6 +138,9 @@ class TextFile:
         try:
             with self.open() as file:
                 while raw := file.read(size):
+                    raw += (
+                        b"" if decoder or len(raw) < size else file.readline(1024)
+                    )  # most often, nothing is left over
                     text = rest + (decoder.decode(raw).encode() if decoder else raw)
                     if first:
                         text, first = text.removeprefix(codecs.BOM_UTF8), False

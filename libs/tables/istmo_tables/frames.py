@@ -1,4 +1,4 @@
-"""The fast path: pages of a large text file, split and converted by polars. Nothing else imports polars."""
+"""Pages of a large text file that are not plain, split and converted by polars. Nothing else here imports it."""
 
 from collections.abc import Callable, Iterator, Sequence
 

@@ -1,7 +1,7 @@
 """An import: files checked whole, against each other and the market, then turned into commands."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
@@ -28,7 +28,7 @@ from istmo_tables.mappings import learnt, with_registered
 from istmo_tables.options import Options
 from istmo_tables.pages import Sheet
 from istmo_tables.reader import Reader
-from istmo_tables.readings.grid import Grid
+from istmo_tables.readings.grid import Grid, MeterPlaces
 from istmo_tables.readings.layout import plan_of_readings
 from istmo_tables.readings.sheet import read_readings
 from istmo_tables.rows import Rows
@@ -39,8 +39,13 @@ from istmo_tables.words import the_nearest
 BULK_BYTES = 1 << 20
 """A smaller import is read in less time than polars takes to load."""
 
+Shown = Callable[[float], None] | None
+"""It is told what part of the whole each step has read."""
 
-def read_paths(paths: Sequence[Path], state: State, options: Options | None = None, learn: bool = False) -> Batch:
+
+def read_paths(
+    paths: Sequence[Path], state: State, options: Options | None = None, learn: bool = False, advance: Shown = None
+) -> Batch:
     """Like the two below, it raises `BadInput` with every fault found. With `learn`, the batch has its mapping."""
     findings = Findings(with_registered(options or Options(), state), learn)
     files: list[File] = []
@@ -56,7 +61,7 @@ def read_paths(paths: Sequence[Path], state: State, options: Options | None = No
         for name in left_out:
             findings.note(name, Phrase("left out, as it is not a table"))
         files += found
-    return _read_files(files, state, findings)
+    return _read_files(files, state, findings, advance)
 
 
 def read_upload(name: str, content: bytes, state: State, options: Options | None = None, learn: bool = False) -> Batch:
@@ -75,26 +80,29 @@ def read_records(
     return _read(sheets, state, findings)
 
 
-def _read_files(files: Sequence[File], state: State, findings: Findings) -> Batch:
-    """They are hashed meanwhile, on another thread."""
+def _read_files(files: Sequence[File], state: State, findings: Findings, advance: Shown = None) -> Batch:
+    """Large ones are hashed meanwhile, on another thread."""
 
     def hashed(file: File) -> tuple[str, str]:
         with file.open() as content:
             digest = hashlib.sha256()
-            while part := content.read(1 << 23):
+            while part := content.read(1 << 20):
                 digest.update(part)
         return PurePath(file.label).name.encode(errors="replace").decode(), digest.hexdigest()
 
+    size = max(sum(file.size for file in files), 1)
     with ThreadPoolExecutor(1) as beside:
-        hashes = beside.map(hashed, [file for file in files if file.size <= limits.FILE_BYTES])
-        return replace(_read(_sheets(files, findings), state, findings), files=list(hashes))
+        within = [file for file in files if file.size <= limits.FILE_BYTES]
+        hashes = beside.map(hashed, within) if size >= BULK_BYTES else map(hashed, within)
+        sheets = _sheets(files, findings, size >= BULK_BYTES, lambda read: advance(read / size) if advance else None)
+        return replace(_read(sheets, state, findings), files=list(hashes))
 
 
-def _sheets(files: Sequence[File], findings: Findings) -> list[Sheet]:
-    sheets, bulk = [], sum(file.size for file in files) >= BULK_BYTES
+def _sheets(files: Sequence[File], findings: Findings, bulk: bool, advance: Callable[[int], None]) -> list[Sheet]:
+    sheets = []
     for file in files:
         try:
-            sheets += sheets_of(file, findings.options.encoding, bulk)
+            sheets += sheets_of(file, findings.options.encoding, bulk, advance)
         except Stop as failure:
             findings.stopped(file.label, failure)
     return sheets
@@ -136,9 +144,8 @@ def _read(sheets: Sequence[Sheet], state: State, findings: Findings) -> Batch:
     for some in rows.values():
         some.check_references(known)
     if rest:
-        meters |= METERS.index(state) | {row.meter: row for row in batch.rows.get(METERS.name, ())}
-        changes = METER_CHANGES.index(state) | {(r.meter, r.from_): r for r in batch.rows.get(METER_CHANGES.name, ())}
-        grid = Grid(Register(meters, (change for change in changes.values() if change.minutes)))
+        grid = Grid(places := _places(state, batch))
+        meters |= places.rows
         of_readings = tables_among(one for one, name in rest.items() if name or is_readings_of_a_meter(one, meters))
         batch.readings = read_readings(of_readings, grid, lambda id_: (ids := known(METERS.name)) is None or id_ in ids)
     read = [reader for reader in readers if reader.was_read]
@@ -152,6 +159,18 @@ def _read(sheets: Sequence[Sheet], state: State, findings: Findings) -> Batch:
         )
     mapping = learnt(findings, {reader.table for reader in read}) if findings.is_learning else None
     return replace(batch, notes=findings.notes, accounts=accounts, mapping=mapping)
+
+
+def _places(state: State, batch: Batch) -> MeterPlaces:
+    """A feed's posts bring no meters, so they share the last that were worked out."""
+    meters, changes = (batch.rows.get(table.name, ()) for table in (METERS, METER_CHANGES))
+
+    def made() -> MeterPlaces:
+        changed = METER_CHANGES.index(state) | {(row.meter, row.from_): row for row in changes}
+        rows = METERS.index(state) | {row.meter: row for row in meters}
+        return MeterPlaces(Register(rows, (change for change in changed.values() if change.minutes)))
+
+    return made() if meters or changes else state.kept(MeterPlaces, (METERS.event, METER_CHANGES.event), made)
 
 
 def _read_declared(readers: Iterable[Reader[Any]]) -> tuple[dict[str, Rows], set[str]]:

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from istmo_language.phrases import Phrase
 from istmo_tables import limits
-from istmo_tables.delimited import TextFile
+from istmo_tables.delimited import Advance, TextFile
 from istmo_tables.faults import stop
 from istmo_tables.pages import Caption, Cell, Line, ListPage, Page, Sheet
 from istmo_tables.vocabulary import table_named
@@ -48,15 +48,15 @@ def uploaded(name: str, content: bytes) -> File:
     return File(name, [PurePath(name.replace("\\", "/")).stem, ""], len(content), partial(io.BytesIO, content))
 
 
-def sheets_of(file: File, encoding: str | None, bulk: bool) -> list[Sheet]:
-    sheets = _opened(file, encoding, bulk)
+def sheets_of(file: File, encoding: str | None, bulk: bool, advance: Advance = lambda _: None) -> list[Sheet]:
+    sheets = _opened(file, encoding, bulk, advance)
     if sum(bool(table_named(sheet.names[0])) for sheet in sheets) < 2:  # the name of a whole market's says nothing
         for sheet in sheets:
             sheet.captions.append(Caption(file.names[0], "file", Phrase("the file's name")))
     return sheets
 
 
-def _opened(file: File, encoding: str | None, bulk: bool) -> list[Sheet]:
+def _opened(file: File, encoding: str | None, bulk: bool, advance: Advance) -> list[Sheet]:
     """A file's first bytes say what it is, whatever its name ends in."""
     if file.size > limits.FILE_BYTES:
         raise stop(Phrase("is larger than {most} GiB; split it by month or by meter", most=limits.FILE_BYTES >> 30))
@@ -72,7 +72,7 @@ def _opened(file: File, encoding: str | None, bulk: bool) -> list[Sheet]:
                 )
             content.seek(0)
             return workbook_sheets(content, file.label, file.names)
-    text = TextFile(file.open, encoding, bulk)
+    text = TextFile(file.open, encoding, bulk, advance)
     if markup := text.markup(file.size):
         from istmo_tables.markup import markup_sheets
 

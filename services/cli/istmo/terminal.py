@@ -59,7 +59,7 @@ def show_table(header: Sequence[Phrase | str], rows: Iterable[Sequence[object]],
 
 
 @contextmanager
-def progress(doing: Phrase | str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+def progress(doing: Phrase | str, total: int | None = None) -> Iterator[Callable[[float], None]]:
     """A bar, on a terminal only. It yields the function that moves it on."""
     if not sys.stderr.isatty():
         yield lambda steps: None

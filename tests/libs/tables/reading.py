@@ -44,12 +44,23 @@ def _read(files, state, options):
 
 
 def read(files, bulk=False, **options):
-    """Text alone is `readings.csv`. With `bulk` it goes through polars, in pages of a few rows."""
+    """Text alone is `readings.csv`. With `bulk` it is read in pages of a few rows: plain, and by polars."""
     files = files if isinstance(files, dict) else {"readings.csv": files}
     if not bulk:
         return _read(files, state(), options)
     with patch.object(importing, "BULK_BYTES", 0), patch.multiple(delimited, BULK_PAGE_BYTES=0, PAGE_BYTES=1500):
+        with patch.object(delimited, "plain_page", lambda *_: None):
+            by_polars = _outcome(files, options)
+        assert _outcome(files, options) == by_polars
         return _read(files, state(), options)
+
+
+def _outcome(files, options):
+    try:
+        batch = _read(files, state(), options)
+    except BadInput as error:
+        return [(fault.row, fault.column, fault.cause) for fault in error.faults]
+    return [command.to_json() for command in batch.commands()]
 
 
 def faults(files, **options):

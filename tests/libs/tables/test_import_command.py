@@ -78,14 +78,14 @@ def test_a_parameter_that_changes_later_does_not_reprice_the_past(desk):
     assert desk.settle(MONTH)["LUZ", "ancillary"] == 2 * before["LUZ", "ancillary"] != 0
 
 
-def test_only_a_large_import_loads_polars(desk):
+def test_only_a_large_import_that_is_not_plain_loads_polars(desk):
     desk.load(**paper_market())
     program = (
         "import sys, atexit; atexit.register(lambda: print('polars' in sys.modules)); import istmo.main as m; m.run()"
     )
-    for copies, loaded in ((1, "False"), (50_000, "True")):
+    for copies, meter, loaded in ((1, '"luz"', "False"), (50_000, "luz", "False"), (50_000, '"luz"', "True")):
         folder = write_tables(
-            desk.folder / "new", {"readings": "meter,end,kwh\n" + "luz,2025-06-01 01:00,5.5\n" * copies}
+            desk.folder / "new", {"readings": "meter,end,kwh\n" + f"{meter},2025-06-01 01:00,5.5\n" * copies}
         )
         command = [sys.executable, "-c", program, "import", folder, "--log", desk.log]
         assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()[-1] == loaded

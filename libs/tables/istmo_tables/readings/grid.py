@@ -55,9 +55,11 @@ def joined(parts: Sequence[Points]) -> Points:
     return Points(value, *rest)
 
 
-class Grid:
+class MeterPlaces:
+    """The meters by number. Imports may share it, so none changes it."""
+
     def __init__(self, meters: Register[Meter]) -> None:
-        self.meters = list(meters.rows.values())
+        self.rows, self.meters = meters.rows, list(meters.rows.values())
         self.places = {id_: at for at, id_ in enumerate(meters.rows)}
         self.later = {
             at: {int(np.datetime64(day, "s").astype(np.int64)): meters.on(id_, day).minutes for day in days}
@@ -66,6 +68,11 @@ class Grid:
         }
         """Of the meters whose interval changes: the minutes from each such time on."""
         self.minutes = np.array([meter.minutes for meter in self.meters], np.int64)
+
+
+class Grid:
+    def __init__(self, known: MeterPlaces) -> None:
+        self.meters, self.places, self.later, self.minutes = known.meters, known.places, known.later, known.minutes
         self._wh: Array = np.zeros(1, np.int64)
         self._used = 0
         self._series: dict[int, Series] = {}
@@ -137,7 +144,7 @@ class Grid:
 
     def _new(self, key: int, reader: Reader[Any], row: int, stated: bool, sure: Sureness) -> Series:
         months, meter = divmod(key // 512, len(self.meters))
-        month, minutes = str(np.datetime64(months, "M")), key % 64
+        month, minutes = f"{1970 + months // 12}-{months % 12 + 1:02}", key % 64
         size, base = hour_count(month) * 60 // minutes, max(self._used, 1)
         if base + size > (most := reader.options.most_intervals or limits.INTERVALS):
             raise _too_much(reader, row, most)
@@ -149,7 +156,7 @@ class Grid:
         covered: dict[tuple[str, str, int], list[Series]] = {}
         for series in sorted(self._series.values(), key=lambda s: (s.month, s.source, s.minutes, s.meter.meter)):
             wh = self._of(series)
-            given = np.arange(len(wh)) if wh.min() != MISSING else np.flatnonzero(wh != MISSING)
+            given = (wh != MISSING).nonzero()[0]
             try:
                 check_series(series, given, wh if len(given) == len(wh) else wh[given])
             except Stop as failure:

@@ -1,6 +1,7 @@
 """One meter's month as it was read, and what its shape says against that reading."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -40,7 +41,7 @@ def check_series(series: Series, given: Array, wh: Array) -> None:
     """`given` are the places of the values `wh`. Raises `Stop`."""
     reader = series.reader
     if not series.stated and len(given) <= series.size // 2:
-        _check_spacing(series, np.diff(given))
+        _check_spacing(series, given[1:] - given[:-1])
     if series.sure != "stated" and reader.looks_into("values") and (why := _like_a_register(series, wh)):
         reader.settle("values", [Clue(Weight.HINT, "register", why, series.row), UNOPPOSED._replace(answer="interval")])
 
@@ -65,6 +66,9 @@ def _check_spacing(series: Series, steps: Array) -> None:
 def _like_a_register(series: Series, wh: Array) -> Phrase | None:
     """A register never falls, but for a rollover or a stray 0. A plant's rests while the plant does."""
     if len(wh) < 2 or np.count_nonzero(wh[1:] < wh[:-1]) > len(wh) // 100 + 2:
+        return None
+    few = wh.tolist() if len(wh) < 200 else [0]  # one true fall decides, and Python finds it sooner
+    if all(few) and any(now < was and not _may_roll_over(was, now - was) for was, now in pairwise(few)):
         return None
     is_zero = np.concatenate([[False], wh == 0, [False]])
     is_stray = is_zero[1:-1] & ~is_zero[:-2] & ~is_zero[2:]

@@ -96,7 +96,7 @@ class ReadingSheet:
         }
         units = self._each(layout, page, "unit", self._unit)
         for channel, columns in meaning.channels.items():
-            for code in np.unique(units).tolist():
+            for code in [units] if isinstance(units, int) else np.unique(units).tolist():
                 if code < 0:
                     continue
                 unit = channel.unit if code == len(UNITS) else UNITS[code]

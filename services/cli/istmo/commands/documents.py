@@ -140,8 +140,8 @@ def verify(
     with ExitStack() as stack:
         if archive and seals:
             try:
-                with progress(Phrase("Reading the archive")):
-                    witness = Witness(read(archive), list(seals.values()))
+                with progress(Phrase("Reading the archive"), archive.stat().st_size) as advance:
+                    witness = Witness(read(archive, advance), list(seals.values()))
             except Damaged as damage:
                 fail(archive, damage)
                 raise typer.Exit(1) from None
@@ -183,8 +183,8 @@ def what_if(
 
     options = options_from({"table": table}, mapping.read_bytes() if mapping else "", str(mapping or "--table"))
     with _ground(month, log, pack) as (trial, settle):
-        with progress(Phrase("Reading")):
-            batch = read_paths(paths, trial.state(), options)
+        with progress(Phrase("Reading"), 1) as advance:
+            batch = read_paths(paths, trial.state(), options, advance=advance)
         for notice in batch.notices:
             say(Phrase("Note: {note}", note=notice))
         try:

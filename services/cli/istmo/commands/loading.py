@@ -91,8 +91,8 @@ def import_(
     options = file_options(context, column, mapping)
     with _trial(log) if check else Market.open(log, create=True) as market:
         try:
-            with progress(Phrase("Reading")):
-                batch = read_paths(paths, market.state(), options, learn=bool(save_mapping or register_feed))
+            with progress(Phrase("Reading"), 1) as advance:
+                batch = read_paths(paths, market.state(), options, bool(save_mapping or register_feed), advance)
         except BadInput as error:
             if not check:
                 raise

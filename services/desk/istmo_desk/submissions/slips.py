@@ -68,7 +68,9 @@ def _factor(ratio: Fraction, margin: Fraction, constant: int) -> tuple[Fraction,
 
 
 def _of_readings(state: State, batch: Batch, sizes: Mapping[str, int]) -> Iterator[Phrase]:
-    meters = METERS.index(state) | {row.meter: row for row in batch.rows.get(METERS.name, ())} if batch.readings else {}
+    held = METERS.keyed(state) if batch.readings else {}
+    meters = {name: held[name,][0] for name in batch.meters if (name,) in held}
+    meters |= {row.meter: row for row in batch.rows.get(METERS.name, ())}
     hours_of = cache(partial(accepted, state, meters=batch.meters))
     for block in batch.readings:
         if (meter := meters.get(block.meter)) is None or (highest := int(block.wh.max()) * 60 // block.minutes) <= 0:
@@ -78,7 +80,8 @@ def _of_readings(state: State, batch: Batch, sizes: Mapping[str, int]) -> Iterat
         past = [one.wh for one in (before, own) if one is not None]
         usual = max((int(wh.max()) for wh in past), default=0)
         found = None
-        if usual > 0 and not (len(block.wh) * block.minutes > 48 * 60 and usual < 2 * highest < 4 * usual):
+        is_usual = len(block.wh) * block.minutes > 48 * 60 and usual < 2 * highest < 4 * usual
+        if usual > 0 and not is_usual and not _is_near_every_hour(block, highest, past, usual):
             found = _against_history(block, own.wh if own else None, past, PLANT_CONSTANT if size else CONSTANT)
         if found:
             yield Phrase(
@@ -97,6 +100,13 @@ def _of_readings(state: State, batch: Batch, sizes: Mapping[str, int]) -> Iterat
                 size=_mw(size),
                 cause=cause,
             )
+
+
+def _is_near_every_hour(block: Readings, highest: int, past: Sequence[Array], most: int) -> bool:
+    """Within three times of each, and so of any median, which is less than the least factor that tells of a slip."""
+    if most > 3 * (int(block.wh.min()) * 60 // block.minutes):
+        return False
+    return not any(np.count_nonzero((wh > 0) & (3 * wh < highest)) for wh in past)
 
 
 def _mw(watts: int) -> Decimal:
