@@ -19,6 +19,8 @@ from tests.simulation.worlds import ABROAD, EOR, MONTHS, OWNERS, QUIET
 
 ROUNDING_CENTS = 25
 """A Wh an hour, for 96 hours at 2,000 USD/MWh, and the odd cents."""
+RESERVE_CENTS = 150
+"""A watt of long-term reserve, which is a tie, for a month at that price."""
 ROUNDING = 12
 """Wh or W: one for each contract."""
 
@@ -180,7 +182,8 @@ def _lines_of(tables, seed):
 
 def _moved(before, after, but=()):
     for key in sorted(before.keys() | after.keys()):
-        if key[1] not in but and abs(before.get(key, 0) - after.get(key, 0)) > ROUNDING_CENTS:
+        most = RESERVE_CENTS if key[2] == "long_term_reserve" else ROUNDING_CENTS
+        if key[1] not in but and abs(before.get(key, 0) - after.get(key, 0)) > most:
             yield f"{key} goes from {before.get(key, 0)} to {after.get(key, 0)} cents"
 
 

@@ -57,8 +57,7 @@ def test_the_dates_of_a_month_that_was_paid_out_cannot_change(paid):
 
 
 def test_a_date_on_which_banks_are_closed_is_pointed_out_and_does_not_move(billed):
-    billed.load(holidays="date,name\n2025-12-17,Duelo")
-    assert "its due date, 2025-12-17" in flags(billed, "calendar")[-1]
+    assert "its due date, 2025-12-17" in billed.load(holidays="date,name\n2025-12-17,Duelo").err
     assert "its payout date, 2026-01-18" in billed.load(calendar=calendar(f"{DEC},2026-01-16,2026-01-18")).err
     for month, day in (("2026-01", "2026-02-16"), ("2026-10", "2026-11-04")):  # Carnival Monday, and Flag Day
         assert f"its due date, {day}" in billed.load(calendar=calendar(f"{month},{day},2026-11-20")).err

@@ -24,12 +24,15 @@ class Submission:
     docket: Docket
     batch: str
     """What the ids of its commands begin with."""
+    correlation: str
+    """Shared by all that followed from it, in any service."""
 
     @classmethod
     def at(cls, state: State, place: Place) -> "Submission":
         entry = state.entry(place)
         opened, head = cast(SubmissionOpened, entry.message()), entry.attributes
-        return cls(opened.number, head["time"], head["actor"], opened.docket, head["cause"].rpartition("-")[0])
+        batch = head["cause"].rpartition("-")[0]
+        return cls(opened.number, head["time"], head["actor"], opened.docket, batch, head["correlationid"])
 
     @property
     def role(self) -> str:

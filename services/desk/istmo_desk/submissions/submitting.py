@@ -1,10 +1,11 @@
 """Sends a submission under the next number, and makes its receipt."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
+from typing import Any, cast
 
+from istmo_desk.flags import mark_of
 from istmo_desk.market import Market
 from istmo_desk.proposals import holding, summary
 from istmo_desk.submissions.changes import Changes
@@ -13,7 +14,9 @@ from istmo_desk.submissions.listing import Sees, sees_all
 from istmo_desk.submissions.receipt import Receipt
 from istmo_desk.submissions.register import of_command
 from istmo_desk.submissions.slips import slips
-from istmo_eventlog.messages import Command
+from istmo_eventlog.messages import Command, Cut, Flagged
+from istmo_eventlog.runtime import Outcome
+from istmo_eventlog.state import State
 from istmo_market.catalogue import TABLES
 from istmo_market.contracts.submissions import FILES_NAMED, Docket, OpenSubmission, SourceFile
 from istmo_tables.batch import READINGS, Batch
@@ -68,8 +71,21 @@ def send(
     receipt = Receipt(outcomes, submission.number if submission else None)
     changes = Changes(state, submission) if submission else None
     receipt.count(changes, sent)
+    if submission and before:
+        followed = _followed(state, before, submission.correlation, outcomes)
+        outcomes[-1] = outcomes[-1]._replace(flags=[*outcomes[-1].flags, *followed])
     if changes and changes.tables:
         receipt.spell_out(changes, docket.kind == "import", sender.sees)
         if before:
             receipt.follow(state, before)
     return receipt
+
+
+def _followed(state: State, before: Cut, correlation: str, outcomes: list[Outcome]) -> Iterator[Flagged]:
+    """The flags that other services raised in answer to these commands, each once."""
+    told = {mark_of(flag) for outcome in outcomes for flag in outcome.flags}
+    for entry in map(state.entry, state.places_after(before, Flagged)):
+        flag = cast(Flagged, entry.message())
+        if entry.attributes["correlationid"] == correlation and (mark := mark_of(flag)) not in told:
+            told.add(mark)
+            yield flag
