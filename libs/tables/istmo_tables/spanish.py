@@ -235,6 +235,7 @@ _WHOLE_NAMES = {
     "bbl_per_kwh": "barriles por kWh, consumo específico",
     "consumers_pay_transmission_restrictions": "consumidores pagan restricciones de transmisión",
     "demand_following": "seguimiento de demanda",
+    "four_eyes": "doble aprobación",
     "failure_units_set_price": "unidades de falla fijan el precio",
     "large_client": "gran cliente, grandes clientes",
     "letter_of_credit": "carta de crédito",

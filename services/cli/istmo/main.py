@@ -9,7 +9,19 @@ from collections.abc import Callable
 
 import typer
 
-from istmo.commands import cluster, documents, history, loading, money, month, portal, proposals, submissions, trying
+from istmo.commands import (
+    approvals,
+    cluster,
+    documents,
+    history,
+    loading,
+    money,
+    month,
+    portal,
+    proposals,
+    submissions,
+    trying,
+)
 
 app = typer.Typer(
     help="Settles Panama's wholesale electricity market, exactly, from a log that anyone can replay.",
@@ -19,7 +31,7 @@ app = typer.Typer(
 )
 PANELS = {
     "Trying it": [trying],
-    "Settling": [loading, proposals, month, money],
+    "Settling": [loading, proposals, month, approvals, money],
     "Taking back, and reading back": [submissions],
     "The log": [history],
     "Documents and trials": [documents],

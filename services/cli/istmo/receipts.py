@@ -1,14 +1,24 @@
 """A submission at the terminal: who sends it, and its receipt."""
 
 import getpass
+import hashlib
 import os
+from dataclasses import replace
 from itertools import groupby
+from typing import NoReturn
 
-from istmo.terminal import say
+import typer
+
+from istmo.terminal import say, show
+from istmo_desk.closing import requests
+from istmo_desk.market import Market
 from istmo_desk.proposals import Summary
 from istmo_desk.submissions.receipt import SHOWN, Counted, Receipt
 from istmo_desk.submissions.submitting import Sender
+from istmo_eventlog.messages import Refusal
 from istmo_language.phrases import Phrase
+from istmo_market.contracts import four_eyes
+from istmo_market.contracts.access import grants
 
 _MONEY = {
     "default": Phrase("in default"),
@@ -25,6 +35,29 @@ def system_user() -> Sender:
         return Sender(user=f"uid {os.getuid()}")
 
 
+def named_user(market: Market) -> Sender:
+    """Under four eyes, the operator whose token is in ISTMO_TOKEN. A system user is whatever its environment says."""
+    state, token = market.state(), os.environ.get("ISTMO_TOKEN", "").strip()
+    if not (token and four_eyes.is_on(state)):
+        return system_user()
+    hashed = hashlib.sha256(token.encode(errors="replace")).hexdigest()
+    for held in grants(state).values():
+        if held.token_sha256 == hashed and held.caller.role == "operator":
+            return replace(system_user(), actor=held.caller.actor)
+    raise Refusal(Phrase("ISTMO_TOKEN is not the token of an operator"))
+
+
+def stop_for_approval(market: Market, number: int) -> NoReturn:
+    """What was asked for is not done, so a script must not go on as if it were."""
+    asked = requests.described(state := market.state(), requests.numbered(state, number))
+    show(Phrase("Request {request} waits for a second operator: {what}", **dict(asked)))
+    if asked.approvers:
+        show(Phrase("It is for {approvers} to see it, with `istmo approvals {request}`.", **dict(asked)))
+    else:
+        show(Phrase("No other operator can approve it yet: let one in with `istmo token create`."))
+    raise typer.Exit(1)
+
+
 def say_receipt(receipt: Receipt, is_trial: bool) -> None:
     if receipt.submission and is_trial:
         say(Phrase("Submission {number} would be:", number=receipt.submission))
@@ -39,6 +72,8 @@ def say_receipt(receipt: Receipt, is_trial: bool) -> None:
         say(f"  {change}")
     for proposal in receipt.pending:
         say_proposal(proposal)
+    if receipt.matter:
+        say(Phrase("A second operator must approve it."))
     for warning in receipt.warnings:
         say(Phrase("Warning: {warning}", warning=warning))
     for month, is_certain in receipt.stale:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import typer
 
+from istmo.receipts import named_user, stop_for_approval
 from istmo.terminal import FLAGS_SHOWN, conclude, progress, say, show
 from istmo.views import show_comparison, show_summary
 from istmo_desk.closing.cautions import not_collected
 from istmo_desk.closing.findings import IMPLAUSIBLE, Finding
 from istmo_desk.closing.stops import beyond
-from istmo_desk.closing.trial import issue_month, try_month
+from istmo_desk.closing.trial import TrialRun, issue_month, try_month
 from istmo_desk.market import Market
 from istmo_desk.result_files import DEBTS_UNASKED, write_results
 from istmo_language.phrases import Phrase, speaking
@@ -38,9 +39,11 @@ class Files(NamedTuple):
 
 def issue(market: Market, month: str, digest: str | None, files: Files) -> None:
     with progress(Phrase("Settling {month}", month=month)):
-        outcomes, findings = issue_month(market, month, digest=digest)
+        outcomes, findings, request = issue_month(market, month, named_user(market).actor, digest)
     _say_findings(month, beyond(outcomes[-1].refusals, findings))
     conclude([outcome._replace(flags=[]) for outcome in outcomes])
+    if request:
+        stop_for_approval(market, request)
     state = market.state()
     closing = settled(state, month)
     if not outcomes[-1].changes:
@@ -53,12 +56,7 @@ def issue(market: Market, month: str, digest: str | None, files: Files) -> None:
 def check(market: Market, month: str, files: Files, every: bool) -> None:
     with progress(Phrase("Settling {month}", month=month)):
         trial = try_month(market.state(), month)
-    _say_findings(month, trial.findings, every)
-    if trial.draft:
-        files.write(trial.draft)
-        show_summary(trial.draft.closing, trial.draft.lines)
-        show_comparison(trial, every)
-        show()
+    show_trial(trial, every, files)
     if trial.is_stopped or not trial.draft:
         show(Phrase("{month} cannot be issued as it stands. Nothing was recorded.", month=month))
         raise typer.Exit(1)
@@ -67,6 +65,16 @@ def check(market: Market, month: str, files: Files, every: bool) -> None:
         show(f"istmo settle {month} --trial {trial.digest}")
     else:
         show(Phrase("Nothing has changed since version {version}.", version=trial.draft.closing.version))
+
+
+def show_trial(trial: TrialRun, every: bool, files: Files | None = None) -> None:
+    _say_findings(trial.month, trial.findings, every)
+    if trial.draft:
+        if files:
+            files.write(trial.draft)
+        show_summary(trial.draft.closing, trial.draft.lines)
+        show_comparison(trial, every)
+        show()
 
 
 def show_issued(market: Market, month: str, version: int, files: Files) -> None:

@@ -2,6 +2,7 @@
 
 from istmo_contracts.decide import (
     access,
+    approvals,
     clock,
     contracts,
     obligation,
@@ -20,6 +21,7 @@ SERVICE = Service(
     reads=["offers"],
     handlers=[
         *access.HANDLERS,
+        *approvals.HANDLERS,
         *contracts.HANDLERS,
         *clock.HANDLERS,
         *registry.HANDLERS,

@@ -30,8 +30,8 @@ from istmo_settlement.reports.explain import SettledMonth
 class Market:
     """For one thread at a time."""
 
-    def __init__(self, log: Log) -> None:
-        self.log = log
+    def __init__(self, log: Log, is_scratch: bool = False) -> None:
+        self.log, self.is_scratch = log, is_scratch
         self._explained: SettledMonth | None = None
         self._priced: dict[tuple[str, int], PricedMonth] = {}
 
@@ -113,7 +113,7 @@ class Market:
 
     def scratch(self) -> "Market":
         """This market as it stands, where anything can be tried and nothing is recorded."""
-        return Market(EmbeddedLog.scratch(TRIAL_SERVICES, self.state().store))
+        return Market(EmbeddedLog.scratch(TRIAL_SERVICES, self.state().store), is_scratch=True)
 
     def _in_turn(self, commands: Iterable[Command], actor: str) -> list[Outcome]:
         """Stops at the first refusal."""

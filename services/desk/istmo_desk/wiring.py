@@ -18,6 +18,7 @@ from istmo_eventlog.log import Log, Unavailable
 from istmo_eventlog.service import Service
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import CALCULATIONS
+from istmo_market.contracts.four_eyes import with_four_eyes
 from istmo_market.contracts.senders import with_senders_checked
 from istmo_market.declaring.changes import RULES
 from istmo_market.declaring.results import Report
@@ -33,7 +34,7 @@ _UNCHECKED = [
     replace(with_take_backs(module.SERVICE), rules=RULES)
     for module in (contracts, metering, offers, dispatch_price, settlement, collections, guarantees)
 ]
-SERVICES: list[Service] = [with_senders_checked(service) for service in _UNCHECKED]
+SERVICES: list[Service] = [with_four_eyes(with_senders_checked(service)) for service in _UNCHECKED]
 TRIAL_SERVICES = [with_senders_checked(_on_trial(service)) for service in _UNCHECKED]
 """For a scratch copy. A version that is issued there binds nobody, so nothing holds it back."""
 REPORTS: dict[str, Report[Any]] = {name: calculation.report for name, calculation in CALCULATIONS.items()} | {

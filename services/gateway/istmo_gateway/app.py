@@ -13,7 +13,19 @@ from istmo_desk.market import Market
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import Model
 from istmo_gateway.access.guard import API, PUBLIC, Guard, api_language
-from istmo_gateway.api import actions, events, history, packs, proposals, public, results, submissions, tables, trials
+from istmo_gateway.api import (
+    actions,
+    approvals,
+    events,
+    history,
+    packs,
+    proposals,
+    public,
+    results,
+    submissions,
+    tables,
+    trials,
+)
 from istmo_gateway.api.description import describe
 from istmo_gateway.api.requests import Anyone
 from istmo_gateway.intake.inbox import Inbox
@@ -50,7 +62,7 @@ def create_app(settings: Settings, open_market: Callable[[], Market]) -> FastAPI
     for kind in (*EXPECTED, Exception):
         app.add_exception_handler(kind, _answer)
     app.add_exception_handler(ClientDisconnect, lambda *_: Response(status_code=400))
-    for module in (results, packs, proposals, tables, submissions, events, actions, trials, history):
+    for module in (results, packs, proposals, tables, submissions, events, actions, trials, approvals, history):
         app.include_router(module.router, prefix=API)
     app.include_router(public.router, prefix=PUBLIC)
     app.include_router(own)

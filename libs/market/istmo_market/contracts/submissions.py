@@ -28,6 +28,7 @@ class Docket(Model):
     user: str = Field(default="", max_length=200, description="the system user, where no token names the author")
     files: tuple[SourceFile, ...] = Field(default=(), max_length=FILES_NAMED)
     undoes: int | None = None
+    approval: int | None = Field(default=None, description="the request under which a second operator approved it")
 
 
 class OpenSubmission(Command):

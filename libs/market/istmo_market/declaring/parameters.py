@@ -28,6 +28,8 @@ class Parameter:
     default: Decimal | int | None = None
     most: int = 10**6
     places: int = 4
+    is_dated: bool = True
+    """If not, it holds from when it is recorded."""
 
     def __post_init__(self) -> None:
         if PARAMETERS.setdefault(self.name, self) is not self:
@@ -78,6 +80,8 @@ class ParameterValue(Row):
     @model_validator(mode="after")
     def _in_range(self) -> Self:
         declared = PARAMETERS[self.name]
+        if self.from_ and not declared.is_dated:
+            raise Invalid(Phrase("{name} takes no `from`: it holds from when it is recorded", name=self.name))
         if self.value > declared.most or fixed(scaled(self.value, declared.places), declared.places) != self.value:
             raise Invalid(
                 Phrase(

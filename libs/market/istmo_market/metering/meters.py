@@ -195,6 +195,10 @@ class SubmitIntervals(Command):
     month: Month
     blocks: tuple[Intervals, ...] = Field(min_length=1)
 
+    @property
+    def withdraws(self) -> bool:
+        return any(WITHDRAWN in block.wh for block in self.blocks)
+
     @model_validator(mode="after")
     def _well_formed(self) -> Self:
         if sum(len(block.meters) * block.count for block in self.blocks) > MOST_CELLS:

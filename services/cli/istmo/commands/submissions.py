@@ -55,7 +55,7 @@ def withdraw(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Take rows back. A file needs only the key's columns; for readings, meter, end and source."""
-    from istmo.receipts import system_user
+    from istmo.receipts import named_user
     from istmo_desk.submissions import taking_back
     from istmo_tables.importing import read_paths
     from istmo_tables.keys import KeysOnly
@@ -63,7 +63,7 @@ def withdraw(
     options = KeysOnly(**vars(loading.file_options(context, column, mapping)))
 
     def job(market: "Market") -> "Receipt":
-        return taking_back.withdraw(market, read_paths(paths, market.state(), options), system_user(), reason)
+        return taking_back.withdraw(market, read_paths(paths, market.state(), options), named_user(market), reason)
 
     _take_back(log, check, job)
 
@@ -81,22 +81,24 @@ def undo(
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Put back what a submission changed, as a new submission."""
-    from istmo.receipts import system_user
+    from istmo.receipts import named_user
     from istmo_desk.submissions import taking_back
 
-    _take_back(log, check, lambda market: taking_back.undo(market, number, system_user(), reason, keep_later))
+    _take_back(log, check, lambda market: taking_back.undo(market, number, named_user(market), reason, keep_later))
 
 
 def _take_back(log: str, check: bool, job: Callable[["Market"], "Receipt"]) -> None:
     from contextlib import nullcontext
 
-    from istmo.receipts import say_receipt
+    from istmo.receipts import say_receipt, stop_for_approval
     from istmo.terminal import conclude, show
     from istmo_desk.market import Market
     from istmo_language.phrases import Phrase
 
     with Market.open(log) as market, market.scratch() if check else nullcontext(market) as target:
         receipt = job(target)
+        if receipt.request:
+            stop_for_approval(market, receipt.request)
     count = sum(counted.new + counted.changed + counted.withdrawn for counted in receipt.tables)
     if count and not check:
         show(Phrase("Rows taken back: {count:,}.", count=count))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple, get_args
 
-from istmo_desk.closing import cautions
+from istmo_desk.closing import cautions, requests
 from istmo_desk.closing.findings import Check, Finding, cited, stop, warning
 from istmo_desk.closing.late_changes import late_changes
 from istmo_desk.closing.stops import past_due, stops
@@ -22,6 +22,7 @@ from istmo_eventlog.submissions import TrackingStore
 from istmo_exact.calendar import add_months
 from istmo_exact.quantities import fixed
 from istmo_language.phrases import Phrase
+from istmo_market.contracts import four_eyes
 from istmo_market.contracts.real_time import real_day
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.dispatch_price.prices import PriceMonth
@@ -84,6 +85,8 @@ class TrialRun:
 class Issue(NamedTuple):
     outcomes: list[Outcome]
     findings: list[Finding]
+    request: int | None = None
+    """Nothing was issued, and this request waits for a second operator."""
 
 
 def try_month(state: State, month: str) -> TrialRun:
@@ -108,6 +111,13 @@ def try_month(state: State, month: str) -> TrialRun:
 
 def issue_month(market: Market, month: str, actor: str = "operator", digest: str | None = None) -> Issue:
     """The findings are read from what settling has just worked out, so the month is not computed twice."""
+    if four_eyes.is_on(before_issue := market.state()) and not market.is_scratch:
+        tried = kept_trial(before_issue, month)
+        is_ready = tried.digest and not tried.is_stopped and digest in (None, tried.digest)
+        if tried.draft and is_ready and not four_eyes.is_approved(before_issue, tried.draft.digest):
+            matter = four_eyes.Matter(trial=tried.draft.digest, months=(month,), version=tried.draft.closing.version)
+            outcome, number = requests.ask(market, matter, actor)
+            return Issue([outcome], tried.findings, number)
     outcomes = market.settle(month, actor, digest)
     state, flags = _now(market.state()), [flag for outcome in outcomes for flag in outcome.flags]
     if refusals := outcomes[-1].refusals:

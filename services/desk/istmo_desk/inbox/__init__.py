@@ -2,7 +2,7 @@
 
 import datetime as dt
 
-from istmo_desk.inbox import answers, duties, news
+from istmo_desk.inbox import answers, approvals, duties, news
 from istmo_desk.inbox.item import Reader, Waiting
 from istmo_eventlog.state import State
 from istmo_market.declaring.tables import Role
@@ -10,6 +10,7 @@ from istmo_market.declaring.tables import Role
 __all__ = ["Waiting", "waiting_for"]
 
 SOURCES = (
+    approvals.waiting,
     answers.proposals,
     answers.claims,
     duties.declarations,
@@ -22,11 +23,11 @@ SOURCES = (
 _LATER = {"follow": 1, "see": 2}
 
 
-def waiting_for(state: State, role: Role, participant: str | None = None) -> list[Waiting]:
+def waiting_for(state: State, role: Role, participant: str | None = None, actor: str = "") -> list[Waiting]:
     """Tasks, soonest first; then what the party only follows; then flags, newest first.
 
     It holds only what that party may see, and nothing waits for an auditor or a feed.
     """
-    reader = Reader(state, role, participant)
+    reader = Reader(state, role, participant, actor)
     items = [item for source in SOURCES for item in source(reader)]
     return sorted(items, key=lambda item: (_LATER.get(item.task, 0), item.due or dt.date.max))

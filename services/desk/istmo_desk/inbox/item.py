@@ -18,7 +18,7 @@ from istmo_market.declaring.rows import Keyword
 from istmo_market.declaring.tables import Role
 from istmo_settlement.reports.claims import ClaimStatus
 
-Kind = Literal["proposal", "claim", "declaration", "month", "payment", "guarantee", "flag"]
+Kind = Literal["proposal", "claim", "declaration", "month", "payment", "guarantee", "flag", "approval"]
 Task = Literal[
     "answer",
     "object",
@@ -34,6 +34,7 @@ Task = Literal[
     "post",
     "renew",
     "adopt",
+    "approve",
     "follow",
     "see",
 ]
@@ -65,6 +66,8 @@ class Reader:
     state: State
     role: Role
     participant: str | None
+    actor: str = ""
+    """Blank where nobody is named, as on the command line."""
 
     @cached_property
     def day(self) -> dt.date | None:

@@ -23,6 +23,7 @@ from istmo_exact.arrays import MISSING
 from istmo_exact.quantities import fixed, scaled, shortest
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import TABLES
+from istmo_market.contracts.four_eyes import Matter
 from istmo_market.contracts.registry import UNITS, in_service
 from istmo_market.contracts.submissions import SubmissionOpened
 from istmo_market.declaring.intake import same_rows
@@ -68,6 +69,10 @@ class Receipt:
     stale: list[Stale] = field(default_factory=list)
     money: list[Moved] = field(default_factory=list)
     pending: list[Summary] = field(default_factory=list)
+    matter: Matter | None = None
+    """Of a taking back on a scratch copy: what a second operator would have to approve."""
+    request: int | None = None
+    """Nothing was done, and this request waits for a second operator."""
 
     def count(self, changes: Changes | None, sent: Mapping[str, int]) -> None:
         """Rows that came where there were none, with nothing refused or held back, need not be read again."""

@@ -45,11 +45,7 @@ class Submission:
 
     @property
     def in_panama(self) -> str:
-        """Its time. A sender that publishes straight to Kafka writes its own, in any form."""
-        try:
-            return f"{dt.datetime.fromisoformat(self.time).astimezone(PANAMA):%Y-%m-%d %H:%M:%S}"
-        except ValueError:
-            return self.time
+        return in_panama(self.time)
 
     def notices(self, state: State) -> Iterator[Entry]:
         """The refusals and flags of its own decisions."""
@@ -103,3 +99,11 @@ def origin(state: State, entry: Entry) -> Phrase:
     if found := of_command(state, entry.attributes["cause"]):
         return Phrase("submission {number}", number=found.number)
     return Phrase("event {ref}", ref=entry.ref)
+
+
+def in_panama(time: str) -> str:
+    """A sender that publishes straight to Kafka writes its own time, in any form."""
+    try:
+        return f"{dt.datetime.fromisoformat(time).astimezone(PANAMA):%Y-%m-%d %H:%M:%S}"
+    except ValueError:
+        return time

@@ -18,6 +18,7 @@ from istmo_eventlog.messages import Command, Cut, Flagged
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
 from istmo_market.catalogue import TABLES
+from istmo_market.contracts.four_eyes import Request
 from istmo_market.contracts.submissions import FILES_NAMED, Docket, OpenSubmission, SourceFile
 from istmo_tables.batch import READINGS, Batch
 
@@ -34,8 +35,12 @@ class Sender:
     oversees: bool = True
     """Whether it is told of stale months and of others' money."""
     participant: str | None = None
+    approval: Request | None = None
+    """The request that it carries out, whose docket it keeps."""
 
     def docket(self, reason: str | None, batch: Batch | None = None, **more: Any) -> Docket:
+        if self.approval and self.approval.docket:
+            return self.approval.docket
         files = [SourceFile(name=name[-255:], sha256=digest) for name, digest in batch.files] if batch else []
         return Docket(reason=reason or None, user=self.user, files=tuple(files[:FILES_NAMED]), **more)
 

@@ -1,6 +1,7 @@
 """Withdraws rows, and undoes a submission. Each is rehearsed first, and done whole or not at all."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from itertools import islice, takewhile
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from istmo_contracts.decide.taking_back import left_unsound
+from istmo_desk.closing import requests
 from istmo_desk.market import Market
 from istmo_desk.submissions import intervals
 from istmo_desk.submissions.changes import Changes, history
@@ -16,12 +18,14 @@ from istmo_desk.submissions.receipt import Receipt, label
 from istmo_desk.submissions.references import still_referred_to
 from istmo_desk.submissions.register import numbered, of_command, origin
 from istmo_desk.submissions.submitting import Sender, send
+from istmo_desk.submissions.weighing import rows_to_ask, weighed
 from istmo_eventlog.messages import Command, Refusal, Refused
 from istmo_eventlog.runtime import Outcome
 from istmo_eventlog.state import State
 from istmo_exact.arrays import MISSING
 from istmo_language.phrases import Phrase
 from istmo_market.catalogue import TABLES
+from istmo_market.contracts import four_eyes
 from istmo_market.contracts.submissions import Docket, OpenSubmission
 from istmo_market.declaring.intake import same_rows
 from istmo_market.declaring.tables import Key, Table
@@ -39,6 +43,7 @@ class Plan:
     withdrawn: list[Readings] = field(default_factory=list)
     restored: list[Readings] = field(default_factory=list)
     obstacles: list[Refused] = field(default_factory=list)
+    keeps_later: bool = False
 
     def refuse(self, table: Table[Any], row: Any, reason: Phrase) -> None:
         self.obstacles.append(Refusal(reason).event(label(table, row)))
@@ -90,7 +95,7 @@ def withdraw(market: Market, keys: Batch, sender: Sender, reason: str) -> Receip
 def undo(market: Market, number: int, sender: Sender, reason: str, keep_later: bool = False) -> Receipt:
     """A row that was changed again since refuses it all, or with `keep_later` stays as it is."""
     state = market.state()
-    changes, plan, later = Changes(state, numbered(state, number)), Plan(), Plan()
+    changes, plan, later = Changes(state, numbered(state, number)), Plan(keeps_later=keep_later), Plan()
     for table in (TABLES[name] for name in changes.tables if name != READINGS):
         net: dict[Key, Shift[Any]] = {}
         for shift in changes.shifts(table):
@@ -156,7 +161,28 @@ def _carry_out(market: Market, plan: Plan, docket: Docket, sender: Sender) -> Re
     if obstacles := obstacles or (_rehearsed(market, docket, commands, sender) if commands else []):
         more = [Refusal(Phrase("not all are listed")).event("…")] * (len(obstacles) > NAMED)
         return Receipt([Outcome(0, obstacles[:NAMED] + more, [])])
-    return send(market, docket, commands, sender, {})
+    if not (commands and four_eyes.is_on(state)):
+        return send(market, docket, commands, sender, {})
+    with nullcontext(market) if market.is_scratch else market.scratch() as copy:
+        tried = send(copy, docket, commands, sender, {})
+        matter = tried.matter = weighed(copy.state(), state.cut, tried, commands)
+    if market.is_scratch or tried.submission is None:
+        return tried
+    if (approved := sender.approval) and not (matter and matter.trial == approved.matter.trial):
+        refusal = Refusal("four_eyes.not_as_asked", number=approved.number)
+        return Receipt([Outcome(0, [refusal.event(requests.what(approved.matter))], [])])
+    if matter and not approved:
+        return _asked(market, plan, matter, sender)
+    return send(market, docket, [four_eyes.ClearTakeBack(approval=docket.approval), *commands], sender, {})
+
+
+def _asked(market: Market, plan: Plan, matter: four_eyes.Matter, sender: Sender) -> Receipt:
+    """The request keeps what it takes to plan the same again: an undoing's number, or a withdrawal's rows."""
+    rows = {table.name: [shift.rows[0] for shift in own] for table, own in plan.shifts.items()}
+    kept = {} if matter.docket and matter.docket.undoes else rows_to_ask({**rows, READINGS: plan.withdrawn})
+    matter = matter.model_copy(update={"rows": kept, "keep_later": plan.keeps_later})
+    outcome, number = requests.ask(market, matter, sender.actor)
+    return Receipt([outcome], request=number)
 
 
 def _rehearsed(market: Market, docket: Docket, commands: Sequence[Command], sender: Sender) -> list[Refused]:

@@ -32,11 +32,11 @@ class Settled(Receipt):
 
 @router.post("/settlements/{month}", response_model=Settled)
 async def settle(month: InMonth, caller: Operator, gateway: TheGateway, trial: Digest = None) -> Response:
-    """Prices a month and issues its statements, unless they would equal the last."""
+    """Prices a month and issues its statements, unless they would equal the last. Four eyes make it a request."""
 
     def issue(market: Market) -> Receipt:
-        outcomes, findings = issue_month(market, month, caller.actor, trial)
-        return Settled.of(outcomes).model_copy(update={"readiness": findings})
+        outcomes, findings, request = issue_month(market, month, caller.actor, trial)
+        return Settled.of(outcomes).model_copy(update={"readiness": findings, "request": request})
 
     return await _done(gateway, issue)
 

@@ -37,7 +37,7 @@ def answer(receipt: Receipt) -> Response:
     """A refusal is a problem whose other members are the receipt's, since other rows may have been recorded."""
     body = receipt.model_dump(mode="json", exclude={"flags": {"__all__": {"key"}}})
     if receipt.accepted:
-        return JSONResponse(body)
+        return JSONResponse(body, 202 if receipt.request else 200)
     first = receipt.refusals[0]
     problem = {"type": "about:blank", "title": "Conflict", "status": 409, "detail": str(first)}
     known = {name: value for name, value in {"code": first.code, "article": first.article}.items() if value}

@@ -19,7 +19,7 @@ router = APIRouter(tags=["proposals"])
 @router.get("/inbox")
 async def inbox(caller: Reader, gateway: TheGateway) -> list[Waiting]:
     """What waits for the caller, soonest first, and then its unseen flags, each with the row that deals with it."""
-    return await gateway.work(lambda market: waiting_for(market.state(), caller.role, caller.participant))
+    return await gateway.work(lambda market: waiting_for(market.state(), caller.role, caller.participant, caller.actor))
 
 
 @router.get("/proposals/{name:path}")

@@ -66,12 +66,15 @@ class Receipt(Model):
     perhaps_stale: list[str] = Field(default=[], description="those that were too costly to try")
     money: list[Moved] = Field(default=[], description="what moved at once")
     pending: list[Summary] = Field(default=[], description="the proposals in which rows wait, and move nothing")
+    needs_approval: bool = Field(default=False, description="of a check: whether a second operator must approve it")
+    request: int | None = Field(default=None, description="with a 202: nothing was done, and this request waits")
 
     @classmethod
     def of_submission(cls, receipt: receipts.Receipt) -> Self:
         told = {
             name: getattr(receipt, name) for name in ("submission", "tables", "changes", "warnings", "money", "pending")
         }
+        told |= {"request": receipt.request, "needs_approval": receipt.matter is not None}
         told["stale"] = [month for month, is_certain in receipt.stale if is_certain]
         told["perhaps_stale"] = [month for month, is_certain in receipt.stale if not is_certain]
         return cls.of(receipt.outcomes).model_copy(update=told)

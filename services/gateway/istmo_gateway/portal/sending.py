@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from starlette.responses import Response
+from starlette.responses import RedirectResponse, Response
 
 from istmo_desk.market import Market
 from istmo_gateway.intake import taking_back
@@ -76,7 +76,10 @@ async def written(visit: Visit, job: Callable[[Market], Receipt]) -> Receipt:
 
 
 def receipt_page(visit: Visit, what: Told, back: Link | None) -> Response:
-    """It answers a POST, so its link to the other language leads to the submission's own page."""
+    """What waits for a second operator has its own page. A receipt answers a POST, so its link to the other
+    language leads to the submission's page."""
+    if what.receipt.request:
+        return RedirectResponse(visit.url("/approval", number=what.receipt.request), 303)
     number = what.receipt.submission
     here = partial(visit.url, "/submission", number=number) if number else partial(visit.url, "/submissions")
     onward = back if back and is_local(back.href) else None

@@ -1,4 +1,4 @@
-"""Issues a month: as it was tried, if a trial is named, and while its debtors can still pay in time."""
+"""Issues a month: as it was tried, if that is asked for, and while its debtors can still pay in time."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ from istmo_exact.calendar import last_day
 from istmo_exact.quantities import cents
 from istmo_language.phrases import Phrase
 from istmo_market.collections.payments import CALENDAR, PAYMENTS, REVERSALS
+from istmo_market.contracts import four_eyes
 from istmo_market.contracts.real_time import real_day
 from istmo_market.contracts.registry import today
 from istmo_market.settlement.changes import EARLY_ISSUE, NO_DEFAULT_AT_ISSUE
@@ -27,6 +28,8 @@ def settle(state: State, command: SettleMonth) -> list[Event]:
         raise refusal
     if command.trial is not None and command.trial != new.digest:
         raise Refusal("issuing.not_as_tried", month=month)
+    if four_eyes.is_on(state) and not four_eyes.is_approved(state, new.digest):
+        raise Refusal("four_eyes.issue", month=month)
     if reason := too_early(state, month):
         return [Flagged(topic=month, what=month, reason=reason, article=EARLY_ISSUE.article), *events]
     return events

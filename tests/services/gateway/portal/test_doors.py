@@ -70,6 +70,7 @@ PAGES = {
     "POST /clock": ("", {"operator"}),
     "GET /submissions": ("table=readings", ROLES),
     "GET /submission": ("number=1", OVERSEERS),
+    "GET /approvals": ("", OVERSEERS),
     "GET /undo": ("number=3", {"operator"}),
     "POST /undo": ("number=3", {"operator"}),
     "GET /events": ("", OVERSEERS),

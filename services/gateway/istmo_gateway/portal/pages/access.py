@@ -13,6 +13,7 @@ from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_gateway.portal.words import _
 from istmo_gateway.problems import Denied, problem_of
 from istmo_language.phrases import Phrase
+from istmo_market.contracts import four_eyes
 from istmo_market.contracts.access import AccessGranted, Caller, grants
 from istmo_market.contracts.registry import PARTICIPANTS
 from istmo_market.declaring.tables import Role
@@ -78,6 +79,12 @@ def _page(visit: Visit, status: int = 200, **answer: object) -> Response:
         "access",
         status,
         rows=rows,
+        counts_as={
+            name: four_eyes.eyes_of(state, held.caller.actor)
+            for name, held in grants(state).items()
+            if held.caller.role == "operator"
+        },
+        four_eyes=four_eyes.is_on(state),
         roles=get_args(Role),
         participants=PARTICIPANTS.index(state),
         **{"done": "", "token": "", "problem": None, "given": {}} | answer,

@@ -7,6 +7,7 @@ from typing import Any
 
 from starlette.responses import RedirectResponse, Response
 
+from istmo_desk.closing import requests
 from istmo_desk.closing.trial import TrialRun, issue_month, kept_trial
 from istmo_desk.submissions.register import Submission
 from istmo_eventlog.messages import Refused
@@ -25,6 +26,7 @@ from istmo_gateway.portal.words import _
 from istmo_gateway.problems import Declined
 from istmo_language.phrases import Phrase
 from istmo_market.collections.payments import CALENDAR
+from istmo_market.contracts import four_eyes
 from istmo_market.contracts.submissions import SubmissionOpened
 from istmo_market.dispatch_price.energy import MonthEnergy
 from istmo_market.guarantees.flags_seen import FLAGS_SEEN, FlagSeen
@@ -87,7 +89,8 @@ async def issue(visit: TheVisit, month: Month) -> Response:
     await visit.gateway.news.announce()
     if refusals := issued.outcomes[-1].refusals:
         return await visit.in_lane(lambda: _trial(visit, month, 409, refusals))
-    return RedirectResponse(visit.url("/close", month=month), 303)
+    onward = visit.url("/approval", number=issued.request) if issued.request else visit.url("/close", month=month)
+    return RedirectResponse(onward, 303)
 
 
 def _trial(visit: Visit, month: str, status: int = 200, refusals: list[Refused] | None = None) -> Response:
@@ -99,7 +102,11 @@ def of_trial(visit: Visit, tried: TrialRun) -> dict[str, Any]:
     """What every step shows."""
     month, state = tried.month, visit.state
     issued = state.fold(VERSIONS).get(month)
+    waiting = requests.waiting(state)
     return {
+        "four_eyes": four_eyes.is_on(state),
+        "waiting": [requests.described(state, one) for one in waiting],
+        "request": next((one.number for one in waiting if one.matter.trial == tried.digest), None),
         "month": month,
         "trial": tried,
         "issued": issued[-1] if issued else None,
