@@ -57,6 +57,7 @@ class Receipt(Model):
     refusals: list[Refused]
     flags: list[Flagged]
     notices: list[Wording] = Field(default=[], description="what was inferred from a file, or left out")
+    accounts: list[Wording] = Field(default=[], description="how each file or sheet was read")
     repeated: bool = Field(default=False, description="whether this is the first answer to its idempotency key, again")
     submission: int | None = Field(default=None, description="its number, if it left a trace")
     tables: list[Counted] = Field(default=[], description="how many rows were new, changed, unchanged and withdrawn")
@@ -145,8 +146,10 @@ def submit(
         slipped = slips(state, batch) if isinstance(given, Upload) else []
         receipt = Receipt.of(market.send(commands, caller.actor, key)).model_copy(update={"warnings": slipped})
     flags = [flag for flag in receipt.flags if permissions.notice(flag.party, caller.actor, "", is_refusal=False)]
-    notices = [note.plain for note in batch.notes]
-    return receipt.model_copy(update={"flags": flags, "notices": notices, "repeated": bool(earlier)})
+    notices, accounts = [note.plain for note in batch.notes], batch.accounts if isinstance(given, Upload) else []
+    return receipt.model_copy(
+        update={"flags": flags, "notices": notices, "accounts": accounts, "repeated": bool(earlier)}
+    )
 
 
 def _as_its_feed(state: State, caller: Caller, given: Rows | Upload) -> Rows | Upload:

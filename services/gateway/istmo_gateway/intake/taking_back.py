@@ -44,7 +44,8 @@ def withdraw(market: Market, caller: Caller, table: str, given: Rows | Upload, r
     keys = read(state, table, given, KeysOnly)
     for name in (*keys.rows, *[READINGS] * bool(keys.readings)):
         check_taker(caller, name)
-    return Receipt.of_submission(taking_back.withdraw(market, keys, sender_of(Permissions(state, caller)), reason))
+    receipt = Receipt.of_submission(taking_back.withdraw(market, keys, sender_of(Permissions(state, caller)), reason))
+    return receipt.model_copy(update={"accounts": keys.accounts if isinstance(given, Upload) else []})
 
 
 def undo(market: Market, caller: Caller, number: int, reason: str, keep_later: bool) -> Receipt:

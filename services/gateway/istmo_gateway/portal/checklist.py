@@ -57,7 +57,7 @@ def topics(visit: Visit, month: str, findings: Sequence[Finding]) -> list[Topic]
 
 def form_link(visit: Visit, text: str, table: str, **filled: object) -> Link | None:
     allowed = may_submit(visit.caller, table) and not visit.at
-    return Link(text, visit.url("/form", table=table, **filled)) if allowed else None
+    return Link(text, visit.url("/form", table=table, back=visit.here(), **filled)) if allowed else None
 
 
 def remedy(visit: Visit, month: str, one: Finding) -> Link | None:

@@ -65,10 +65,13 @@ class Input(NamedTuple):
 class Form:
     """A table whose rows replace each other as a set gets its key once, and several lines for the rest."""
 
-    def __init__(self, visit: Visit, table: str, given: Mapping[str, Any]) -> None:
-        self._visit, self._table, self._given = visit, TABLES.get(table), given
+    def __init__(self, visit: Visit, table: str, given: Mapping[str, Any], keys_only: bool = False) -> None:
+        self._visit, self._table, self._given, self.keys_only = visit, TABLES.get(table), given, keys_only
         stamped = () if visit.caller.role == "operator" else ("received", "sent_by")
         self.columns = [column for column in columns_of(row_of(table)).values() if column.name not in stamped]
+        if keys_only:
+            wanted = self._table.key if self._table else ("meter", "end", "source", "minutes")
+            self.columns = [column for column in self.columns if column.field in wanted]
         key = (*self._table.key, "received") if self._table and self._table.blocks else None
         self._repeated = [column for column in self.columns if key and column.field not in key]
         self._options = [c for c in FILE_OPTIONS if table == READINGS or c.name in _OF_ANY_FILE]
@@ -89,7 +92,15 @@ class Form:
         return [self._input(column, f"file.{column.name}", False) for column in self._options]
 
     def options(self) -> Options:
-        return options_from({column.name: self._value(f"file.{column.name}") for column in self._options})
+        """A field `file.OPTION` gives an option, and `file.OPTION.ITEM` its value for one column or sheet."""
+        given: dict[str, Any] = {}
+        for name in (name for name in self._given if name.startswith("file.") and self._value(name)):
+            option, _dot, item = name.removeprefix("file.").partition(".")
+            if option in ("columns", "sheets"):
+                given.setdefault(option, {})[item] = self._value(name)
+            else:
+                given[option] = self._value(name)
+        return options_from(given)
 
     def rows(self) -> list[dict[str, str]]:
         shared = {column.name: self._value(column.name) for column in self._once}

@@ -1,5 +1,6 @@
 """The one way in which a page records rows or takes them back. It ends in a receipt."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from istmo_gateway.portal.frame import is_local
 from istmo_gateway.portal.grid import Link
 from istmo_gateway.portal.receipts import Told, told
 from istmo_gateway.portal.visit import Visit
+from istmo_gateway.portal.words import _, label
 from istmo_gateway.problems import EXPECTED, Declined, Problem, problem_of
 from istmo_language.phrases import Phrase
 
@@ -26,6 +28,16 @@ class Setback(NamedTuple):
     status: int
     problem: Problem | None = None
     receipt: Receipt | None = None
+
+    @property
+    def causes(self) -> list[str]:
+        """The faults of rows that were typed, with each column under the label that its field has."""
+        faults, found = (self.problem and self.problem.faults) or [], []
+        for fault in faults:
+            row = _("Row {row}", row=fault.row) if any((one.row or 1) > 1 for one in faults) and fault.row else ""
+            cause = re.sub(r"`([a-z_0-9]+)`", lambda name: f"«{label(name[1])}»", fault.plain or fault.cause)
+            found.append(": ".join(filter(None, (row, fault.column and label(fault.column), cause))))
+        return found
 
 
 async def record(

@@ -102,6 +102,8 @@ def test_a_generator_enters_offers_and_uploads_contracts(june, desk, sign_in):
             {"name": "x.csv", "mimeType": "text/csv", "buffer": text.encode()}
         )
         press(page, "Upload")
+        if mw == 10 and seller == "AGUA":
+            press(page, "Confirm and record")
         return page.locator(".answer").first
 
     expect(upload("AGUA", "many")).to_contain_text("Row 2 capacity_mw")
