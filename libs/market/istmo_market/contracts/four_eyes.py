@@ -147,6 +147,12 @@ def eyes_of(state: State, actor: str) -> str | None:
     return name
 
 
+def operators(state: State) -> dict[str, str | None]:
+    """By name, the holder that each counts as."""
+    callers = [held.caller for held in grants(state).values() if held.caller.role == "operator"]
+    return {caller.name: eyes_of(state, caller.actor) for caller in callers}
+
+
 def may_approve(state: State, actor: str, request: Request) -> bool:
     is_another = actor != request.by and eyes_of(state, actor) not in (None, request.eyes)
     return actor.startswith("operator:") and is_another

@@ -10,9 +10,8 @@ from istmo_desk.closing import approving, requests
 from istmo_desk.closing.requests import Asked
 from istmo_desk.closing.trial import TrialRun
 from istmo_desk.market import Market
-from istmo_gateway.access.permissions import require
 from istmo_gateway.api.answers import answer
-from istmo_gateway.api.requests import Anyone, NeededReason, Operator, Overseer
+from istmo_gateway.api.requests import NeededReason, Operator, Overseer, Taker
 from istmo_gateway.intake.submissions import Receipt
 from istmo_gateway.running.gateway import TheGateway
 from istmo_market.contracts.four_eyes import REQUESTS
@@ -60,9 +59,8 @@ async def approve(number: Number, caller: Operator, gateway: TheGateway) -> Resp
 
 
 @router.post("/approvals/{number}/decline", response_model=Receipt)
-async def decline(number: Number, caller: Anyone, gateway: TheGateway, reason: NeededReason) -> Response:
+async def decline(number: Number, caller: Taker, gateway: TheGateway, reason: NeededReason) -> Response:
     """For any operator, and for whoever asked."""
-    require(caller, "operator", "regulator")
     done = await gateway.write(lambda market: approving.decline(market, number, caller.actor, reason))
     await gateway.news.announce()
     return answer(Receipt.of_submission(done))

@@ -30,6 +30,7 @@ class _InRole:
 Anyone = Annotated[Caller, Depends(_InRole(*READERS, "feed"))]
 Reader = Annotated[Caller, Depends(_InRole(*READERS))]
 Overseer = Annotated[Caller, Depends(_InRole(*OVERSEERS))]
+Taker = Annotated[Caller, Depends(_InRole("operator", "regulator"))]
 Operator = Annotated[Caller, Depends(_InRole("operator"))]
 
 InMonth = Annotated[Month, Path(examples=["2025-06"])]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import partial
 from itertools import islice
 from typing import Any, Literal, NamedTuple
@@ -21,8 +22,8 @@ from istmo_market.contracts.access import Caller
 from istmo_market.declaring.tables import Table
 from istmo_market.declaring.taking_back import Shift
 
-ROWS_TOLD = 12
-"""Of each table, on a receipt."""
+ROWS_TOLD, ROWS_TOLD_ON_REQUEST = 12, 2000
+"""Of each table."""
 
 
 class Value(NamedTuple):
@@ -49,15 +50,16 @@ class Told:
     may_undo: bool = False
 
 
-def told(state: State, caller: Caller, receipt: Receipt) -> Told:
+def told(state: State, caller: Caller, receipt: Receipt, more: bool = False) -> Told:
+    most = ROWS_TOLD_ON_REQUEST if more else ROWS_TOLD
     if receipt.submission is None:
         return Told(receipt)
     submission = numbered(state, receipt.submission)
     changes, permissions, rows = Changes(state, submission), Permissions(state, caller), {}
     for count in (count for count in receipt.tables if count.table in changes.tables):
         seen = partial(seen_shifts, changes, permissions, count.table)
-        old = list(islice((s for s in seen() if s.before), min(count.changed + count.withdrawn, ROWS_TOLD)))
-        new = islice((s for s in seen() if not s.before), min(count.new, ROWS_TOLD - len(old)))
+        old = list(islice((s for s in seen() if s.before), min(count.changed + count.withdrawn, most)))
+        new = islice((s for s in seen() if not s.before), min(count.new, most - len(old)))
         rows[count.table] = [row_change(table_named(count.table), shift) for shift in (*old, *new)]
     return Told(receipt, submission, rows, may_undo(caller, changes))
 
@@ -77,7 +79,7 @@ def row_change(table: Table[Any], shift: Shift[Any]) -> RowChange:
     def cells(name: str, rows: tuple[Any, ...]) -> str:
         column = table.columns[name]
         values = (shown(column, getattr(row, column.field)) for row in rows)
-        return "; ".join(str(value) if isinstance(value, int) else figure(value) for value in values)
+        return "; ".join(map(_exact, values))
 
     keys = [name for name, column in table.columns.items() if column.field in table.key]
     key = [f"{label(n).lower()} {text}" if n == "hour" else text for n in keys if (text := cells(n, shift.rows[:1]))]
@@ -88,3 +90,11 @@ def row_change(table: Table[Any], shift: Shift[Any]) -> RowChange:
     ]
     kind: Any = "changed" if shift.before and shift.after else "new" if shift.after else "withdrawn"
     return RowChange(kind, title_of(table.name), key, values)
+
+
+def _exact(value: object) -> str:
+    """With every decimal that it needs, since the last one may be all that changed."""
+    if not isinstance(value, Decimal):
+        return str(value) if isinstance(value, int) else figure(value)
+    given, needed = (len(f"{one:f}".partition(".")[2]) for one in (value, value.normalize()))
+    return figure(value, max(min(given, 2), needed))

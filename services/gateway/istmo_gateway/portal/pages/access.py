@@ -79,11 +79,7 @@ def _page(visit: Visit, status: int = 200, **answer: object) -> Response:
         "access",
         status,
         rows=rows,
-        counts_as={
-            name: four_eyes.eyes_of(state, held.caller.actor)
-            for name, held in grants(state).items()
-            if held.caller.role == "operator"
-        },
+        counts_as=four_eyes.operators(state),
         four_eyes=four_eyes.is_on(state),
         roles=get_args(Role),
         participants=PARTICIPANTS.index(state),

@@ -6,7 +6,7 @@ from fastapi import Query
 from starlette.responses import RedirectResponse, Response
 
 from istmo_desk.closing import approving, requests
-from istmo_desk.closing.trial import TrialRun, kept_trial
+from istmo_desk.closing.trial import kept_trial
 from istmo_gateway.access.permissions import OVERSEERS, require
 from istmo_gateway.intake.submissions import Receipt
 from istmo_gateway.portal.forms import title_of
@@ -62,10 +62,11 @@ def _page(visit: Visit, number: int, setback: Setback | None = None) -> Response
     if is_open and request.matter.docket:
         with visit.market.scratch() as copy:
             receipt = approving.take_back(copy, request)
-            shown["told"] = told(copy.state(), visit.caller, Receipt.of_submission(receipt))
+            more = "more" in visit.request.query_params
+            shown["told"] = told(copy.state(), visit.caller, Receipt.of_submission(receipt), more)
         shown["as_asked"] = approving.is_as_asked(request, receipt)
     elif is_open:
-        trial: TrialRun = kept_trial(state, request.matter.months[0])
+        trial = kept_trial(state, request.matter.months[0])
         if approving.is_as_asked(request, trial):
             shown |= of_trial(visit, trial) | of_result(visit, trial) | {"as_asked": True}
     is_operator = visit.caller.role == "operator"

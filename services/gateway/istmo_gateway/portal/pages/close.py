@@ -9,6 +9,7 @@ from starlette.responses import RedirectResponse, Response
 
 from istmo_desk.closing import requests
 from istmo_desk.closing.trial import TrialRun, issue_month, kept_trial
+from istmo_desk.submissions.changes import Changes
 from istmo_desk.submissions.register import Submission
 from istmo_eventlog.messages import Refused
 from istmo_eventlog.state import State
@@ -16,6 +17,7 @@ from istmo_exact.calendar import Month, add_months, last_day, month_of
 from istmo_gateway.access.permissions import OVERSEERS, require
 from istmo_gateway.portal.checklist import OF_THE_RESULT, form_link, remedy, topics
 from istmo_gateway.portal.comparison import compared
+from istmo_gateway.portal.forms import title_of
 from istmo_gateway.portal.frame import Pages
 from istmo_gateway.portal.grid import models, paged
 from istmo_gateway.portal.months import versions
@@ -122,9 +124,10 @@ def of_result(visit: Visit, tried: TrialRun) -> dict[str, Any]:
     state, since = visit.state, []
     if tried.is_new and (last := state.places(MonthSettled, tried.month)):
         since = state.places_after(state.decision(last[-1]).cut, SubmissionOpened)
+    latest = [Submission.at(state, place) for place in since[-ROWS_SHOWN:][::-1]]
     return {
         "comparison": compared(visit, tried) if tried.draft else None,
-        "since": [Submission.at(state, place) for place in since[-ROWS_SHOWN:][::-1]],
+        "since": [(one, list(map(title_of, Changes(state, one).tables))) for one in latest],
         "since_count": len(since),
     }
 

@@ -104,7 +104,7 @@ def _tried(visit: Visit, number: int, keep_later: bool, setback: Setback | None 
     caller, may_keep = visit.caller, False
     with visit.market.scratch() as copy:
         receipt = taking_back.undo(copy, caller, number, "?", keep_later)
-        tried = told(copy.state(), caller, receipt)
+        tried = told(copy.state(), caller, receipt, "more" in visit.request.query_params)
         if not receipt.accepted and not keep_later:
             rest = taking_back.undo(copy, caller, number, "?", True)
             may_keep = rest.accepted and bool(rest.events)
