@@ -159,7 +159,7 @@ def test_two_operators_turn_four_eyes_on_issue_a_month_and_undo_its_correction(j
     expect(ana.get_by_role("status")).to_contain_text("Espera a un segundo operador")
     expect(ana.get_by_role("button", name="Aprobar")).to_have_count(0)
 
-    follow(beto, "Cierre del mes")
+    beto.goto("/inbox")
     follow(beto, "Ver la solicitud")
     expect(beto.locator(".versus")).to_contain_text("Versión 2")
     press(beto, "Aprobar y emitir")

@@ -121,7 +121,8 @@ def as_(served):
 def test_the_list_of_pages_is_whole():
     routes = {f"{method} {route.path}" for pages in SECTIONS for route in pages.routes for method in route.methods}
     signing = {"GET /sign-in", "POST /sign-in", "GET /sign-in/provider", "GET /sign-in/back", "POST /sign-out"}
-    assert routes - PAGES.keys() == {"GET /", "GET /verify", "POST /verify", *signing}
+    of_a_request = {"GET /approval", "POST /approval"}  # test_close.py has a market with one
+    assert routes - PAGES.keys() == {"GET /", "GET /verify", "POST /verify", *signing, *of_a_request}
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -18,7 +18,7 @@ FLAGS_SHOWN = 10
 
 @pages.page("/inbox", ("operator", "regulator", "participant"))
 def inbox(visit: TheVisit) -> Response:
-    items = waiting_for(visit.state, visit.caller.role, visit.caller.participant)
+    items = waiting_for(visit.state, visit.caller.role, visit.caller.participant, visit.caller.actor)
     flags = [item for item in items if item.task == "see"]
     some, paging = paged(visit, flags, FLAGS_SHOWN)
     return visit.show(
@@ -40,6 +40,8 @@ def _item(visit: Visit, item: Waiting) -> Item:
 
 def _page_of(visit: Visit, item: Waiting) -> str:
     row = item.row
+    if item.kind == "approval":
+        return visit.url("/approval", number=item.id)
     if item.kind == "proposal":
         return visit.url("/proposal", name=item.id)
     if item.kind == "claim":
@@ -69,6 +71,7 @@ def _button(item: Waiting) -> str:
         "pay": _("How to pay"),
         "post": _("See the guarantee"),
         "renew": _("See the guarantee"),
+        "approve": _("See the request"),
         "adopt": _("Adopt"),
     }[item.task]
 
