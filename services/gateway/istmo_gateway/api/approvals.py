@@ -12,6 +12,7 @@ from istmo_desk.closing.trial import TrialRun
 from istmo_desk.market import Market
 from istmo_gateway.api.answers import answer
 from istmo_gateway.api.requests import NeededReason, Operator, Overseer, Taker
+from istmo_gateway.intake import approvals
 from istmo_gateway.intake.submissions import Receipt
 from istmo_gateway.running.gateway import TheGateway
 from istmo_market.contracts.four_eyes import REQUESTS
@@ -53,14 +54,10 @@ async def read_approval(number: Number, _: Overseer, gateway: TheGateway) -> Tri
 @router.post("/approvals/{number}/approve", response_model=Receipt)
 async def approve(number: Number, caller: Operator, gateway: TheGateway) -> Response:
     """Approves it and does it; or with a 409 neither, if it is no longer what its asker saw."""
-    done = await gateway.write(lambda market: approving.approve(market, number, caller.actor))
-    await gateway.news.announce()
-    return answer(Receipt.of_submission(done))
+    return answer(await approvals.approve(gateway, caller, number))
 
 
 @router.post("/approvals/{number}/decline", response_model=Receipt)
 async def decline(number: Number, caller: Taker, gateway: TheGateway, reason: NeededReason) -> Response:
     """For any operator, and for whoever asked."""
-    done = await gateway.write(lambda market: approving.decline(market, number, caller.actor, reason))
-    await gateway.news.announce()
-    return answer(Receipt.of_submission(done))
+    return answer(await approvals.decline(gateway, caller, number, reason))

@@ -58,7 +58,8 @@ async def record(
     try:
         why = checked_reason(reason, withdraw)
         if withdraw:
-            receipt = await written(visit, lambda market: taking_back.withdraw(market, visit.caller, table, rows, why))
+            job = partial(taking_back.withdraw, caller=visit.caller, table=table, given=rows, reason=why)
+            receipt = await written(visit, job, table)
         else:
             key = str(visit.form.get("key", ""))[:64]
             receipt = await visit.gateway.submit(visit.caller, table, rows, key, reason=why or None)
@@ -81,8 +82,8 @@ def checked_reason(reason: object, is_needed: bool) -> str:
     return text
 
 
-async def written(visit: Visit, job: Callable[[Market], Receipt]) -> Receipt:
-    receipt = await visit.gateway.write(job)
+async def written(visit: Visit, job: Callable[[Market], Receipt], table: str = "") -> Receipt:
+    receipt = await visit.gateway.writing(table)(job)
     await visit.gateway.news.announce()
     return receipt
 

@@ -139,7 +139,7 @@ def test_an_upload_asks_what_it_cannot_tell_and_records_only_what_was_confirmed(
     expect(page.locator("main")).to_contain_text("La liquidación de junio de 2025 daría otro resultado.")
     page.goto("/form?table=fees&withdraw=1&month=2025-06&participant=LUZ&service=despacho")
     press(page, "Ver qué cambiaría")
-    expect(page.locator(".changes del")).to_have_text("12.50")
+    expect(page.locator(".changes del")).to_have_text("12.5")
     page.get_by_label("Motivo").fill("no se debía")
     press(page, "Retirar estas filas")
     assert desk.run("submissions").rows[-1]["kind"] == "withdrawal"

@@ -8,13 +8,14 @@ from starlette.responses import RedirectResponse, Response
 from istmo_desk.closing import approving, requests
 from istmo_desk.closing.trial import kept_trial
 from istmo_gateway.access.permissions import OVERSEERS, require
+from istmo_gateway.intake import approvals
 from istmo_gateway.intake.submissions import Receipt
 from istmo_gateway.portal.forms import title_of
 from istmo_gateway.portal.frame import Pages
 from istmo_gateway.portal.grid import paged
 from istmo_gateway.portal.pages.close import of_result, of_trial
 from istmo_gateway.portal.receipts import told
-from istmo_gateway.portal.sending import Setback, checked_reason, receipt_page, written
+from istmo_gateway.portal.sending import Setback, checked_reason, receipt_page
 from istmo_gateway.portal.visit import TheVisit, Visit
 from istmo_market.contracts import four_eyes
 
@@ -40,12 +41,11 @@ def detail(visit: TheVisit, number: Number) -> Response:
 @pages.post("/approval")
 async def answer(visit: TheVisit, number: Number) -> Response:
     require(visit.caller, "operator", "regulator")
-    actor = visit.caller.actor
     if visit.form.get("answer") == "approve":
-        receipt = await written(visit, lambda market: Receipt.of_submission(approving.approve(market, number, actor)))
+        receipt = await approvals.approve(visit.gateway, visit.caller, number)
     else:
-        why = checked_reason(visit.form.get("reason"), is_needed=True)
-        receipt = await written(visit, lambda m: Receipt.of_submission(approving.decline(m, number, actor, why)))
+        reason = checked_reason(visit.form.get("reason"), is_needed=True)
+        receipt = await approvals.decline(visit.gateway, visit.caller, number, reason)
     if receipt.submission:
         return await visit.in_lane(lambda: receipt_page(visit, told(visit.state, visit.caller, receipt), None))
     if not receipt.accepted:
