@@ -83,8 +83,8 @@ def tracked(doing: Phrase | str, items: Sequence[T]) -> Iterator[T]:
 def conclude(outcomes: Sequence[Outcome]) -> None:
     """Shows flags, a few of each kind, and every refusal. Exits with 1 if there was a refusal."""
     kinds: dict[tuple[str, str], list[str]] = {}
-    for flag in (flag for outcome in outcomes for flag in outcome.flags):
-        kinds.setdefault((flag.topic, flag.article), []).append(str(flag))
+    for text, flag in {str(flag): flag for outcome in outcomes for flag in outcome.flags}.items():
+        kinds.setdefault((flag.topic, flag.article), []).append(text)
     for flags in kinds.values():
         for text in flags[:FLAGS_SHOWN]:
             say(Phrase("Flagged: {flag}", flag=text))

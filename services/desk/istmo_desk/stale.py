@@ -14,7 +14,7 @@ from istmo_eventlog.state import State
 from istmo_eventlog.store import Span
 from istmo_exact.arrays import MISSING
 from istmo_exact.calendar import first_day, month_of
-from istmo_market.catalogue import CALCULATIONS, TABLES
+from istmo_market.catalogue import CALCULATIONS, FORUMS, TABLES
 from istmo_market.collections.payments import CONTRACT_SUSPENSIONS
 from istmo_market.contracts.contract_changes import Amendment
 from istmo_market.declaring.intake import same_rows
@@ -32,7 +32,11 @@ METERS_TRIED = 5000
 
 _AFTERWARDS = ("collections", "guarantees")
 """They work from statements. Late interest goes on the next one, so only their suspensions bear on an issued month."""
-_INPUTS = {t.fact: t for t in TABLES.values() if t.service not in _AFTERWARDS or t is CONTRACT_SUSPENSIONS}
+_SAID = [table for forum in FORUMS.values() for table in (forum.answers, forum.replies)]
+"""What an answer or a reply puts in force is recorded in a table of its own."""
+_INPUTS = {
+    t.fact: t for t in TABLES.values() if (t.service not in _AFTERWARDS or t is CONTRACT_SUSPENSIONS) and t not in _SAID
+}
 _RESULTS = {one.fact: one for one in CALCULATIONS.values() if one.service not in (*_AFTERWARDS, "settlement")}
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from istmo_collections.reports.accounts import balances
 from istmo_desk.inbox.item import Reader, Waiting
 from istmo_desk.stale import Stale, stale_months
+from istmo_eventlog.envelope import service_of
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY, hours_of, month_of
 from istmo_exact.quantities import cents, fixed
@@ -31,7 +32,6 @@ from istmo_market.offers.proposals import DECLARATION_NOTICES
 from istmo_market.settlement.versions import VERSIONS
 
 UNITS_NAMED = 8
-_SETTLED_FROM = ("contracts", "metering", "offers", "dispatch-price", "settlement", "collections")
 
 
 def declarations(reader: Reader) -> Iterator[Waiting]:
@@ -66,7 +66,17 @@ def declarations(reader: Reader) -> Iterator[Waiting]:
 
 
 def _stale(state: State) -> list[Stale]:
-    return stale_months(state)
+    """Trying a month takes seconds, so one that was found sound is tried again only after a change that bears on it."""
+    kept = state.memo.setdefault(_stale, {})
+    cut, found = kept.get((), (None, []))
+    if cut is None or any(seq > state.cut.get(stream, 0) for stream, seq in cut.items()):
+        found = stale_months(state)
+    elif any(state.cut[stream] != cut.get(stream) for stream in state.cut if service_of(stream) != "guarantees"):
+        doubted = {one.month for one in found}
+        sound = state.fold(VERSIONS).keys() - doubted
+        found = sorted([*stale_months(state, doubted), *stale_months(state, sound, since=cut)])
+    kept[()] = (state.cut, found)
+    return found
 
 
 def months(reader: Reader) -> Iterator[Waiting]:
@@ -79,7 +89,7 @@ def months(reader: Reader) -> Iterator[Waiting]:
             title = Phrase("Statements of {month:long}", month=month)
             detail = Phrase("The month has ended, and they are not issued.")
             yield reader.item("month", "issue", month, title, None, detail=detail, article="RC 14.6.1.1")
-    for month, is_certain in state.derived(_stale, _SETTLED_FROM):
+    for month, is_certain in _stale(state):
         detail = (
             Phrase("Something changed after they were issued, and settling again gives another result.")
             if is_certain

@@ -14,6 +14,7 @@ from istmo_gateway.portal.words import _, label
 from istmo_language.catalogue import declared
 from istmo_language.common import in_full
 from istmo_language.phrases import language
+from istmo_market.contracts.contracts import CONTRACT_HOURS
 from istmo_market.declaring.rows import Row, columns_of
 from istmo_market.declaring.tables import Table
 
@@ -54,7 +55,7 @@ def name_of(column: str) -> str:
         "node": _("Node of delivery"),
         "available_mw": _("Availability"),
         "reserve_mw": _("Reserve delivered"),
-        "mwh": _("Energy"),
+        "mwh": _("Energy in each hour"),
     }
     return names.get(column) or label(column)
 
@@ -112,9 +113,10 @@ def spans(table: Table[Any], rows: Sequence[Any], standing: Sequence[Any]) -> li
     names = [
         name for name in names if name != "reserve_mw" or any(row and row.reserve_mw for row in (*rows, *standing))
     ]
+    absent = _("not scheduled") if table is CONTRACT_HOURS else ""
     days: dict[dt.date, list[list[Any]]] = {}
     for row, old in zip(rows, standing, strict=True):
-        values = [(name, value_of(row, name), value_of(old, name)) for name in names]
+        values = [(name, value_of(row, name), value_of(old, name) or absent) for name in names]
         said = [Line(name_of(name), new, was if was and was != new else None) for name, new, was in values]
         runs = days.setdefault(row.date, [])
         if runs and runs[-1][2] == said and runs[-1][1] and runs[-1][1] + 1 == row.hour:

@@ -123,7 +123,7 @@ def test_hours_hold_at_once_and_the_earlier_ones_come_back_when_the_buyer_object
     expect(region(seller, "Coming hours")).to_contain_text("10 to 11 July 20257 MWh an hour336 MWh")
 
     start(buyer, "Read the terms: Hours of contract S, 10 to 11 July 2025")
-    expect(buyer.locator("del")).to_have_text(["50.00 MWh", "90.00 MWh"])
+    expect(buyer.locator("del")).to_have_text(["50.00 MWh", "90.00 MWh", "not scheduled"])
     press(buyer, "Object", "We schedule")
     buyer.goto("/contract?contract=S")
     expect(region(buyer, "Coming hours")).to_contain_text("10 July 202550 – 90 MWh an hour1,240 MWh")  # 23 × 50 + 90
@@ -204,3 +204,22 @@ def test_the_command_line_the_api_and_the_page_give_the_same_list(served, desk):
     assert [(row["id"], row["title"]) for row in rows] == [(item["id"], item["title"]) for item in items]
     assert "Availability and cost for 8 July 2025" in [item["title"] for item in items]
     assert [item["title"] for item in items if item["title"] not in agua.text("/inbox")] == []
+
+
+def test_the_operator_sees_a_flag_given_to_both_parties_once_and_marks_all_as_seen(served, desk):
+    desk.load(
+        contracts="contract,kind,seller,buyer,from,energy_rule,node,sent_by\nT,supply,AGUA,LUZ,2025-09-01,schedule,CITY,LUZ"
+    )
+    desk.load(contracts="contract,kind,seller,buyer,energy_rule\nU,supply,AGUA,MINA,schedule")
+    operator = Visitor(served, "operator")
+    assert operator.text("/notices?kind=flags").count("contract T notice 1 awaits") == 1
+    assert "contract U" in operator.text("/inbox")
+    marks = [row["id"] for row in desk.run("inbox").rows if row["kind"] == "flag"]
+    assert (
+        operator.post("/inbox/seen", flags=" ".join(marks), onward="//elsewhere.test").headers["location"]
+        == "/inbox#flags"
+    )
+    assert "contract U" not in operator.text("/inbox")
+    token = served.token("auditor", name="seen")
+    rows = served.http.get("/api/v1/tables/flags_seen", headers={"Authorization": f"Bearer {token}"}).json()["rows"]
+    assert {row["flag"] for row in rows if not row["participant"]} == set(marks)

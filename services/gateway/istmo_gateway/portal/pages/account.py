@@ -48,15 +48,17 @@ def account(visit: TheVisit, participant: str | None = None) -> Response:
     owed = [row for row in balances if row.to_pay or row.refill]
     due = min((row.due for row in owed if row.due), default=None)
     payout = min((row.payout for row in balances if row.to_receive and row.payout), default=None)
-    lacking = {row.market: row for row in sorted(cover, key=lambda row: row.short) if row.short}.values()
-    post_by = min((row.post_by for row in lacking if row.post_by and row.required > row.posted), default=None)
+    unposted = (row for row in cover if row.required > row.posted)
+    lacking = {row.market: row for row in sorted(unposted, key=lambda row: row.required - row.posted)}.values()
+    post_by = min((row.post_by for row in lacking if row.post_by), default=None)
     figures = [
         (_("To pay"), sum((row.to_pay + row.refill for row in owed), _NOTHING), deadline(visit, due)),
         (_("To receive"), sum((row.to_receive for row in balances), _NOTHING), _paid_out(day, payout)),
         (_("Guarantee cover"), sum((row.cover for row in cover if row.year == str(day.year)), _NOTHING), None),
     ]
     if lacking:
-        figures.append((_("Cover lacking"), sum(row.short for row in lacking), deadline(visit, post_by)))
+        to_post = sum(row.required - row.posted for row in lacking)
+        figures.append((_("Guarantee to post"), to_post, deadline(visit, post_by)))
     elif exposure and exposure.warning == "short":
         figures.append((_("Debt beyond the guarantee"), exposure.exposure - exposure.cover, None))
     return visit.show(

@@ -69,9 +69,9 @@ def _href(visit: Visit, month: str, participant: str, claim: str) -> str:
 
 
 def listed(visit: Visit, claim: Any) -> Item:
-    detail = f"{CONCEPTS[claim.concept].title}, {in_full(claim.month)}: {claim.reason}"
+    detail = f"{CONCEPTS[claim.concept].title}: {claim.reason}"
     href = _href(visit, claim.month, claim.participant, claim.claim)
-    return Item(_title(claim), href, detail, _badge(claim), claim.amount)
+    return Item(f"{_title(claim)}, {in_full(claim.month)}", href, detail, _badge(claim), claim.amount)
 
 
 @pages.page("/claims")

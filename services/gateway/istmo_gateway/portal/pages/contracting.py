@@ -81,6 +81,8 @@ def _form(visit: Visit, job: Job, given: Mapping[str, Any], setback: Setback | N
         row = current(visit, agreement)[0]
         now = {name: terms.value_of(row, name) for name in inputs.keys() - {"from", "buyer"}}
         inputs |= {n: inputs[n]._replace(hint=_("Now: {value}", value=v) if v else "") for n, v in now.items()}
+        inputs["from"] = inputs["from"]._replace(label=_("The change holds from"))
+        inputs["to"] = inputs["to"]._replace(label=_("The contract's new last day"), hint=_("Blank, if it stays."))
     if agreement and not agreement.contracts[1:]:
         inputs.pop("buyer", None)
     if job == "new":

@@ -133,7 +133,10 @@ def notices_grid(visit: Visit, title: str, entries: Sequence[Entry]) -> Grid:
 
 @pages.page("/notices")
 def notices(visit: TheVisit, kind: Literal["refusals", "flags"] = "refusals") -> Response:
-    some, paging = paged(visit, [entry for entry in notices_since(visit, kind) if visit.permissions.message(entry)])
+    """What one decision says to each of several parties is shown once."""
+    seen = ((entry, visit.permissions.message(entry)) for entry in notices_since(visit, kind))
+    once = {(entry.attributes["cause"], str(notice)): entry for entry, notice in seen if notice}
+    some, paging = paged(visit, list(once.values()))
     table = notices_grid(visit, _("Refusals") if kind == "refusals" else _("Flags"), some)
     table.paging = paging
     return visit.show("notices", kind=kind, table=table)
