@@ -251,7 +251,7 @@ class MeterView:
         for one in reversed(self.month.deliveries):
             if values := one.of_hour(self.span.start + hour - 1):
                 said = (_("withdrawn") if wh == WITHDRAWN else exact_kwh(wh) for wh in values)
-                text = f"{' · '.join(said)} kWh" if max(values) >= 0 else _("withdrawn")
+                text = " · ".join(said) + " kWh" * (max(values) >= 0)
                 yield self._author(one.entry), f"{label(one.source)}: {text}"
 
 
