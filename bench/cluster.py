@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
+
 from bench import history
 from bench.timing import ISTMO, Run, Samples, istmo
 from deploy import stack
@@ -38,7 +40,7 @@ def _start(log: str, disk: Path) -> Run:
     with _running("settlement", "--log", log, ISTMO_CACHE=str(disk)) as service:
         if not any('"running"' in line for line in service.stderr):
             sys.exit("settlement did not start")
-        return Run(time.perf_counter() - began, 0)
+        return Run(time.perf_counter() - began, 0, sum(psutil.Process(service.pid).cpu_times()[:2]))
 
 
 @contextmanager

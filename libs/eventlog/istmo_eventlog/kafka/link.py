@@ -119,7 +119,7 @@ class Link:
                 raise Lost(f"no answer in {patience_s:g} s")
         try:
             return future.result()
-        except (KafkaError, OSError, concurrent.futures.CancelledError) as error:
+        except Exception as error:  # not only its own kinds: aiokafka fails an assertion when no broker is listed
             raise _lost(error) from error
 
     def spawn(self, work: Coroutine[Any, Any, object]) -> None:

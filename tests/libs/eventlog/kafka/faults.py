@@ -209,7 +209,7 @@ def cut_off_service(cluster, stream):
 
 def cut_off_broker(cluster, stream):
     with cluster.network.cut_off(cluster.chance.choice(cluster.kafka.brokers).process):
-        time.sleep(cluster.chance.uniform(1, 7))
+        time.sleep(cluster.chance.uniform(1, 12))
 
 
 def fill_disk(cluster, stream):

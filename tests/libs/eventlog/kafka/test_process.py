@@ -8,8 +8,11 @@ from dataclasses import replace
 
 import httpx
 import pytest
+from aiokafka.client import AIOKafkaClient
 
 from deploy.servers import free_ports
+from istmo_eventlog.kafka.link import Link, Lost
+from istmo_eventlog.kafka.settings import Address, Settings
 from istmo_eventlog.requests import requests
 from istmo_eventlog.service import on
 from tests.libs.eventlog import toy
@@ -32,6 +35,16 @@ def test_without_kafka_a_service_is_unhealthy_tries_ever_less_often_and_still_st
         assert process.wait(60) == 0
     said = [json.loads(line) for line in output.read_text().splitlines()]
     assert [line["retry_in_s"] for line in said if line["event"] == "reconnecting"][:3] == [0.1, 0.2, 0.4]
+
+
+def test_a_cluster_that_lists_no_broker_loses_the_link_and_does_not_end_the_process():
+    """As it does for a moment when its controller has heard from none of them."""
+
+    async def ask():
+        await AIOKafkaClient(**link.options).coordinator_lookup(1, "a writer")
+
+    with Link(Address(f"127.0.0.1:{free_ports(1)[0]}", "m"), Settings()) as link, pytest.raises(Lost, match="boot"):
+        link.call(ask())
 
 
 def test_an_instance_stuck_in_a_decision_is_unhealthy_and_another_takes_over(address):
