@@ -99,7 +99,7 @@ def _like_a_register(series: Series, wh: Array) -> Phrase | None:
         is_like_one = (has_run and rises >= 3) or (is_a_day and (has_run or is_a_plant))
     else:
         is_like_one = series.sure != "named" and is_a_plant and is_a_day and has_run
-    return never_falls if wh[0] and is_like_one else None
+    return never_falls if wh[0] and is_like_one and not falls else None
 
 
 def _may_roll_over(value: int, step: int) -> bool:
