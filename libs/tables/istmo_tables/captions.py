@@ -104,7 +104,8 @@ def unit(header: str, stated: Collection[str] = ()) -> Hearing:
             is_power, is_active = name.endswith("w"), "w" in name
             if (follows and not name.endswith("wh")) or (not is_active and is_mixed):
                 continue
-            alike = [own for own in stated if not is_active or is_power == own.endswith("w")]
+            is_any = not is_active or _WORDS["of_the_values"].search(clause)
+            alike = [own for own in stated if is_any or is_power == own.endswith("w")]
             if stated and (not alike or any(own in measures.plain(caption.text) for own in alike)):
                 continue
             is_for_it = not (is_power and of_energy) or bool(_WORDS["energy"].search(clause))
@@ -131,8 +132,10 @@ def other_measure(units: dict[str, bool]) -> Hearing:
                     yield name, False
             elif alike and not follows and name not in units and not (kind(name) == "amount" and name[0] == "m"):
                 yield name, False
-        if found := _WORDS["scale"].search(clause):
-            yield found[0], False
+        has_fuel_prices = any(name in ("usd", "") for name in units)
+        for name in ("scale", *["percent"] * ("%" not in units), *["other_basis"] * (not has_fuel_prices)):
+            if found := _WORDS[name].search(clause):
+                yield found[0], False
 
     return hearing
 
@@ -172,6 +175,10 @@ def flow(clause: str, _: Caption) -> Iterator[tuple[str | None, bool]]:
     """Only a clause that says little else counts, as a company's name may have any of these words."""
     kinds = ("delivered", "received", "injection", "withdrawal")
     found = [(name, match) for name in kinds if (match := _WORDS[name].search(clause))]
+    if found[:1] and found[0][0] == "injection" and "consum" in clause:
+        return  # it speaks of both
+    if _WORDS["sent"].search(clause):
+        return
     if len(found) == 1 and is_ordinary(_without(clause, found[0][1])) and not _DATES.search(clause.partition(":")[2]):
         yield found[0][0], False
 

@@ -14,6 +14,7 @@ from istmo_tables.columns import IGNORE
 from istmo_tables.faults import Remedy, Stop, hinted, quoted
 from istmo_tables.findings import Findings
 from istmo_tables.headers import headings
+from istmo_tables.known import Known
 from istmo_tables.options import Options
 from istmo_tables.pages import Caption, Sheet
 from istmo_tables.reader import Reader
@@ -28,7 +29,7 @@ _OF_A_COPY = re.compile(
 )
 
 
-def chosen(sheets: Sequence[Sheet], findings: Findings) -> list[tuple[Sheet, str | None]]:
+def chosen(sheets: Sequence[Sheet], findings: Findings, known: Known) -> list[tuple[Sheet, str | None]]:
     """Each with its table, if a name or an option gives one.
 
     A hidden sheet is read only as a table of its own, or as another part of one, such as another month.
@@ -42,7 +43,9 @@ def chosen(sheets: Sequence[Sheet], findings: Findings) -> list[tuple[Sheet, str
             findings.note(sheet.label, Phrase("left out, as was asked"))
         elif not sheet.is_hidden or _given(sheet, options):
             found.append((sheet, table))
-        elif sheet.optional and (_subject(sheet, table) in visible or _OF_A_COPY.search(own) or not table_named(own)):
+        elif sheet.optional and (
+            _subject(sheet, table) in visible or _OF_A_COPY.search(own) or not _is_named(own, known, options)
+        ):
             remedy = Remedy("sheets", table or "", Phrase("to read it"), own)
             findings.note(sheet.label, Phrase("left out, as it is hidden"), remedy)
         else:
@@ -51,6 +54,10 @@ def chosen(sheets: Sequence[Sheet], findings: Findings) -> list[tuple[Sheet, str
             found.append((sheet, table))
     _lend_notes(found)
     return found
+
+
+def _is_named(name: str, known: Known, options: Options) -> bool:
+    return bool(table_named(name) or meters_named([name], METERS.index(known.state), options))
 
 
 def _subject(sheet: Sheet, table: str | None) -> tuple[str, str | None, Key]:

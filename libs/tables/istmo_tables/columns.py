@@ -103,6 +103,7 @@ def _lay_out(table: Table[Any], options: Options, header: Header) -> Columns:
     layout.anchor = min(declared, key=lambda at: (not declared[at].required, declared[at].type is Decimal, at))
     if layout.days:
         layout.anchor = layout.at["hour"]
+    layout.totalled = [layout.at["hour"]] if "hour" in layout.at else []
     layout.numbers = [at for at, column in declared.items() if column.type is Decimal] + layout.varying
     layout.dates = [at for at, column in declared.items() if column.type in (dt.date, dt.datetime)]
     layout.is_timed = layout.anchor in layout.dates or declared[layout.anchor].is_month or bool(layout.days)

@@ -159,6 +159,7 @@ def finding(question: str, verdict: Clue) -> Phrase:
     """How a verdict is told."""
     subject, answer = QUESTIONS[question].subject, str(verdict.answer)
     way = WAYS.get(answer) or Phrase("{answer} as {subject}", subject=subject, answer=answer)
+    way = Phrase("intervals of {minutes} minutes", minutes=answer) if question == "minutes" else way
     if question == "meter":
         return Phrase("read as the meter {meter}, since {why}", meter=verdict.answer, why=verdict.why)
     return Phrase("read with {way}, since {why}", way=way, why=verdict.why)

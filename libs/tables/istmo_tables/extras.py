@@ -2,10 +2,13 @@
 
 import re
 from bisect import bisect_right
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from istmo_exact.arrays import Mask
 from istmo_language.phrases import Phrase
 from istmo_tables import dates
 from istmo_tables.across import is_time_of_day
@@ -29,13 +32,17 @@ class Sifted(NamedTuple):
 
 def sifted(layout: Layout, page: Page) -> Sifted:
     """Only a row that lacks what every row of data has can be a total or a footnote."""
-    cells, codes = page.column(layout.anchor)
-    odd = [code for code, cell in enumerate(cells) if _is_odd(cell, layout.is_timed)]
-    if not odd:
-        return Sifted(page, [], [])
-    suspect = np.isin(codes, odd)
-    if not layout.is_timed:
+    suspect = _where(page, layout.anchor, partial(_is_odd, is_timed=layout.is_timed))
+    if suspect is not None and not layout.is_timed:
         suspect &= ~np.logical_and.reduce([page.filled([at]) for at in layout.needed or [layout.anchor]])
+    for at in layout.totalled:
+        if at != layout.anchor or not layout.is_timed:
+            said = _where(
+                page, at, lambda cell: cell not in layout.ids and str(cell)[:1].isalpha() and is_total(str(cell))
+            )
+            suspect = said if suspect is None else suspect if said is None else suspect | said
+    if suspect is None:
+        return Sifted(page, [], [])
     totals, footnotes, kept, misses = [], [], np.ones(len(page), bool), 0
     for at in np.flatnonzero(suspect).tolist():
         line, row = page.line(at), int(page.rows[at])
@@ -50,6 +57,13 @@ def sifted(layout: Layout, page: Page) -> Sifted:
             continue
         kept[at] = False
     return Sifted(page if kept.all() else page.take(np.flatnonzero(kept)), totals, footnotes)
+
+
+def _where(page: Page, at: int, test: Callable[[Cell], bool]) -> Mask | None:
+    """None for nowhere."""
+    cells, codes = page.column(at)
+    passing = [code for code, cell in enumerate(cells) if test(cell)]
+    return np.isin(codes, passing) if passing else None
 
 
 def _is_odd(cell: Cell, is_timed: bool) -> bool:

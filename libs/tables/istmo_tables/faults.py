@@ -3,7 +3,9 @@
 No cause or note spells an option. Its remedies are data, which a command words as options and a page as choices.
 """
 
+import re
 from collections.abc import Sequence
+from decimal import Decimal
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -129,7 +131,8 @@ class Unreadable(ValueError):
 
 
 def quoted(cell: object) -> str:
-    text = str(cell)
+    """A workbook's marked number is kept as `925e-1%`, so that it has no decimal mark, and is shown as 92.5%."""
+    text = re.sub(r"^-?[0-9]{1,40}e-[0-9]{1,2}(?=[^0-9]+$)", lambda found: f"{Decimal(found[0]):f}", str(cell))
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 

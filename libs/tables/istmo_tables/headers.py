@@ -1,6 +1,6 @@
 """Headers: what the columns under one hold, and how one of several rows becomes one row."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
@@ -35,6 +35,10 @@ class Layout:
     """Whether rows are by the hour or less, so that their dates lie close together."""
     needed: list[int] = field(default_factory=list)
     """All the columns that every row of data fills."""
+    totalled: list[int] = field(default_factory=list)
+    """Those in which a row that has all of them may still say `Total`."""
+    ids: Collection[str] = field(default=(), compare=False)
+    """Registered ones, which are no totals whatever they say."""
     numbers: list[int] = field(default_factory=list)
     dates: list[int] = field(default_factory=list)
     days: list[int] = field(default_factory=list)

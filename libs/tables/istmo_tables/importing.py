@@ -114,7 +114,7 @@ def _read(sheets: Sequence[Sheet], state: State, findings: Findings) -> Batch:
         if name != "ignore" and not tables().find(name):
             cause = hinted(Phrase("is not a table"), the_nearest(tables().nearest(name)))
             raise BadInput([Fault(quoted(name), None, None, cause)])
-    named = chosen(sheets, findings)
+    named = chosen(sheets, findings, market)
     # Beside readings, the stamp is about them: it must not shift the hours of the other tables.
     others = options.model_copy(update={"stamp": None}) if any(n in (READINGS, None) for _, n in named) else options
     declared = tables_among(

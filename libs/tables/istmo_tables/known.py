@@ -39,10 +39,11 @@ class Known:
         return min((m.minutes for m in (*METERS.rows(self.state), *self.rows.get(METERS.name, ()))), default=60)
 
     @cached_property
-    def _years(self) -> set[int]:
+    def _months(self) -> set[int]:
         clock = today(self.state)
-        return {int(month[:4]) for month in months_with_readings(self.state)} | ({clock.year} if clock else set())
+        return {int(m[:4]) * 12 + int(m[5:7]) for m in (*months_with_readings(self.state), *[str(clock)] * bool(clock))}
 
-    def is_near(self, day: dt.date) -> bool:
-        """Whether it is within a year of the market's readings or of its clock."""
-        return not self._years.isdisjoint(range(day.year - 1, day.year + 2))
+    def nearness(self, day: dt.date) -> int:
+        """To the market's readings or its clock: 2 within three months, 1 within two years, else 0."""
+        apart = min((abs(day.year * 12 + day.month - month) for month in self._months), default=99)
+        return (apart <= 3) + (apart <= 24)

@@ -165,7 +165,7 @@ class Notation:
         if not both or not all(first for _, _, first in both):
             return
         lasts, firsts = [last for _, last, _ in both], [cast(dt.date, first) for _, _, first in both]
-        near_last, near_first = (all(map(self._reader.known.is_near, days)) for days in (lasts, firsts))
+        near_last, near_first = (min(map(self._reader.known.nearness, days)) for days in (lasts, firsts))
         is_tighter = is_daily and _span(firsts) + 300 < _span(lasts)
         if near_first > near_last or (is_tighter and near_first == near_last):
             text, last, first = min(both)

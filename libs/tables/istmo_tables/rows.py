@@ -70,6 +70,8 @@ class Rows:
         def listener(some: Sequence[Caption]) -> Iterator[Clue]:
             zones = captions.heard(some if layout.is_daily else (), captions.zone)
             yield from (clue._replace(weight=Weight.HINT) for clue in zones if clue.answer != PANAMA.answer)
+            stamps = captions.heard(some if "hour" in layout.at and not reader.options.stamp else (), captions.stamp)
+            yield from (clue._replace(weight=Weight.HINT) for clue in stamps if clue.answer == "start")
             yield from captions.heard(some if units else (), captions.other_measure(units))
 
         reader.settle("titles", [UNOPPOSED._replace(answer="ignore")], listener)

@@ -325,6 +325,9 @@ CAPTION_WORDS = {
     "other_energy": r"reactiv[aoe]s?|aparente|apparent|bruta|gross",
     "scale": r"(?:en|in) (?:miles|millones|cientos|thousands|millions)|(?:miles|millones) de|(?:thousands|millions) of|"
     r"(?<![\d.])(?<!\d )[x×] ?\d{2,}|10\^\d",
+    "other_basis": r"(?<=/)(?:mmbtu|gal|galon|bbl|barril|ton|kg|m3|litro)|por (?:mmbtu|galon|barril|tonelada|litro)",
+    "percent": r"en (?:%|porcentaje|por ciento|p\.? ?u\.?)|in (?:%|percent)|(?<=[(\[])%",
+    "of_the_values": r"unidad(?:es)?|units?|uom|valores|values|cifras",
     "multiplier": r"multipl\w+|mult|(?:constantes?|constant|cte|factor|escala|scale|scaling|relacion|ratio|k|kh|ke|fm|"
     r"r?t[cp]|[cpv]tr?)(?= *(?:\(\w+\))?\.? *[:=]| +\d)|(?:constante|factor|relacion) del? (?:medi\w+|transf\w+|"
     r"escala|conversion|lectura|factur\w+|r?t[cp]s?)|(?:meter|scale|scaling) (?:constant|factor)|pulsos|pulses|"
@@ -341,15 +344,17 @@ CAPTION_WORDS = {
     "smec": r"smec|principal(?:es)?|main",
     "backup": r"respaldos?|back ?-?up|testigo|check meter|medidor (?:secundario|redundante)",
     "scada": r"scada",
-    "manual": r"manual(?:es|ly|mente)?|estimad[oa]s?|estimated|estimacion",
+    "manual": r"manual(?:es|ly|mente)?(?! de | del )|estimad[oa]s?|estimated|estimacion",
     "schedule": r"programad[oa]s?|scheduled",
     "delivered": r"entregad[oa]s?|delivered|wh del",
     "received": r"recibid[oa]s?|received|rec",
+    "sent": r"(?:lecturas|datos|mediciones|archivos?|readings|data|files?) (?:recibid[oa]s?|received)",
     "injection": r"inyectad[oa]s?|inyeccion(?:es)?|injected|injection|exportad[oa]s?|generad[a]s?|generacion",
     "withdrawal": r"retirad[oa]s?|retiros?|withdrawn|withdrawals?|importad[oa]s?|consumid[oa]s?|consumos? propios?",
     "register": r"acumula\w+|cumulative|accumulated|totalizador(?:es)?|registers?|odometro",
     "samples": r"instantane[oa]s?|instantaneous|muestras|samples|snapshots?",
-    "start": r"(?:hour|interval|period)[ -](?:beginning|start(?:ing)?)|(?:inicio|comienzo) del? (?:cada )?intervalo|"
+    "start": r"(?:hour|interval|period)[ -](?:beginning|start(?:ing)?)|hora (?:de inicio|inicial)(?!:)|"
+    r"(?:inicio|comienzo) del? (?:cada )?intervalo|"
     r"(?:start|beginning) of (?:the |each )?interval",
     "end": r"(?:hour|interval|period)[ -]end(?:ing)?|(?:fin|final|cierre) del? (?:cada )?intervalo|"
     r"end of (?:the |each )?interval",

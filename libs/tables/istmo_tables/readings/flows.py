@@ -38,4 +38,6 @@ def own_flow(reader: Reader[Any], meter: Meter, peak_w: dict[str, int], idle_w: 
             meter=meter.meter,
         )
         raise stop(cause, Remedy("delivered", _OTHER[str(verdict.answer)]))
+    if verdict.weight == Weight.USUAL and list(peak_w) == ["received"]:
+        reader.tell("delivered", verdict._replace(why=Phrase("it has only {flow}", flow=_NAMES[flow])))
     return flow, verdict.weight > Weight.USUAL

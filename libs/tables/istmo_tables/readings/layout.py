@@ -61,7 +61,7 @@ def plan_of_readings(meters: Collection[str], sheet: Sheet, options: Options) ->
 
 
 def _lay_out(meters: Collection[str], sheet: Sheet, options: Options, header: Header) -> ReadingColumns:
-    layout, rest = ReadingColumns(header, is_timed=True, is_daily=True), {}
+    layout, rest = ReadingColumns(header, is_daily=True, ids=meters), {}
     texts = renamed(options, header)
     by_row = any(reading_columns().find(text) == "meter" for text in texts.values())
     for at, text in texts.items():
@@ -83,7 +83,7 @@ def _lay_out(meters: Collection[str], sheet: Sheet, options: Options, header: He
     ]
     found, unknown = _values(layout, rest, () if by_row else meters, options)
     faults += [_unknown(layout, at, text, () if by_row else meters) for at, text in list(unknown.items())[:30]]
-    if not layout.time and not (layout.across and "date" in layout.fill):
+    if not (layout.time or layout.days or (layout.across and "date" in layout.fill)):
         faults.append(missing_column("end", "readings"))
     if not found and not unknown and layout.time and isinstance(options, KeysOnly):
         found = {layout.at[layout.time][0]: Channel("kwh", "interval")}  # it stands in for values, and is not read
@@ -144,7 +144,7 @@ def _values(
 
 
 def _across(layout: ReadingColumns, rest: dict[int, str], options: Options) -> dict[int, Channel]:
-    """Times of day across a row that has a date, or dates across a row that has a time of day."""
+    """Times of day across a row that has a date, dates across one that has a time of day, or both across."""
     found = {}
     if layout.time == "date" or (not layout.time and "date" in layout.fill):
         bare = {at: re.sub(r"(?i)[ _(\[]+[km]?wh?[)\]]?$|^[km]?wh?[ _]+", "", text) for at, text in rest.items()}
@@ -153,6 +153,10 @@ def _across(layout: ReadingColumns, rest: dict[int, str], options: Options) -> d
             found = {at: channel_of(rest[at].replace(bare[at], "")) or Channel() for at in day.starts}
     elif layout.time and "date" not in layout.at and "date" not in layout.fill:
         layout.days = dates_across(rest)
+        found = dict.fromkeys(layout.days, Channel())
+    elif not layout.time and "meter" in layout.at:
+        is_timed = any(written.clock for text in rest.values() if (written := dates.written(text)))
+        layout.days = dates_across(rest) if is_timed else []
         found = dict.fromkeys(layout.days, Channel())
     layout.varying += list(found)
     return found
@@ -194,6 +198,9 @@ def _finish(layout: ReadingColumns) -> None:
     layout.is_timed, layout.dates = bool(times), times
     if "date" in layout.at:
         layout.anchor = layout.at["date"][0]
+    elif not times and "meter" in layout.at:
+        layout.anchor, layout.needed = layout.at["meter"][0], layout.numbers[:1]
+    layout.totalled = [at for name in ("meter", "hour", "period", "time") for at in layout.at.get(name, ())]
     told = [named_as(layout.header[at], name) for name, places in layout.at.items() for at in places]
     for channel, places in layout.channels.items():
         first, last = layout.label(places[0]), layout.label(places[-1])

@@ -1,10 +1,10 @@
 """What the values under one header are: their meter, unit, kind and source, from the header and the text around it."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import cast
 
 from istmo_language.phrases import Phrase
-from istmo_market.metering.meters import Source
+from istmo_market.metering.meters import Meter, Source
 from istmo_tables import captions
 from istmo_tables.evidence import UNOPPOSED, Clue, Weight
 from istmo_tables.faults import Remedy, quoted, stop
@@ -14,7 +14,7 @@ from istmo_tables.pages import Caption
 from istmo_tables.reader import Reader
 from istmo_tables.readings.channels import POWER, Channel
 from istmo_tables.readings.layout import ReadingColumns
-from istmo_tables.readings.owners import one_meter
+from istmo_tables.readings.owners import named_in, one_meter
 from istmo_tables.readings.stamps import Stamps
 from istmo_tables.vocabulary import UNITS
 
@@ -97,7 +97,7 @@ class Meaning:
 
 def _against(stated: Sequence[str], some: Sequence[Caption]) -> Iterator[Clue]:
     """A header's own unit is put in doubt only by a text that says outright that the values are in another."""
-    heard = captions.heard(some, captions.unit("", stated))
+    heard = captions.heard((one._replace(kind="title") for one in some), captions.unit("", stated))
     return (clue._replace(weight=Weight.HINT) for clue in heard if clue.weight == Weight.SHOWN)
 
 
@@ -106,15 +106,24 @@ def _sources(some: Iterable[Caption]) -> Iterator[Clue]:
     return (clue for clue in captions.heard(some, captions.source) if clue.answer != "smec")
 
 
-def check_direction(reader: Reader[ReadingColumns], directions: Collection[str]) -> None:
-    """A title that speaks of one direction, over meters that all have the other."""
+def check_meters(reader: Reader[ReadingColumns], read: Mapping[str, Meter], meters: Collection[str]) -> None:
+    """A title that speaks of a direction, or of a meter, that none of those which were read has.
+
+    What a meter receives is seldom what it is there to measure, unless a header says which channel that is.
+    """
+    directions, layout = {meter.direction for meter in read.values()}, reader.layout
 
     def listener(some: Sequence[Caption]) -> Iterator[Clue]:
-        clues = [clue for clue in captions.heard(some, captions.flow) if clue.answer in ("injection", "withdrawal")]
-        if not any(clue.answer in directions for clue in clues):
-            for clue in clues:
-                why = Phrase("{why}, but its meters measure {direction:name}", why=clue.why, direction=min(directions))
+        flows = list(captions.heard(some, captions.flow))
+        if not any(clue.answer in (*directions, "delivered") for clue in flows):
+            for clue in (clue for clue in flows if clue.answer != "received" or not reader.options.delivered):
+                why = Phrase("{why}, and its meters measure {direction:name}", why=clue.why, direction=min(directions))
                 yield clue._replace(why=why)
+        named = list(named_in(meters, reader.options, some)) if layout and "meter" in layout.at else []
+        if len(read) == 1 and not any(clue.answer in read for clue in named):
+            for clue in named:
+                why = Phrase("{why}, but its rows are of {meter}", why=clue.why, meter=min(read))
+                yield clue._replace(weight=Weight.HINT, why=why)
 
-    if directions:
+    if read:
         reader.settle("titles", [UNOPPOSED._replace(answer="ignore")], listener)

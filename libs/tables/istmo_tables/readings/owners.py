@@ -57,6 +57,13 @@ def one_meter(reader: Reader[Any], meters: Collection[str]) -> str:
     return str(reader.settle("meter", clues, partial(_heard, meters, reader.options), tell=False).answer)
 
 
+def named_in(meters: Collection[str], options: Options, some: Sequence[Caption]) -> Iterator[Clue]:
+    """The registered meters that a title, or a sheet's name, shows."""
+    yield from (clue for clue in _heard(meters, options, some) if clue.weight == Weight.SHOWN and clue.answer in meters)
+    for caption in (one for one in some if one.kind == "sheet" and not one.text.isdigit()):
+        yield from (captions.clue_of(caption, id_, True) for id_ in meters_named([caption.text], meters, options))
+
+
 def _is_like_an_id(name: str, meters: Collection[str]) -> bool:
     return bool(re.fullmatch(r"[A-Z]+[-_][-A-Z0-9_]+", name) and nearest_id(name, meters))
 

@@ -9,6 +9,7 @@ import numpy as np
 from istmo_exact.arrays import Array, Mask, times
 from istmo_exact.quantities import MAX_READING_WH
 from istmo_language.phrases import Phrase
+from istmo_market.metering.meters import Meter
 from istmo_tables import dates, limits
 from istmo_tables.faults import Remedy, quoted, stop
 from istmo_tables.reader import Reader
@@ -49,8 +50,8 @@ def too_many_held() -> Exception:
 class Placer:
     def __init__(self, reader: Reader[ReadingColumns], shared: Shared) -> None:
         self.reader, self.options, self.shared, self.grid = reader, reader.options, shared, shared.grid
-        self.directions: set[str] = set()
-        """Of the meters whose values came under a header that names no flow."""
+        self.meters: dict[str, Meter] = {}
+        """Those whose values came under a header that names no flow."""
         self._held: dict[Channel, tuple[ReadingColumns, list[Points]]] = {}
         self._count, self._zeroed, self._spanned = 0, 0, 0
 
@@ -210,7 +211,7 @@ class Placer:
             self._faults(layout, points, large, cause, Remedy("unit"), register)
             points = points.only(~large)
         series = self.grid.add(self.reader, layout, points, self.lengths(points), self._sureness(layout, channel))
-        self.directions.update(one.meter.direction for one in series if not channel.flow)
+        self.meters |= {one.meter.meter: one.meter for one in series if not channel.flow}
 
     def _sureness(self, layout: ReadingColumns, channel: Channel) -> Sureness:
         is_answered = channel.values == self.options.values == "interval"

@@ -76,7 +76,7 @@ def _like_a_register(series: Series, wh: Array) -> Phrase | None:
     before, steps = wh[~is_stray][:-1], np.diff(wh[~is_stray])
     falls = [at for at in np.flatnonzero(steps < 0).tolist() if not _may_roll_over(int(before[at]), int(steps[at]))]
     rises, meter = int(np.count_nonzero(steps > 0)), series.meter.meter
-    if len(falls) > len(wh) // 200 or not rises:
+    if len(falls) > len(wh) // 200 or not (rises or (series.sure == "channel" and wh[0] and len(wh) >= 4)):
         return None
     rising = Phrase("the values of {meter} keep rising, as a cumulative register's do", meter=meter)
     never_falls = Phrase("the values of {meter} never fall, as a cumulative register's do not", meter=meter)
@@ -84,9 +84,11 @@ def _like_a_register(series: Series, wh: Array) -> Phrase | None:
     is_a_plant = series.meter.direction == "injection"
     hourly = series.reader.known.highest_wh(series.meter, series.month)
     highest = hourly * series.minutes // 60
-    is_out_of_reach = np.median(wh) > 3 * highest and highest // 4 <= steps.max() <= 2 * highest
+    is_out_of_reach = (
+        np.median(wh) > 3 * highest and (highest // 4 <= steps.max() <= 2 * highest or not rises) and highest
+    )
     if is_out_of_reach and (rises >= 3 or not is_declared):
-        return Phrase("{why}, and only their steps are of its usual size", why=never_falls)
+        return Phrase("{why}, and they are far above its usual size", why=never_falls)
     if len(wh) >= 24 and rises > len(wh) // 3:
         if not is_declared:
             return rising
@@ -99,7 +101,7 @@ def _like_a_register(series: Series, wh: Array) -> Phrase | None:
         is_like_one = (has_run and rises >= 3) or (is_a_day and (has_run or is_a_plant))
     else:
         is_like_one = series.sure != "named" and is_a_plant and is_a_day and has_run
-    return never_falls if wh[0] and is_like_one and not falls else None
+    return never_falls if wh[0] and is_like_one and rises and not falls else None
 
 
 def _may_roll_over(value: int, step: int) -> bool:

@@ -21,7 +21,7 @@ from istmo_tables.reader import HINTS, Reader, of_cell
 from istmo_tables.readings.channels import POWER, Channel
 from istmo_tables.readings.grid import Grid, Points
 from istmo_tables.readings.layout import ReadingColumns
-from istmo_tables.readings.meaning import Meaning, check_direction
+from istmo_tables.readings.meaning import Meaning, check_meters
 from istmo_tables.readings.placing import Energy, Placer, Shared, too_many_held
 from istmo_tables.readings.stamps import Stamps
 from istmo_tables.readings.times import NONE, Times, counted, on_edges
@@ -63,7 +63,7 @@ class ReadingSheet:
     def _finish(self) -> None:
         self.placer.finish()
         self.stamps.finish()
-        check_direction(self.reader, self.placer.directions)
+        check_meters(self.reader, self.placer.meters, self.grid.places)
         if self._blanks:
             self.reader.notice(Phrase("blank cells give no reading: {count:,}", count=self._blanks))
 

@@ -99,6 +99,7 @@ class Stamps:
             {"first": dates.label(first), "last": dates.label(last)},
         )
         is_early = first % DAY_SECONDS == 0 if lowest is None else lowest == 0
+        is_early &= self.times.has_day_starts or not self.times.has_day_ends or lowest == 0
         whole = Phrase("that makes whole days from {first} to {last}", **span)
         ends = []
         if step <= 3600 and first % DAY_SECONDS == step and last % DAY_SECONDS == 0:

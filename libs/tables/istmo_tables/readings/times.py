@@ -16,7 +16,7 @@ from istmo_tables.across import DAY_MINUTES, STEPS
 from istmo_tables.cells import NUMBERED_HOUR
 from istmo_tables.dates import DAY_SECONDS, DRIFT_SECONDS, PANAMA_SECONDS
 from istmo_tables.evidence import Clue, Weight
-from istmo_tables.faults import Unreadable, stop
+from istmo_tables.faults import Remedy, Unreadable, stop
 from istmo_tables.pages import Cell, Coded, Page
 from istmo_tables.reader import Reader, of_cell
 from istmo_tables.readings.layout import ReadingColumns
@@ -71,8 +71,8 @@ class Times:
         self._parts: dict[tuple[Cell, bool], Part] = {}
         self._days: dict[str, int] = {}
         self._last: dict[tuple[int | None, bool], tuple[list[Cell], Array]] = {}
-        self.has_day_ends, self.has_spans = False, False
-        """Whether a cell such as `24:00` was met, and one such as `06:00-07:00`."""
+        self.has_day_starts, self.has_day_ends, self.has_spans = False, False, False
+        """Whether a cell such as `00:00` was met, one such as `24:00`, and one such as `06:00-07:00`."""
         self.lowest_number: int | None = None
         """Of hours or periods that are counted."""
         self._is_military = False
@@ -102,12 +102,14 @@ class Times:
             self.reader.notice(Phrase("took times that are seconds off, or end at :59, to their interval's edge"))
 
     def days_across(self, layout: ReadingColumns) -> dict[int, int]:
-        """By column: the midnight that starts its date."""
+        """By column: the midnight that starts its date; or its time, if the rows have none."""
         found = {}
         for at in layout.days:
             try:
-                found[at], clock, *_ = self._part(layout.header[at], False, layout.time)
-                if clock > 0:
+                found[at], clock, offset, _ = self._part(layout.header[at], False, layout.time)
+                if not layout.time:
+                    found[at] += max(clock, 0) - (self.reader.notation.zone() if offset == NONE else offset)
+                elif clock > 0:
                     raise Unreadable(Phrase("has a time of day or a zone, where a date alone is wanted"))
             except Unreadable as error:
                 raise stop(of_cell(layout.header[at], error.cause), column=layout.label(at)) from None
@@ -126,11 +128,13 @@ class Times:
         if layout.across and (clock > 0).any():
             row = page.rows[(clock > 0)[codes].argmax()]
             raise stop(Phrase("has a time of day, though the times are across"), row=row, column=label)
-        if layout.days and (day > 0).any():
+        if layout.days and layout.time and (day > 0).any():
             row = page.rows[(day > 0)[codes].argmax()]
             raise stop(Phrase("has a date, though the dates are across"), row=row, column=label)
         if len(places) == 1:
-            first_page = self.reader.rows == self.reader.page_rows and not layout.across and (day > 0).any()
+            first_page = (
+                self.reader.rows == self.reader.page_rows and not (layout.across or layout.days) and (day > 0).any()
+            )
             if first_page and (clock == NONE).all() and (len(day) > 1 or self.reader.sheet.size):
                 cause = Phrase("has dates with no time of day, but a reading is of an hour at most")
                 raise stop(cause, row=page.rows[0], column=label)
@@ -182,6 +186,7 @@ class Times:
         if date not in self._days:
             self._days[date] = counted(dt.datetime.combine(self.reader.notation.when(cell)[0], dt.time()))
         self.has_day_ends |= seconds == DAY_SECONDS
+        self.has_day_starts |= seconds == 0
         return Part(self._days[date], seconds, offset)
 
     def _of_day(self, text: str, name: str) -> Part | None:
@@ -198,12 +203,17 @@ class Times:
             count, minutes = int(number[1]), self._period_minutes if name == "period" else 60
             if count * minutes > DAY_MINUTES:
                 cause = Phrase("is not a period from 1 to {last}", last=DAY_MINUTES // minutes)
-                raise Unreadable(cause if name == "period" else Phrase("is not an hour from 1 to 24"))
+                if name == "period":
+                    raise Unreadable(cause)
+                label = cast(ReadingColumns, self.reader.layout).time_label
+                periods = Remedy("columns", "period", Phrase("if it counts shorter periods"), label)
+                raise Unreadable(Phrase("is not an hour from 1 to 24"), periods)
             self.lowest_number = count if self.lowest_number is None else min(self.lowest_number, count)
             self.has_day_ends |= count * minutes == DAY_MINUTES
             return Part(NONE, count * minutes * 60, NONE, minutes)
         if clock := dates.clock(text):
             self.has_day_ends |= clock.seconds == DAY_SECONDS
+            self.has_day_starts |= clock.seconds == 0
             return Part(NONE, clock.seconds, NONE if clock.offset is None else clock.offset)
         if not dates.written(text):
             raise Unreadable(Phrase("is not a time of day such as 14:00, or an hour from 1 to 24"))
