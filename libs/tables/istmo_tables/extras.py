@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_right
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ class Sifted(NamedTuple):
 
 def sifted(layout: Layout, page: Page) -> Sifted:
     """Only a row that lacks what every row of data has can be a total or a footnote."""
-    suspect = _where(page, layout.anchor, partial(_is_odd, is_timed=layout.is_timed))
+    suspect = _where(page, layout.anchor, _is_no_time if layout.is_timed else _is_no_id)
     if suspect is not None and not layout.is_timed:
         suspect &= ~np.logical_and.reduce([page.filled([at]) for at in layout.needed or [layout.anchor]])
     for at in layout.totalled:
@@ -62,16 +62,21 @@ def sifted(layout: Layout, page: Page) -> Sifted:
 def _where(page: Page, at: int, test: Callable[[Cell], bool]) -> Mask | None:
     """None for nowhere."""
     cells, codes = page.column(at)
-    passing = [code for code, cell in enumerate(cells) if test(cell)]
-    return np.isin(codes, passing) if passing else None
+    return np.array(list(map(test, cells)))[codes] if any(map(test, cells)) else None
 
 
-def _is_odd(cell: Cell, is_timed: bool) -> bool:
-    if not isinstance(cell, str) or (cell[:1].isdigit() and cell[-1].isdigit() and "ota" not in cell):
-        return False
-    if is_timed:
-        return not (dates.written(cell) or dates.month(cell) or is_time_of_day(cell))
-    return not cell or " " in cell or is_total(cell) or bool(_NOTE.match(cell))
+def _is_plain(cell: Cell) -> bool:
+    return not isinstance(cell, str) or (cell[:1].isdigit() and cell[-1].isdigit() and "ota" not in cell)
+
+
+@lru_cache(maxsize=1 << 14)
+def _is_no_time(cell: Cell) -> bool:
+    return not (_is_plain(cell) or dates.written(str(cell)) or dates.month(str(cell)) or is_time_of_day(str(cell)))
+
+
+def _is_no_id(cell: Cell) -> bool:
+    text = str(cell)
+    return not _is_plain(cell) and (not text or " " in text or is_total(text) or bool(_NOTE.match(text)))
 
 
 def _is_total(layout: Layout, filled: list[tuple[int, Cell]]) -> bool:

@@ -9,6 +9,8 @@ INTERVALS = 200_000_000
 """In all the months that an import's meters touch, whether or not each interval has a reading."""
 HELD_VALUES = 10_000_000
 """In one file of registers, samples or two channels, which is held whole."""
+HELD_TIMES = 3_000_000
+"""In such a file, if its rows seldom share a time: a month of seconds."""
 RUNS = 50_000
 """In such a file: the meters, each counted again for every source and serial number."""
 MARKUP_BYTES = 32 << 20

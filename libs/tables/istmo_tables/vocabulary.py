@@ -41,6 +41,7 @@ def table_named(name: str) -> str | None:
     return tables().find(name) or (tables().find(" ".join(bare)) if bare else None)
 
 
+@lru_cache(maxsize=1 << 14)
 def is_total(text: str) -> bool:
     """As a pivot table names one: `Total M-1`, `Total general`, `M-1 Total`, `Promedio`."""
     return len(text) < 200 and bool(_TOTAL.fullmatch(fold(text)))

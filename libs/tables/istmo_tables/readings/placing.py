@@ -1,6 +1,6 @@
 """From a sheet's values to energy on the grid. Plain intervals go straight there; the rest wait for the last page."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -68,7 +68,7 @@ class Placer:
     def take(self, layout: ReadingColumns, channel: Channel, points: Points) -> None:
         """Times are intervals' starts, or instants."""
         if not channel.is_instant and not channel.flow:
-            self._place(layout, channel, self._energy(layout, channel, points))
+            self._place(layout, channel, joined(list(self._energy(layout, channel, points))))
             return
         self._count += len(points.value)
         if self._count > limits.HELD_VALUES:
@@ -80,8 +80,13 @@ class Placer:
         while self._held:
             layout, parts = self._held.pop(channel := next(iter(self._held)))
             points, parts[:] = joined(parts), []
-            found.append((channel, layout, self._energy(layout, channel, points)))
-            del points
+            for some in self._energy(layout, channel, points):
+                if channel.flow:
+                    parts.append(some)
+                else:
+                    self._place(layout, channel, some)
+            found += [(channel, layout, joined(parts))] if parts else []
+            parts.clear()
         self.place_channels(found)
         if self._zeroed:
             self.reader.notice(
@@ -139,11 +144,12 @@ class Placer:
         for at in np.unique(points.column[wrong]).tolist():
             self.reader.faults(points.row[wrong & (points.column == at)], layout.label(at), cause, *remedies)
 
-    def _energy(self, layout: ReadingColumns, channel: Channel, points: Points) -> Points:
-        """Intervals with their Wh."""
+    def _energy(self, layout: ReadingColumns, channel: Channel, points: Points) -> Iterator[Points]:
+        """Intervals with their Wh; of instants, a run at a time."""
         scale = self.scale(channel)
         if not len(points.value):
-            return points
+            yield points
+            return
         most = min(int(MAX_READING_WH * (10**6 if channel.values == "register" else 100) / scale.factor), 1 << 62)
         if points.value.max() > most or points.value.min() < -most:
             points = points._replace(value=points.value.clip(-most, most))  # still too large, and cannot overflow
@@ -152,14 +158,15 @@ class Placer:
             points = self._not_negative(layout, points, lambda some: times(some.value, *ratio))
         if channel.is_instant:
             convert = self._of_samples if channel.values == "samples" else self._of_a_register
-            return joined([convert(layout, channel, run) for run in runs(self.reader, layout, points)])
-        if channel.unit not in POWER:
-            return points if scale.factor == 1 else points._replace(value=times(points.value, *ratio))
-        wh, lengths = np.empty_like(points.value), self.lengths(points)
-        for minutes in np.unique(lengths).tolist():
-            ratio = (scale.factor * minutes / 60).as_integer_ratio()
-            wh[lengths == minutes] = times(points.value[lengths == minutes], *ratio)
-        return points._replace(value=wh)
+            yield from (convert(layout, channel, run) for run in runs(self.reader, layout, points))
+        elif channel.unit in POWER:
+            wh, lengths = np.empty_like(points.value), self.lengths(points)
+            for minutes in np.unique(lengths).tolist():
+                ratio = (scale.factor * minutes / 60).as_integer_ratio()
+                wh[lengths == minutes] = times(points.value[lengths == minutes], *ratio)
+            yield points._replace(value=wh)
+        else:
+            yield points if scale.factor == 1 else points._replace(value=times(points.value, *ratio))
 
     def _of_a_register(self, layout: ReadingColumns, channel: Channel, run: Points) -> Points:
         meter, scale = self.grid.meters[run.meter[0]], self.scale(channel)

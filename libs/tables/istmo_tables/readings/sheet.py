@@ -67,17 +67,20 @@ class ReadingSheet:
         if self._blanks:
             self.reader.notice(Phrase("blank cells give no reading: {count:,}", count=self._blanks))
 
-    def _meet(self, layout: ReadingColumns) -> Meaning:
+    def _meet(self, layout: ReadingColumns, page: Page) -> Meaning:
         instant = self.options.values in ("register", "samples")
         held = sum(len(some) for one, some in layout.channels.items() if instant or one.is_instant or one.flow)
         if held and not self._meaning and self.reader.exceeds(limits.HELD_VALUES, held, 2 * held):
             raise too_many_held()
+        times = len(page.column(layout.anchor).cells)
+        if held and times > max(len(page) // 2, limits.HELD_TIMES // 30) and self.reader.exceeds(limits.HELD_TIMES):
+            raise stop(Phrase("has more than {most:,} different times; split it", most=limits.HELD_TIMES))
         self._stamp = None
         return Meaning(self.reader, layout, self.grid.places, self.stamps)
 
     def _take(self, layout: ReadingColumns, page: Page) -> None:
         if not self._meaning or self._meaning.layout is not layout:
-            self._meaning = self._meet(layout)
+            self._meaning = self._meet(layout, page)
         meaning, serials = self._meaning, self.placer.shared.serials
         seconds, minutes = self.times.of(layout, page)
         stated = self._each(layout, page, "minutes", self._minutes)

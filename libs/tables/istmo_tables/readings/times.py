@@ -59,10 +59,17 @@ _UNREADABLE = Part(NONE, NONE, NONE)
 @lru_cache(maxsize=1 << 15)
 def _split(cell: Cell) -> tuple[str, int, int]:
     """A text that is equal for cells of one date, then the time of day and the offset. A month's files share them."""
-    if not (written := dates.written(text := str(cell))):
-        return "", NONE, NONE
-    seconds, offset = written.clock or (NONE, None)
-    return f"{written.dmy}{written.mdy}{written.ymd}{text[4:5] == '-'}", seconds, NONE if offset is None else offset
+    day, time = dates.parted(text := str(cell))
+    if not ((date := len(day) <= 10 and _date_of(day)) and (clock := dates.clock(time))):
+        date, clock = _date_of(text), written.clock if (written := dates.written(text)) else None
+    seconds, offset = clock or (NONE, None)
+    return date, seconds, NONE if offset is None else offset
+
+
+@lru_cache(maxsize=1 << 12)
+def _date_of(text: str) -> str:
+    written = dates.written(text)
+    return f"{written.dmy}{written.mdy}{written.ymd}{text[4:5] == '-'}" if written else ""
 
 
 class Times:
