@@ -61,6 +61,10 @@ QUESTIONS = {
     "source": Question(Phrase("the source"), {"": None}),
     "minutes": Question(Phrase("the length of an interval"), {"": None}),
     "stamp": Question(Phrase("the edge of the interval that a time marks"), {"start": None, "end": None}),
+    "midnight": Question(
+        Phrase("the day that 00:00 belongs to"),
+        {"closes": Phrase("if 00:00 ends the date that it is written with"), "opens": Phrase("if it begins it")},
+    ),
     "unit": Question(Phrase("the unit"), dict.fromkeys(("kwh", "mwh", "kw", "mw"))),
     "values": Question(
         Phrase("the kind of values"),
@@ -89,6 +93,8 @@ WAYS = {
     "comma": Phrase("a decimal comma"),
     "start": Phrase("each time as its interval's start"),
     "end": Phrase("each time as its interval's end"),
+    "opens": Phrase("00:00 as the start of its date"),
+    "closes": Phrase("00:00 as the end of its date"),
     "interval": Phrase("each value as its interval's own"),
     "register": Phrase("the values as a cumulative register"),
     "samples": Phrase("the values as samples of power, each holding until the next"),

@@ -77,14 +77,14 @@ class FramePage(Page):
         text = self._stacked(columns)
         separated = text.head(100).str.contains(SEPARATED).any() or text.str.contains("[.,]").any()
         used: Mark = mark() if separated else "point"
-        point = SIGNS[used][0]
-        plain = text.str.contains(f"^[0-9]{{1,10}}(?:[{point}][0-9]{{0,{places}}})?$")
+        point, most = SIGNS[used][0], min(10, 17 - places)
+        plain = text.str.contains(f"^[0-9]{{1,{most}}}(?:[{point}][0-9]{{0,{places}}})?$")
         if plain.all():
             return _counts(text if point == "." else text.str.replace(",", ".", literal=True), places), np.arange(0)
         text = text.str.strip_chars(BLANKS)
         sound = text.str.contains(f"^(?:{digits_pattern(used)})$")
         digits = text.str.replace_all(f"[^0-9{point}]", "").str.replace(point, ".", literal=True)
-        cut = digits.str.extract(rf"^([0-9]{{1,10}}(?:\.[0-9]{{0,{places + 1}}}|$))")
+        cut = digits.str.extract(rf"^([0-9]{{1,{most}}}(?:\.[0-9]{{0,{places + 1}}}|$))")
         counts = (_counts(cut.fill_null("0"), places + 1) + 5) // 10  # half up; polars itself rounds half to even
         return counts, (~sound | cut.is_null()).arg_true().to_numpy().astype(np.int64)
 

@@ -150,6 +150,9 @@ def _stacked(upper: Header, lower: Header, plan: Plan[L]) -> tuple[Header, list[
         elif not group or (is_time_of_day(below) and not plan.names(below)) or shape(below) == "date":
             cells.append(below)
             unused += [group] * bool(group)
+        elif of_units and (is_time_of_day(group) or shape(group) == "date") and not plan.names(group):
+            cells.append(group)
+            unused.append(below)
         elif measure(below) in [name for name, _ in mentions(plain(group))]:
             cells.append(group)
         elif plan.names(joined := f"{group} {below}") or (measure(below) and plan.names(group)):

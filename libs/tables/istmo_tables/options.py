@@ -50,6 +50,9 @@ class Options(Model):
     source: Source | None = Field(default=None, description="of readings that name none")
     minutes: Minutes | None = Field(default=None, description="the length of intervals that state none")
     stamp: Stamp | None = Field(default=None, description="whether a time is its interval's start or its end")
+    midnight: Literal["opens", "closes"] | None = Field(
+        default=None, description="whether 00:00 opens the date that it is written with, or closes it"
+    )
     unit: Unit | None = Field(default=None, description="of readings whose header names none")
     values: Values | None = Field(default=None, description="each interval's, a cumulative register, or power samples")
     delivered: Literal["withdrawal", "injection"] | None = Field(

@@ -61,13 +61,20 @@ class Reader(Generic[L]):
         header_row = first_header(self.sheet, self.plan)[1][-1][0]
         return (self.sheet.count_rows() - header_row) * values_in_a_row > most
 
-    def read(self, take: Callable[[L, Page], None], most_rows: int, finish: Callable[[], None] = lambda: None) -> bool:
+    def read(
+        self,
+        take: Callable[[L, Page], None],
+        most_rows: int,
+        finish: Callable[[], None] = lambda: None,
+        start: Callable[[], None] = lambda: None,
+    ) -> bool:
         """Gives every row of data to `take`. False if a fault stopped it. A small text file is split only once."""
         self.was_read = True
         too_long = stop(Phrase("has more than {most:,} rows", most=most_rows))
         try:
             if self.exceeds(most_rows, shortest_row=16 if self.table == READINGS else 2):
                 raise too_long
+            start()
             self._held = list(self.sections()) if 0 < self.sheet.size < limits.LINE_BYTES else None
             for layout, page in self.sections():
                 self.rows, self.page_rows = self.rows + len(page), len(page)

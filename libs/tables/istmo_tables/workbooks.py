@@ -120,7 +120,8 @@ def _binary(file: BinaryIO) -> Iterator[tuple[str, Rows, Extras]]:
 def shown(value: Any, number_format: str = "") -> Cell:
     """Dates become ISO text. 0.75 shown as 75% is `75%`, and 7 shown as 007 is `007`."""
     if isinstance(value, str):
-        return value
+        found = value.startswith("PT") and re.fullmatch(r"PT(\d\d)H(\d\d)M(\d\d)S", value)  # ods, from 24:00 on
+        return ":".join(found.groups()) if found else value
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):

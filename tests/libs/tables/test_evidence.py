@@ -105,7 +105,6 @@ def test_a_title_that_bears_on_no_value_is_listed_as_passed_over(title):
         ("Energía inyectada", ROW, ("titles", "ignore")),
         ("Medidor: plant", ROW, ("titles", "ignore")),
         ("Demanda máxima (kW): 25", BARE, ("unit", "kw")),
-        ("Energía en GWh", BARE, ("unit", "kwh")),
     ],
 )
 def test_a_text_that_could_change_a_value_stops_the_import_with_its_option(text, table, option, is_a_footnote):
@@ -123,6 +122,7 @@ def test_a_title_that_is_understood_is_obeyed_and_told():
     assert kwh("Zona horaria: UTC\n" + ROW) == {"city 13 07:00": 24}
     assert kwh({"city.csv": "Energía en megavatios hora\n" + BARE}) == {"city 13 12:00": 24_000}
     assert kwh("Constante: 1200\n" + ROW, multiplier=1200) == {"city 13 12:00": 28_800}
+    assert asked({"city.csv": "Energía en GWh\n" + BARE})[0][0] == "unit"
     assert "with scada as the source" in read("Fuente: SCADA\n" + ROW).notices[0]
 
 
@@ -193,7 +193,8 @@ def test_midnight_under_its_own_date_is_never_taken_for_the_days_start(order, bu
     if order == "shuffled":
         Random(1).shuffle(rows)
     text = "\n".join(["Medidor;Fecha;Hora;kWh", *(f"{m};2025-04-13;{h % 24:02}:00;{h % 5}" for m, h in rows)])
-    assert re.search("goes back to 00:00|00:00 may close its own date", faults(text, bulk=bulk))
+    assert asked(text, bulk=bulk)[0] == asked(text, bulk=bulk, stamp="end")[0] == ("midnight", "closes")
+    assert list(kwh(text, bulk=bulk, midnight="closes").items())[-1] == ("plant 14 00:00", 24 % 5)
 
 
 def register(*values, header="kWh register", first=0):
@@ -258,7 +259,7 @@ def test_samples_are_joined_across_files():
         "Medidor,Fin,kWh,kW,Vll avg,I a mean,kWh del-rec\ncity,2025-04-13 07:00,24.5,31,13790,2,90210",
         "Medidor,Fin,kWh,MW\ncity,2025-04-13 07:00,,0.0245",
         "Medidor,Fin,kWh\ncity,2025-04-13 07:00,24.5\n\n* Datos preliminares\nElaborado por: Medición\nPágina 1 de 1",
-        "<html><p>Valores en MWh<table><tr><th>Medidor<th>Fin<th>Valor<tr><td>city<td>13/04/2025 7:00<td>0,0245</table>",
+        "<p>Valores en MWh<table><tr><th>Medidor<th>Fin<th>Valor<tr><td>city<td>13/04/2025 7:00<td>0,0245</table>",
     ],
 )
 def test_an_ordinary_layout_is_read(text):

@@ -5,11 +5,13 @@ import io
 import tracemalloc
 import zipfile
 from decimal import Decimal
+from itertools import product
 
 import openpyxl
 import pytest
 
 from istmo_market.catalogue import PARAMETERS, TABLES
+from istmo_market.metering.meters import SOURCES
 from istmo_tables import limits
 from istmo_tables.faults import BadInput
 from istmo_tables.importing import read_paths, read_records, read_upload
@@ -184,6 +186,13 @@ def far_corner():
     return out.getvalue()
 
 
+def every_month():
+    """23,040 series of some 8,766 intervals."""
+    series = product(("city", "plant", "0042", "station"), range(1980, 2076), range(1, 13), SOURCES)
+    rows = (f"{meter},{year}-{month:02}-02 01:00,1,5,{source}" for meter, year, month, source in series)
+    return "\n".join(["meter,end,kwh,minutes,source", *rows]).encode()
+
+
 def bomb():
     out = io.BytesIO()
     with zipfile.ZipFile(out, "w") as archive:
@@ -200,8 +209,10 @@ def bomb():
         ("readings.csv", lambda: b"meter,end,kwh\n" + b"x" * (2 << 20), "has a row of more than"),
         ("readings.csv", lambda: b"meter,end,kwh\n" + b"x" * 10_001 + b",,", "has a cell of more than"),
         ("readings.csv", lambda: b"meter,end,kwh" + b"," * 50_000, "more than 50,000 columns"),
-        ("holidays.csv", lambda: b"date\n" + b"2025-01-01\n" * 2_000_200, "has more than 2,000,000 rows"),
+        ("holidays.csv", lambda: b"date\n" + b"2025-01-01\n" * 2_000_001, "has more than 2,000,000 rows"),
         ("readings.csv", lambda: b"meter,end,kwh" + b"," * 40_000 + b"\nx" * 600_000, "rows that have far fewer"),
+        ("readings.csv", lambda: b"meter,time,kWh register\n" + b",,1\n" * 10_000_001, "than 10,000,000 values"),
+        ("readings.csv", every_month, "past 200,000,000 intervals"),
         ("readings.xlsx", bomb, "unpacks to more than 1,024 MiB"),
         ("readings.xlsx", far_corner, "more than 20,000,000 cells"),
     ],

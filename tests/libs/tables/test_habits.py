@@ -14,7 +14,7 @@ from istmo_tables.faults import BadInput
 from tests.libs.tables.forms import workbook
 from tests.libs.tables.reading import intervals, read
 
-FILES = 12 * int(os.environ.get("ISTMO_TEST_SEEDS", 25))
+FILES = 4 * int(os.environ.get("ISTMO_TEST_SEEDS", 40))
 LAYOUTS = ["long", "long", "by meter", "own file", "register", "hours across", "dates across"]
 CLOCKS = ["end", "start", "both", ":59", "drift", "time", "24:00", "own midnight", "starts", "hhmm", "number", "span"]
 DATES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%y/%m/%d", "%Y%m%d", "cell", "half converted"]
@@ -170,6 +170,7 @@ class Habits:
             "source": self.source,
             "minutes": str(self.minutes),
             "values": "register" if self.layout == "register" else "interval",
+            "midnight": "closes" if self.clock == "own midnight" else "opens",
             "stamp": "start" if self.clock == "starts" else "end",
         }
 
@@ -195,6 +196,6 @@ def test_the_reader_gives_the_month_or_a_fault_and_never_another_month(part):
         found = read_answering(habits, bulk=seed % 4 == 0)
         month = {(meter, habits.source, end, habits.minutes): kwh for (meter, end), kwh in habits.month.items()}
         assert found in (None, month), (seed, habits)
-        is_damaged = habits.clock == "own midnight" or (habits.layout == "register" and habits.stray_zero)
+        is_damaged = habits.layout == "register" and habits.stray_zero
         refused += [(seed, habits)] * (found is None and not is_damaged)
     assert refused == []

@@ -25,7 +25,7 @@ IDLE_PERCENT = 5
 """Of a unit's effective power: the most that it is taken to draw while idle."""
 
 _DIGITS = {"wh": 0, "kwh": 3, "mwh": 6, "kw": 3, "mw": 6}
-_FINE_PLACES = 8
+_FINE_PLACES, _FINEST_PLACES = 8, 11
 
 Energy = tuple[Channel, ReadingColumns, Points]
 
@@ -58,6 +58,8 @@ class Placer:
     def scale(self, channel: Channel) -> Scale:
         digits, multiplier = _DIGITS[str(channel.unit)], Fraction(self.options.multiplier or 1)
         places = _FINE_PLACES if multiplier != 1 or channel.unit in POWER else digits
+        if multiplier > 1:
+            places = min(max(places, digits + len(str(int(multiplier)))), _FINEST_PLACES)
         return Scale(places, multiplier * Fraction(10) ** (digits - places))
 
     def lengths(self, points: Points, by_end: bool = False) -> Array:

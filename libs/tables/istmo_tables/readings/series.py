@@ -72,14 +72,17 @@ def _like_a_register(series: Series, wh: Array) -> Phrase | None:
         return None
     is_zero = np.concatenate([[False], wh == 0, [False]])
     is_stray = is_zero[1:-1] & ~is_zero[:-2] & ~is_zero[2:]
-    is_stray[[0, -1]] = False
+    is_stray[[0, -1]] &= len(wh) > 3 and 20 * np.diff(wh[wh > 0]).max(initial=0) < np.median(wh)
     before, steps = wh[~is_stray][:-1], np.diff(wh[~is_stray])
+    if not len(steps):
+        return None
     falls = [at for at in np.flatnonzero(steps < 0).tolist() if not _may_roll_over(int(before[at]), int(steps[at]))]
     rises, meter = int(np.count_nonzero(steps > 0)), series.meter.meter
     if len(falls) > len(wh) // 200 or not (rises or (series.sure == "channel" and wh[0] and len(wh) >= 4)):
         return None
     rising = Phrase("the values of {meter} keep rising, as a cumulative register's do", meter=meter)
     never_falls = Phrase("the values of {meter} never fall, as a cumulative register's do not", meter=meter)
+    first = wh[~is_stray][0]
     is_declared, is_a_day = series.sure in ("declared", "named"), len(wh) * series.minutes >= 1380
     is_a_plant = series.meter.direction == "injection"
     hourly = series.reader.known.highest_wh(series.meter, series.month)
@@ -100,8 +103,8 @@ def _like_a_register(series: Series, wh: Array) -> Phrase | None:
     if series.sure == "channel":
         is_like_one = (has_run and rises >= 3) or (is_a_day and (has_run or is_a_plant))
     else:
-        is_like_one = series.sure != "named" and is_a_plant and is_a_day and has_run
-    return never_falls if wh[0] and is_like_one and rises and not falls else None
+        is_like_one = is_a_day and has_run and (not is_declared or (series.sure == "declared" and is_a_plant))
+    return never_falls if first and is_like_one and rises and not falls else None
 
 
 def _may_roll_over(value: int, step: int) -> bool:

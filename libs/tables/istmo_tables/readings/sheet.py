@@ -25,6 +25,7 @@ from istmo_tables.readings.meaning import Meaning, check_meters
 from istmo_tables.readings.placing import Energy, Placer, Shared, too_many_held
 from istmo_tables.readings.stamps import Stamps
 from istmo_tables.readings.times import NONE, Times, counted, on_edges
+from istmo_tables.sections import first_header
 from istmo_tables.vocabulary import UNITS
 from istmo_tables.words import fold, nearest_id
 
@@ -58,7 +59,18 @@ class ReadingSheet:
         self._blanks = 0
 
     def read(self) -> None:
-        self.reader.read(self._take, limits.READING_ROWS, self._finish)
+        self.reader.read(self._take, limits.READING_ROWS, self._finish, self._check_size)
+
+    def _held_in_a_row(self, layout: ReadingColumns) -> int:
+        """The values that must wait for the last page, as far as the header and the options show."""
+        instant = self.options.values in ("register", "samples")
+        return sum(len(some) for one, some in layout.channels.items() if instant or one.is_instant or one.flow)
+
+    def _check_size(self) -> None:
+        if self.reader.sheet.size > limits.HELD_VALUES:
+            held = self._held_in_a_row(first_header(self.reader.sheet, self.reader.plan)[0])
+            if held and self.reader.exceeds(limits.HELD_VALUES, held, 2 * held):
+                raise too_many_held()
 
     def _finish(self) -> None:
         self.placer.finish()
@@ -68,10 +80,7 @@ class ReadingSheet:
             self.reader.notice(Phrase("blank cells give no reading: {count:,}", count=self._blanks))
 
     def _meet(self, layout: ReadingColumns, page: Page) -> Meaning:
-        instant = self.options.values in ("register", "samples")
-        held = sum(len(some) for one, some in layout.channels.items() if instant or one.is_instant or one.flow)
-        if held and not self._meaning and self.reader.exceeds(limits.HELD_VALUES, held, 2 * held):
-            raise too_many_held()
+        held = self._held_in_a_row(layout)
         times = len(page.column(layout.anchor).cells)
         if held and times > max(len(page) // 2, limits.HELD_TIMES // 30) and self.reader.exceeds(limits.HELD_TIMES):
             raise stop(Phrase("has more than {most:,} different times; split it", most=limits.HELD_TIMES))

@@ -10,7 +10,7 @@ from istmo_exact.arrays import Array
 from istmo_language.phrases import Phrase
 from istmo_tables import captions, dates
 from istmo_tables.dates import DAY_SECONDS
-from istmo_tables.evidence import Clue, Weight
+from istmo_tables.evidence import UNOPPOSED, Clue, Weight
 from istmo_tables.faults import Remedy, Stop
 from istmo_tables.options import Stamp
 from istmo_tables.reader import Reader
@@ -20,6 +20,7 @@ from istmo_tables.readings.times import NONE, STEP_SECONDS, Times, on_edges
 ROWS_CARRIED = 20_000
 """From one page to the next, so that a day that spans both is seen whole."""
 
+_NO_ORDER = Phrase("its rows are in no order, and 00:00 may close its own date")
 _INSTANTS = (
     Remedy("values", "register", Phrase("for a cumulative register")),
     Remedy("values", "samples", Phrase("for samples of power")),
@@ -36,6 +37,8 @@ class Stamps:
     def __init__(self, reader: Reader[ReadingColumns], times: Times) -> None:
         self.reader, self.times = reader, times
         self._span: dict[Stamp, tuple[int, int]] = {}
+        self._far = 0
+        """Positive if more than a quarter of the changes of time are of over an hour, where dates have a column."""
         self._carried = np.zeros((3, 0), np.int64)
 
     @cached_property
@@ -80,6 +83,14 @@ class Stamps:
                 reader.settle("stamp", [Clue(Weight.STATED, layout.stamp, why)])
             return layout.stamp
         clues = list(self._clues(layout)) if reader.looks_into("stamp") else []
+        is_inferred = [clue.answer for clue in clues] == ["start"] and not reader.options.stamp
+        if (
+            is_inferred
+            and self.times.lowest_number is None
+            and _has_two_columns(layout)
+            and not self._survey.is_in_order
+        ):
+            self._ask_of_midnight(Clue(Weight.HINT, "closes", _NO_ORDER, row, layout.time_label))
         if self.times.has_spans:
             return reader.options.stamp or "end"
         try:
@@ -117,8 +128,6 @@ class Stamps:
                 Phrase("its times run from {first} to {last}, as the starts of whole days do", **span),
             )
             yield from (Clue(Weight.SHOWN, "end", why) for why in ends)
-            if lowest is None and (layout.days or "date" in layout.at) and not self._survey.is_in_order:
-                yield Clue(Weight.SHOWN, None, Phrase("its rows are in no order, and 00:00 may close its own date"))
         elif ends and not is_early:
             yield Clue(Weight.SHOWN, "end", ends[0])
         elif lowest:
@@ -143,17 +152,30 @@ class Stamps:
         own = (rows, seconds, np.broadcast_to(owners, len(rows)))
         carried, self._carried = self._carried, np.array([each[-ROWS_CARRIED:] for each in own])
         moves = abs(np.diff(seconds, prepend=carried[1, -1] if carried.size else seconds[0]))
+        if self.reader.options.midnight == "closes":
+            leaps = (moves > DAY_SECONDS) & (moves <= DAY_SECONDS + 3600) & (seconds % DAY_SECONDS == 0)
+            if 0 < 2 * leaps.sum() >= (seconds % DAY_SECONDS == 0).sum():
+                why = Phrase("00:00 follows the last times of the date before")
+                self._ask_of_midnight(Clue(Weight.SHOWN, "opens", why, int(rows[leaps.argmax()]), layout.time_label))
+        if _has_two_columns(layout):
+            self._far += 4 * int((moves > 3660).sum()) - int((moves > 0).sum())
         if (moves[moves > DAY_SECONDS - 3700] < DAY_SECONDS).any():
             every = np.hstack([carried, own])
             rows, seconds, owners = every[:, np.argsort(every[2], kind="stable")]
             seconds = on_edges(seconds)
             wrong = [*rows[_goes_back(seconds, owners)], *rows[::-1][_goes_back(seconds[::-1], owners[::-1])]]
-            cause = Phrase("goes back to 00:00 of the same date; a day ends at 24:00, or at 00:00 of the next date")
-            self.reader.faults(sorted(set(wrong)), layout.time_label, cause)
+            if wrong:
+                why = Phrase("goes back to 00:00 of the same date, where a day ends at 24:00 or on the next date")
+                self._ask_of_midnight(Clue(Weight.HINT, "closes", why, int(min(wrong)), layout.time_label))
+
+    def _ask_of_midnight(self, clue: Clue) -> None:
+        self.reader.settle("midnight", [clue, UNOPPOSED._replace(answer="opens")])
 
     def finish(self) -> None:
         """A source that has moved from starts to ends, or back, spills one interval into another day."""
         for stamp, (first, last) in self._span.items():
+            if stamp == "end" and self._far > 0 and first % DAY_SECONDS == 0 and -last % DAY_SECONDS in STEP_SECONDS:
+                self._ask_of_midnight(Clue(Weight.HINT, "closes", _NO_ORDER))
             if stamp == "end" and first % DAY_SECONDS == 0 and last - first >= DAY_SECONDS - 3600:
                 text = Phrase(
                     "{time} was read as an interval's end, so that reading falls on the day before the others; "
@@ -168,6 +190,11 @@ class Stamps:
                     time=dates.label(last),
                 )
                 self.reader.notice(text)
+
+
+def _has_two_columns(layout: ReadingColumns) -> bool:
+    """One for the date and one for the time of day, which is where a day's 00:00 is apt to keep that day's date."""
+    return layout.time not in ("", "date") and bool(layout.days or "date" in layout.at)
 
 
 def _goes_back(seconds: Array, owners: Array) -> Array:

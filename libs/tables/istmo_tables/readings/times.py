@@ -128,6 +128,10 @@ class Times:
             places.insert(0, layout.at["date"][0] if "date" in layout.at else None)
         parts, codes = self._read(layout, page, places[-1], len(places) > 1, quiet)
         day, clock, offset, minutes = parts.T
+        if self.reader.options.midnight == "closes" and name != "start" and not layout.across:
+            is_midnight = ((clock == 0) | ((clock == NONE) & (day != NONE))) & (minutes == 0)
+            clock = np.where(is_midnight & ((clock > 0).any() | (clock == 0)), DAY_SECONDS, clock)
+            self.has_day_starts, self.has_day_ends = False, self.has_day_ends or bool(is_midnight.any())
         is_zoned = name == "utc_time" or (offset != NONE).all()
         zone = 0 if is_zoned else self.reader.notation.zone(name == "local_time")
         shift = np.maximum(clock, 0) + PANAMA_SECONDS - np.where(offset == NONE, zone, offset)

@@ -38,6 +38,7 @@ ColumnOption = Annotated[list[str] | None, _says("A column's name, meter:ID, or 
 MeterOption = Annotated[str | None, _says("The meter, for a file of one meter's readings.", "ID")]
 SourceOption = Annotated[str | None, _says("Of readings that name none: smec, backup, scada...", "NAME")]
 MinutesOption = Annotated[str | None, _says("The length of each interval.", "5|15|30|60")]
+MidnightOption = Annotated[str | None, _says("Whether 00:00 opens its date or closes it.", "opens|closes")]
 StampOption = Annotated[str | None, _says("Which edge of its interval a time is.", "start|end")]
 
 
@@ -68,6 +69,7 @@ def import_(
     source: SourceOption = None,
     minutes: MinutesOption = None,
     stamp: StampOption = None,
+    midnight: MidnightOption = None,
     unit: Annotated[str | None, _says("Of readings: wh, kwh, mwh, kw or mw.", "UNIT")] = None,
     values: Annotated[str | None, _says("interval, register (cumulative) or samples (of power).", "KIND")] = None,
     delivered: Annotated[str | None, _says("What a delivered channel is: withdrawal or injection.", "FLOW")] = None,

@@ -52,6 +52,7 @@ def withdraw(
     source: loading.SourceOption = None,
     minutes: loading.MinutesOption = None,
     stamp: loading.StampOption = None,
+    midnight: loading.MidnightOption = None,
     log: LogOption = DEFAULT_LOG,
 ) -> None:
     """Take rows back. A file needs only the key's columns; for readings, meter, end and source."""
