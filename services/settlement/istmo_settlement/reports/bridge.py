@@ -135,7 +135,7 @@ def _titles(who: str, *months: MarketMonth) -> dict[str, Phrase]:
         return {name: rounded(Fraction(one, 10**6), 0) for name, one in zip(("before", "after"), wh, strict=True)}
 
     given, bought = mwh(_metered_wh), mwh(_contracted_wh)
-    taken, sold = ({name: -min(one, 0) for name, one in figures.items()} for figures in (given, bought))
+    taken, sold = ({name: max(-one, Decimal()) for name, one in figures.items()} for figures in (given, bought))
     was, now = (rounded(Fraction(sum(month.price_e4), len(month.price_e4) * 10**4), 2) for month in months)
     return {
         "price": Phrase("bridge.price", before=was, after=now),

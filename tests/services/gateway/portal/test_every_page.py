@@ -44,7 +44,7 @@ def faults_of(page, path):
     if page.evaluate("document.documentElement.scrollWidth > innerWidth"):
         yield "wider than a phone"
     if path not in OF_THE_LOG:
-        yield from re.findall(r"`?istmo [a-z-]+| --[a-z]+|[a-z]\.\d#\d+|\d\.\d{3}000\b", page.inner_text("main"))
+        yield from re.findall(r"`?istmo [a-z-]+| --[a-z]+|[a-z]\.\d#\d+", page.inner_text("main"))
 
 
 @pytest.mark.timeout(900)

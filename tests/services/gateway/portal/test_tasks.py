@@ -175,7 +175,7 @@ def test_a_regulator_goes_from_the_months_charts_to_an_hours_merit_order(june, s
     page = sign_in(june, "regulator")
     link(page, "Market").click()
     expect(page.locator(".figures dd")).to_contain_text(["100.00", "100.00", "144,000", "200.0"])
-    expect(page.get_by_role("img", name="Hydro 93,600 MWh, Thermal 50,400 MWh")).to_be_visible()
+    expect(page.get_by_role("group", name="Hydro 93,600 MWh, Thermal 50,400 MWh")).to_be_visible()
     page.get_by_role("table").get_by_role("link", name="2025-06-03").click()
     page.get_by_role("table").get_by_role("link", name="Hour 14").click()
     expect(page.locator(".figures dd")).to_contain_text(["100.0000", "GAS", "200.0", "220.0"])
