@@ -8,7 +8,8 @@ from pydantic import Field
 from starlette.responses import PlainTextResponse, Response
 
 from istmo_desk.market import Market
-from istmo_eventlog.messages import Model
+from istmo_eventlog.log import Unavailable
+from istmo_eventlog.messages import Model, Refusal
 from istmo_eventlog.state import State
 from istmo_exact.calendar import Date, days_of
 from istmo_exact.quantities import fixed
@@ -83,7 +84,14 @@ async def hours(month: InMonth, gateway: TheGateway, version: Version = None, fo
 @router.get("/keys", response_class=PlainTextResponse)
 async def keys(gateway: TheGateway) -> str:
     """In PEM: the key that signs documents and packs, and those that signed before it."""
-    return await gateway.read(lambda _: public_pems(gateway.settings.log))
+
+    def read(_: Market) -> str:
+        try:
+            return public_pems(gateway.settings.log)
+        except Unavailable:
+            raise Refusal("documents.nothing_signed") from None
+
+    return await gateway.read(read)
 
 
 def _hours(state: State, closing: MonthSettled) -> list[answers.Row]:
