@@ -5,7 +5,7 @@ A clause shows something only if it is understood as being about the table's val
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 from istmo_language.phrases import Phrase
 from istmo_tables import measures
@@ -40,7 +40,7 @@ def text_of(line: Line) -> str:
 
 def heard(captions: Iterable[Caption], hearing: Hearing) -> Iterator[Clue]:
     for caption in captions:
-        for clause in _clauses(caption.text):
+        for clause in _clauses(reduce(lambda text, id_: text.replace(id_, " "), caption.ids, caption.text)):
             for answer, outright in hearing(clause, caption):
                 is_shown = outright and caption.kind != "aside" and not _WORDS["denial"].search(clause)
                 yield clue_of(caption, answer, is_shown)

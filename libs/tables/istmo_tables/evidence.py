@@ -148,9 +148,9 @@ def remedies(question: str, likely: Sequence[str | None] = ()) -> list[Remedy]:
 
 def _check_fit(question: str, clues: Sequence[Clue], options: Options) -> None:
     """A saved mapping remembers what its file showed, so that it answers only for files that show the same."""
-    expected = options.shows.get(question)
-    for clue in clues if expected is not None else ():
-        if Weight.USUAL < clue.weight < Weight.STATED and clue.answer and clue.answer not in str(expected).split("|"):
+    expected = [*options.shows.get(question, "").split("|"), options.answer(question)]
+    for clue in clues if question in options.shows else ():
+        if Weight.USUAL < clue.weight < Weight.STATED and clue.answer and clue.answer not in expected:
             cause = Phrase(
                 "does not fit its mapping as to {subject}, since {why}; "
                 "if the feed has changed, save its mapping again",

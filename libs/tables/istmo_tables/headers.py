@@ -123,7 +123,10 @@ def _continues(upper: Header, lower: Header, plan: Plan[L]) -> bool:
         return False
     if len(above) == 1 and next((cell for cell in upper[: lower.index(filled[0]) + 1] if cell), None):
         return False
-    if any(map(_qualifies, filled)) and all(_qualifies(cell) or key(cell) in _OF_UNITS for cell in filled):
+    is_ruled = not "".join(filled).strip("-")
+    if is_ruled or (
+        any(map(_qualifies, filled)) and all(_qualifies(cell) or key(cell) in _OF_UNITS for cell in filled)
+    ):
         return True
     if any(shape(cell) in ("number", "date") and not plan.names(cell) for cell in above):
         return False

@@ -155,6 +155,8 @@ class Caption(NamedTuple):
     """A row of the sheet; the name of the sheet or of its file; or a remark, which need not be about the values."""
     where: Phrase
     row: int | None = None
+    ids: tuple[str, ...] = ()
+    """The registered ones in it, whose words mean nothing."""
 
     @classmethod
     def in_row(cls, text: str, row: int, kind: Literal["title", "aside"] = "title") -> "Caption":

@@ -40,6 +40,7 @@ class Reader(Generic[L]):
         self.rows, self.page_rows, self.was_read = 0, 0, False
         self.kin: Sequence[Reader[Any]] = ()
         """The import's sheets that were saved alike."""
+        self.ids_in: Callable[[str], tuple[str, ...]] = lambda _: ()
         self.layout: L | None = None
         """That of the rows being taken."""
         self._said: dict[Phrase, None] = {}
@@ -160,7 +161,8 @@ class Reader(Generic[L]):
         self._remember(question, every)
         if listener:
             self._settled[question, tuple(every)] = listener, verdict
-        self._understood.add(verdict.why.values.get("text"))
+        agreeing = (clue for clue in every if clue.answer == verdict.answer and verdict.weight > Weight.USUAL)
+        self._understood.update(clue.why.values.get("text") for clue in agreeing)
         given = self.options.answer(question)
         if verdict.weight == Weight.SHOWN and tell:
             self.tell(question, verdict)
@@ -178,6 +180,7 @@ class Reader(Generic[L]):
 
     def _heard(self, question: str, listener: Listener | None, some: Sequence[Caption]) -> list[Clue]:
         is_heeded = not self.options.titles or question == "titles"
+        some = [caption._replace(ids=self.ids_in(caption.text)) for caption in some] if listener else ()
         return [clue for clue in (listener(some) if listener else ()) if is_heeded or clue.weight > Weight.HINT]
 
     def _remember(self, question: str, clues: Iterable[Clue]) -> None:

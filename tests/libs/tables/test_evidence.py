@@ -248,6 +248,7 @@ def test_samples_are_joined_across_files():
     [
         "Fin;city\n;MWh\n2025-04-13 07:00;0,0245",
         "Medidor,Fin,Energía\n,,Wh\ncity,2025-04-13 07:00,24500",
+        "Medidor,Fin,kWh\n,,-\ncity,2025-04-13 07:00,24.5",
         ",city,,\nFin,kWh,kVARh\n2025-04-13 07:00,24.5,3",
         ",Activa,Reactiva\nFin,city,city\n2025-04-13 07:00,24.5,3",
         "Medidor,Inicio,Fin,kWh\ncity,2025-04-13 06:00,2025-04-13 06:59,24.5",
@@ -295,3 +296,9 @@ def test_no_cause_or_note_spells_an_option_and_each_is_in_spanish_too():
     with speaking("es"):
         assert str(caught.value.faults[0].cause).endswith("así que hay duda sobre el multiplicador")
         assert "use --multiplier 1200, o --multiplier 1 si los valores ya lo incluyen" in str(caught.value)
+
+
+def test_the_words_of_a_meters_id_say_nothing_of_its_values():
+    meters = "meter,participant,node,direction\nCT_2-RESPALDO,DIS,N,withdrawal"
+    files = {"meters.csv": meters, "CT_2-RESPALDO.csv": "Medidor: CT_2-RESPALDO\n" + BARE}
+    assert intervals(read(files)) == {("CT_2-RESPALDO", "smec", NOON, 60): 24}

@@ -35,6 +35,11 @@ def meters_named(texts: Iterable[str], meters: Collection[str], options: Options
     return {id_ for id_ in found if not any(id_ != longer and id_ in longer for longer in found)}
 
 
+def ids_in(meters: Collection[str], options: Options, text: str) -> tuple[str, ...]:
+    found = meters_named([text], meters, options) | meters_named([text], meters, options, title=True)
+    return tuple(sorted(id_ for id_ in found if not id_.isdigit()))
+
+
 def _says_nothing(text: str) -> bool:
     numbers, rest = re.findall(r"\d+", text), " ".join(without_extras(text))
     dated = not numbers or any(len(number) >= 4 for number in numbers)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from decimal import Decimal
+from functools import cache, partial
 from typing import cast
 
 import numpy as np
@@ -22,6 +23,7 @@ from istmo_tables.readings.channels import POWER, Channel
 from istmo_tables.readings.grid import Grid, Points
 from istmo_tables.readings.layout import ReadingColumns
 from istmo_tables.readings.meaning import Meaning, check_meters
+from istmo_tables.readings.owners import ids_in
 from istmo_tables.readings.placing import Energy, Placer, Shared, too_many_held
 from istmo_tables.readings.stamps import Stamps
 from istmo_tables.readings.times import NONE, Times, counted, on_edges
@@ -57,6 +59,7 @@ class ReadingSheet:
         self._meaning: Meaning | None = None
         self._stamp: Stamp | None = None
         self._blanks = 0
+        reader.ids_in = cache(partial(ids_in, self.grid.places, self.options))
 
     def read(self) -> None:
         self.reader.read(self._take, limits.READING_ROWS, self._finish, self._check_size)
