@@ -13,7 +13,7 @@ from istmo_desk.closing.trial import issue_month
 from istmo_desk.market import Market
 from istmo_exact.calendar import Date
 from istmo_gateway.api.answers import answer
-from istmo_gateway.api.requests import Digest, Future, InMonth, Operator, period_of
+from istmo_gateway.api.requests import MAY_WAIT, Digest, Future, InMonth, Operator, period_of
 from istmo_gateway.intake.submissions import Receipt
 from istmo_gateway.problems import Declined
 from istmo_gateway.running.gateway import Gateway, TheGateway
@@ -30,7 +30,7 @@ class Settled(Receipt):
     readiness: list[Finding] = Field(default=[], description="as the report of that name")
 
 
-@router.post("/settlements/{month}", response_model=Settled)
+@router.post("/settlements/{month}", response_model=Settled, responses=MAY_WAIT)
 async def settle(month: InMonth, caller: Operator, gateway: TheGateway, trial: Digest = None) -> Response:
     """Prices a month and issues its statements, unless they would equal the last. Four eyes make it a request."""
 

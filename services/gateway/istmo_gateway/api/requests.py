@@ -1,11 +1,12 @@
 """What many routes take from a request."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Path, Query, Request
 
 from istmo_exact.calendar import Month
 from istmo_gateway.access.permissions import OVERSEERS, READERS, require
+from istmo_gateway.intake.submissions import Receipt
 from istmo_gateway.problems import Declined
 from istmo_language.phrases import Invalid
 from istmo_market.contracts.access import Caller
@@ -44,6 +45,10 @@ Reason = Annotated[str | None, _REASON]
 NeededReason = Annotated[str, _REASON]
 Check = Annotated[bool, Query(description="Give the receipt, and record nothing.")]
 Format = Annotated[Literal["json", "csv"], Query(description="CSV is every row, in one answer.")]
+
+MAY_WAIT: dict[int | str, dict[str, Any]] = {
+    202: {"model": Receipt, "description": "Nothing is done until a second operator approves its `request`."}
+}
 
 
 def period_of(kind: Period, text: str) -> str:

@@ -18,7 +18,7 @@ from istmo_eventlog.messages import Model, Refusal
 from istmo_exact.calendar import Month
 from istmo_gateway.access.permissions import Permissions, check_taker
 from istmo_gateway.api import answers
-from istmo_gateway.api.requests import PAGE, Anyone, Check, Format, Limit, NeededReason
+from istmo_gateway.api.requests import MAY_WAIT, PAGE, Anyone, Check, Format, Limit, NeededReason
 from istmo_gateway.api.tables import body_of
 from istmo_gateway.intake import taking_back
 from istmo_gateway.intake.submissions import Receipt, sees
@@ -81,7 +81,7 @@ async def read_submission(
     return _answer(listing.ValueChange, await gateway.work(found), limit, format, after + limit)
 
 
-@router.post("/submissions/{number}/undo", response_model=Receipt)
+@router.post("/submissions/{number}/undo", response_model=Receipt, responses=MAY_WAIT)
 async def undo(
     number: Number,
     caller: Anyone,
@@ -96,7 +96,7 @@ async def undo(
     )
 
 
-@router.post("/withdrawals/{table}", response_model=Receipt)
+@router.post("/withdrawals/{table}", response_model=Receipt, responses=MAY_WAIT)
 async def withdraw(
     table: str, request: Request, caller: Anyone, gateway: TheGateway, reason: NeededReason, check: Check = False
 ) -> Response:
