@@ -7,6 +7,7 @@ from functools import partial
 from itertools import islice
 from typing import Any, Literal, NamedTuple
 
+from istmo_desk.flags import mark_of
 from istmo_desk.submissions.changes import Changes
 from istmo_desk.submissions.listing import differences, shifts_of, table_named
 from istmo_desk.submissions.register import Submission, numbered
@@ -24,6 +25,8 @@ from istmo_market.declaring.taking_back import Shift
 
 ROWS_TOLD, ROWS_TOLD_ON_REQUEST = 12, 2000
 """Of each table."""
+_OF_WAITING = ("proposals.waits", "proposals.waits_until", "proposals.waits_because")
+"""A receipt lists those proposals themselves."""
 
 
 class Value(NamedTuple):
@@ -52,6 +55,8 @@ class Told:
 
 def told(state: State, caller: Caller, receipt: Receipt, more: bool = False) -> Told:
     most = ROWS_TOLD_ON_REQUEST if more else ROWS_TOLD
+    flags = {mark_of(flag): flag for flag in receipt.flags if not (receipt.pending and flag.code in _OF_WAITING)}
+    receipt = receipt.model_copy(update={"flags": list(flags.values())})  # each party's copy reads the same
     if receipt.submission is None:
         return Told(receipt)
     submission = numbered(state, receipt.submission)

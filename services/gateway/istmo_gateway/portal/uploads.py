@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from starlette.datastructures import UploadFile
 
+from istmo_gateway.portal.forms import row_of
 from istmo_gateway.portal.grid import shown
 from istmo_gateway.portal.visit import Visit
 from istmo_gateway.portal.words import _, label
 from istmo_gateway.problems import Declined, Problem, Way
 from istmo_language.phrases import Phrase
 from istmo_market.declaring.rows import columns_of
+from istmo_tables.columns import IGNORE
 from istmo_tables.evidence import QUESTIONS
 from istmo_tables.options import Options
 
@@ -53,25 +55,28 @@ class Question(NamedTuple):
     """Whether the sender may have to type another."""
 
 
-def questions(problem: Problem) -> list[Question]:
+def questions(problem: Problem, table: str) -> list[Question]:
     """One for each option that would settle a fault. The page itself has said which table it is."""
     ways: dict[tuple[str, str], list[Way]] = {}
     for way in (way for fault in problem.faults or () for way in fault.remedies or () if way.option != "table"):
         ways.setdefault((way.option, way.item or ""), []).append(way)
-    return [_question(*key, own) for key, own in list(ways.items())[:QUESTIONS_ASKED]]
+    return [_question(*key, own, table) for key, own in list(ways.items())[:QUESTIONS_ASKED]]
 
 
-def _question(option: str, item: str, ways: list[Way]) -> Question:
+def _question(option: str, item: str, ways: list[Way], table: str) -> Question:
     column, meanings = columns_of(Options)[option], {way.value: way.meaning for way in ways}
+    if option == "sheets":
+        answers = [(next(filter(None, meanings.keys() - {IGNORE}), table), _("Read it")), (IGNORE, _("Leave it out"))]
+        return Question(f"file.sheets.{item}", _("The sheet {name}", name=item), answers, False)
+    if option == "columns":
+        names = [value for value in meanings if value] + list(columns_of(row_of(table)) if "" in meanings else ())
+        answers = [(name, _("Leave it out") if name == IGNORE else label(name)) for name in dict.fromkeys(names)]
+        return Question(f"file.columns.{item}", _("The column {name}", name=item), answers, False)
     if "" in meanings and column.choices:
         meanings = {str(choice): meanings.get(str(choice)) for choice in column.choices}
-    if item:
-        title = _("The column {name}", name=item) if option == "columns" else _("The sheet {name}", name=item)
-    else:
-        title = str(QUESTIONS[option].subject) if option in QUESTIONS else label(option)
+    title = str(QUESTIONS[option].subject) if option in QUESTIONS else label(option)
     answers = [
         (value, " — ".join(str(part) for part in (shown(column, value), meaning) if part))
         for value, meaning in meanings.items()
     ]
-    name = f"file.{option}.{item}" if item else f"file.{option}"
-    return Question(name, title[:1].upper() + title[1:], answers, "" in meanings)
+    return Question(f"file.{option}", title[:1].upper() + title[1:], answers, "" in meanings)

@@ -113,7 +113,9 @@ def test_an_operator_closes_a_month_with_a_gap_and_a_bad_value_and_no_shell(desk
 def test_an_upload_asks_what_it_cannot_tell_and_records_only_what_was_confirmed(june, desk, sign_in):
     page = sign_in(june, "operator", locale="es")
     before = head(desk)
-    upload(page, "declarations", "date,unit,available_mw,cost\n06/05/2025,OIL,40,180\n06/07/2025,OIL,45,180")
+    upload(page, "declarations", "date,unit,available_mw,zzz\n06/05/2025,OIL,40,180\n06/07/2025,OIL,45,180")
+    page.get_by_role("group", name="La columna zzz").get_by_label("Costo").check()
+    press(page, "Leer de nuevo")
     expect(page.get_by_role("alert")).to_contain_text("No se registró nada")
     page.get_by_role("radio", name="primero el mes").check()
     press(page, "Leer de nuevo")

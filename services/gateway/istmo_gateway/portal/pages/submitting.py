@@ -122,7 +122,7 @@ def _tried(visit: Visit, table: str, form: Form, held: Held | None) -> Response:
         told=tried,
         problem=problem,
         accounts=accounts,
-        questions=questions(problem) if problem else [],
+        questions=questions(problem, table) if problem else [],
         form=form,
         file=held and held.name,
         carried=carried | ({"held": held.id} if held else {}),
