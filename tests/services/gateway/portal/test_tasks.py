@@ -109,7 +109,7 @@ def test_a_generator_enters_offers_and_uploads_contracts(june, desk, sign_in):
     expect(upload("AGUA", "many")).to_contain_text("Row 2 capacity_mw")
     expect(upload("AGUA", 900)).to_contain_text("RC 4.1.3")
     expect(upload("FUEGO", 10)).to_contain_text("Nothing was recorded")
-    expect(upload("AGUA", 10)).to_contain_text("Accepted and recorded")
+    expect(upload("AGUA", 10)).to_contain_text("Received")
 
 
 def test_a_participant_sees_its_debt_its_payment_its_cover_and_what_falls_due(june, desk, sign_in):
