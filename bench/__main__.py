@@ -15,6 +15,7 @@ PARTS = {
     "month": month.embedded,
     "feeds": feeds.hourly,
     "alone": feeds.alone,
+    "pack": month.pack,
     "kafka": month.over_kafka,
     "scale": month.ten_times,
     "history": history.two_years,

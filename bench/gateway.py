@@ -19,10 +19,12 @@ from statistics import median, quantiles
 from unittest.mock import patch
 
 import httpx
+import numpy as np
+import psutil
 
 from bench.loads import MONTH, sample
 from bench.month import services_running
-from bench.timing import ISTMO, istmo, row
+from bench.timing import ISTMO, Samples, istmo, row
 from deploy import stack
 from istmo_desk.market import Market
 from istmo_exact.calendar import add_months, first_day
@@ -34,6 +36,7 @@ from istmo_market.metering.readings import readings_in_force
 FEEDS, SECONDS, QUERIES_A_SECOND = 50, 15, 20
 HOURS_A_REQUEST = {"a day": 24, "an hour": 1}
 """Each shape of load takes a month of its own."""
+CPU_TURNS = 4
 
 
 class Load:
@@ -54,12 +57,31 @@ class Load:
         for turn in range(28 * 24 // self.hours):
             if time.perf_counter() > self.began + SECONDS:
                 return
-            body, kwh = self.file(meters, turn) if turn else first
-            headers = _bearer(token) | {"Content-Type": "text/csv", "Idempotency-Key": f"{self.month}-{turn}"}
-            (await client.post("tables/readings", content=body, headers=headers)).raise_for_status()
-            self.requests += 1
-            self.readings += len(kwh)
-            self.wh += 1000 * sum(kwh)
+            await self.post(client, token, turn, *(self.file(meters, turn) if turn else first))
+
+    async def post(self, client: httpx.AsyncClient, token: str, turn: int, body: str, kwh: list[int]) -> None:
+        headers = _bearer(token) | {"Content-Type": "text/csv", "Idempotency-Key": f"{self.month}-{turn}"}
+        (await client.post("tables/readings", content=body, headers=headers)).raise_for_status()
+        self.requests += 1
+        self.readings += len(kwh)
+        self.wh += 1000 * sum(kwh)
+
+    async def by_cpu(self, url: str, feeds: dict[str, list[Meter]], process: int) -> tuple[float, float]:
+        """Readings and requests for each second of the gateway's CPU, until its database has them. No query is made."""
+        async with httpx.AsyncClient(base_url=f"{url}/api/v1/", timeout=300, trust_env=False) as client:
+
+            async def turns(numbers: range) -> np.ndarray:
+                for turn in numbers:
+                    await asyncio.gather(*(self.post(client, own, turn, *self.file(feeds[own], turn)) for own in feeds))
+                query = {"url": "tables/readings?limit=1", "headers": _bearer(next(iter(feeds)))}
+                while (answer := await client.get(**query)).status_code == 503:
+                    pass
+                answer.raise_for_status()
+                return np.array([self.readings, self.requests, sum(psutil.Process(process).cpu_times()[:2])])
+
+            warm = await turns(range(1))
+            readings, requests, seconds = await turns(range(1, 1 + CPU_TURNS)) - warm
+            return readings / seconds, requests / seconds
 
     async def run(self, url: str, feeds: dict[str, list[Meter]], token: str) -> list[float]:
         """Queries leave on a schedule, whether or not the last was answered, and are timed from it."""
@@ -95,9 +117,9 @@ def embedded(work: Path, runs: int) -> None:
     _settled(work, str(log))
     filled = istmo("database", "--log", log)
     megabytes = sum(path.stat().st_size for path in log.glob("commercial.sqlite*")) / 1e6
-    row("the commercial database of a month", f"filled in {filled.seconds:.1f} s", "", megabytes, 400, 150, "MB")
-    with _serving(str(log)) as (url, _):
-        _post(url, str(log), "gateway")
+    row("the commercial database of a month", f"filled in {Samples.time(filled):.1f} s", "", megabytes, 400, 150, "MB")
+    with _serving(str(log)) as (url, process):
+        _post(url, str(log), "gateway", process)
 
 
 def on_kafka(work: Path, runs: int) -> None:
@@ -116,7 +138,7 @@ def on_kafka(work: Path, runs: int) -> None:
             query = {"url": f"{url}/api/v1/tables/{table}?limit=1", "headers": _bearer(token), "timeout": 60}
             next(n for n in range(30) if httpx.get(**query, trust_env=False).is_success)
         row("the gateway's peak memory on Kafka, after a month", "", "", _peak_mib(process), 300, 200, "MiB")
-        _post(url, log, "gateway on Kafka")
+        _post(url, log, "gateway on Kafka", process)
         row("the same, after those posts", "", "", _peak_mib(process), 300, 200, "MiB")
 
 
@@ -125,7 +147,7 @@ def _settled(work: Path, log: str) -> None:
     istmo("settle", MONTH, "--log", log)
 
 
-def _post(url: str, log: str, name: str) -> None:
+def _post(url: str, log: str, name: str, process: int) -> None:
     with Market.open(log) as market:
         meters = METERS.rows(market.state())
         shares = [meters[at::FEEDS] for at in range(FEEDS)]
@@ -135,14 +157,19 @@ def _post(url: str, log: str, name: str) -> None:
     rates = []
     for later, (shape, hours) in enumerate(HOURS_A_REQUEST.items(), start=1):
         load = Load(add_months(MONTH, later), hours)
-        times = asyncio.run(load.run(url, feeds, token))
+        if Samples.by_cpu:
+            times, (readings, requests) = [], asyncio.run(load.by_cpu(url, feeds, process))
+        else:
+            times = asyncio.run(load.run(url, feeds, token))
+            readings, requests = load.readings / load.took, load.requests / load.took
         load.check_none_lost(log)
-        rates.append(load.readings / load.took)
-        rate = f"{rates[-1]:,.0f} readings/s, {load.requests / load.took:.0f} requests/s"
+        rates.append(readings)
+        rate = f"{readings:,.0f} readings/s, {requests:.0f} requests/s"
         _row(f"{name}: {len(feeds)} feeds, {shape} a request", rate, f"{load.readings:,} sent, none lost")
-        p99 = quantiles(times, n=100, method="inclusive")[98]
-        detail = f"median {1000 * median(times):.0f} ms, of {len(times)}"
-        _row(f"{name}: a statement query meanwhile", f"99th percentile {1000 * p99:.0f} ms", detail)
+        if times:
+            p99 = quantiles(times, n=100, method="inclusive")[98]
+            detail = f"median {1000 * median(times):.0f} ms, of {len(times)}"
+            _row(f"{name}: a statement query meanwhile", f"99th percentile {1000 * p99:.0f} ms", detail)
     row(f"{name}: readings a second in daily posts", "", "those in hourly posts", rates[0] / rates[1], 4, 2, "×")
 
 

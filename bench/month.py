@@ -63,6 +63,19 @@ def embedded(work: Path, runs: int) -> None:
     samples.memory(EMBEDDED, 1.5, 0.75)
 
 
+def pack(work: Path, runs: int) -> None:
+    samples, log, key, file = Samples(), work / "log", work / "key.pem", work / "pack.zip"
+    for _ in range(min(runs, 3)):
+        samples[f"{EMBEDDED} of that month"].append(afresh(work, real_month(work)))
+        key.write_text(istmo("key", "--log", log).output)
+        samples["`pack`"].append(istmo("pack", MONTH, "DIS-CENTRO", "--out", file, "--log", log))
+        samples["`verify` of the pack"].append(istmo("verify", file, "--public-key", key))
+    for name in ("`pack`", "`verify` of the pack"):
+        samples.ratio(name, f"{EMBEDDED} of that month", 1.5, 1)
+        samples.memory(name, 1.5, 0.75)
+    print(f"| the pack's size | {file.stat().st_size / 1e6:.0f} MB | | | | | |", flush=True)
+
+
 def over_kafka(work: Path, runs: int) -> None:
     """Each service is a process of its own. They share the cores with the broker."""
     samples, folder = Samples(), stack.new_folder()

@@ -63,8 +63,12 @@ class Samples(defaultdict[str, list[Run]]):
     def __init__(self) -> None:
         super().__init__(list)
 
+    @classmethod
+    def time(cls, run: Run) -> float:
+        return run.cpu if cls.by_cpu else run.seconds
+
     def seconds(self, name: str) -> float:
-        return median(run.cpu if self.by_cpu else run.seconds for run in self[name])
+        return median(map(self.time, self[name]))
 
     def ratio(self, name: str, baseline: str, must: float, aim: float) -> None:
         ours, theirs = self.seconds(name), self.seconds(baseline)

@@ -4,8 +4,12 @@ import hashlib
 from contextlib import ExitStack
 from itertools import islice
 
+import pytest
+
+from istmo_exact.arrays import unpack
 from istmo_gateway.api.events import FEEDS_FOR_EACH_TOKEN
 from istmo_market.metering.meters import partition_of
+from istmo_metering.decide import restating
 from tests.services.gateway.serving import eventually
 
 
@@ -64,6 +68,23 @@ def test_a_token_has_only_so_many_live_feeds_and_gets_them_back(site):
         eventually(lambda: listeners["eager"] == FEEDS_FOR_EACH_TOKEN)
         site.get("eager", "events/live", status=429)
     eventually(lambda: listeners["eager"] == 0)
+
+
+def test_a_live_follower_gets_each_posted_hour_once_though_the_month_is_restated(site, monkeypatch):
+    if site.desk.log.startswith("kafka:"):
+        pytest.skip("metering runs in another process, which restates later")
+    monkeypatch.setattr(restating, "AFTER_BLOCKS", 2)
+    before = site.position()
+    with site.live("feed", type=["ReadingsRecorded", "HoursAccepted"]) as events:
+        for hour in range(1, 7):
+            site.submit("feed", "readings", {"meter": "rio", "end": f"2035-05-01 0{hour}:00", "kwh": hour})
+        heard = [(event["type"], event["data"].get("readings", event["data"])) for _, event in islice(events, 12)]
+    assert [(kind, data["meter"], data["first"], unpack(data["wh"]).tolist()) for kind, data in heard] == [
+        (f"istmo.{name}.v1", "rio", hour, [1000 * (hour + 1)])
+        for hour in range(6)
+        for name in ("ReadingsRecorded", "HoursAccepted")
+    ]
+    assert len(site.events("auditor", after=before, type="IntervalsRestated")) == 2
 
 
 def test_a_follower_of_single_meters_gets_them_from_a_block_page_by_page(site):
