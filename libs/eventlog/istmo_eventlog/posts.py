@@ -39,7 +39,7 @@ class Posts:
     def __init__(self, store: Store, service: Service, stream: str, heads: Mapping[str, Head]) -> None:
         assert service.together
         takes, gives, _ = service.together
-        self.names, self._stream, self._heads = (takes.__name__, gives.__name__, "Decided"), stream, heads
+        self._takes, self._gives, self._stream, self._heads = takes.__name__, gives.__name__, stream, heads
         self._others: dict[str, list[int]] = {name: [] for name in service.streams}
         for name, seq, _ in store.find(sorted({h.takes for h in service.handlers} - {takes.__name__}), "/"):
             self._others.get(name, []).append(seq)
@@ -69,20 +69,26 @@ class Posts:
 
     def read(self, head: Head, entries: Sequence[Entry]) -> Post | None:
         """If those entries follow `head`, match their hashes and their index, and are such a decision."""
-        (_, seqs, names, subjects, hashes, bodies), first = zip(*entries, strict=True), head.seq + 1
-        if names != self.names or not self._streams or not (opening := self._opening(bodies[0])):
+        if len(entries) != 3 or not self._streams:
+            return None
+        (one, two, three), first = entries, head.seq + 1
+        if not (opening := self._opening(sent := one.body)):
             return None
         cause, shared, time, actor, correlation, sequence, previous = opening.groups()
-        digests = (sha256(bodies[0]).hexdigest(), sha256(bodies[1]).hexdigest(), sha256(bodies[2]).hexdigest())
-        found = (seqs, hashes, int(sequence), previous.decode(), subjects[0], subjects[2])
-        if found != ((first, first + 1, first + 2), digests, first, head.hash, "/", f"/command/{cause.decode()}/"):
+        recorded, closed = two.body, three.body
+        if (
+            one[1:5] != (first, self._takes, "/", sha256(sent).hexdigest())
+            or two[1:5] != (first + 1, self._gives, two.subject, sha256(recorded).hexdigest())
+            or three[1:5] != (first + 2, "Decided", f"/command/{cause.decode()}/", sha256(closed).hexdigest())
+            or (int(sequence), previous.decode(), sent[-1:], recorded[-1:]) != (first, head.hash, b"}", b"}")
+        ):
             return None
-        event = self._event % (first + 1, subjects[1].encode(), shared, first + 1, digests[0].encode())
-        closing = self._closing % (first + 2, cause, shared, first + 2, digests[1].encode(), cause, first)
-        is_whole = bodies[0].endswith(b"}") and bodies[1].endswith(b"}") and bodies[1].startswith(event)
-        if not (is_whole and bodies[2].startswith(closing) and (ending := self._cut(bodies[2], len(closing)))):
+        event = self._event % (first + 1, two.subject.encode(), shared, first + 1, one.hash.encode())
+        closing = self._closing % (first + 2, cause, shared, first + 2, two.hash.encode(), cause, first)
+        ending = self._cut(closed, len(closing))
+        if not (ending and recorded.startswith(event) and closed.startswith(closing)):
             return None
-        cut, command, data = list(map(int, ending.groups())), bodies[0][opening.end() : -1], bodies[1][len(event) : -1]
+        cut, command, data = list(map(int, ending.groups())), sent[opening.end() : -1], recorded[len(event) : -1]
         if cut[self._own] != head.seq or not all(map(le, self._least, cut)) or not data.startswith(command[:-1]):
             return None
         most = self._most if all(map(le, cut, self._most)) else self._reach(cut)

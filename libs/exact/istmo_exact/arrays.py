@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import compress
 from math import lcm
 from typing import Annotated, Any
 
@@ -23,6 +24,7 @@ _FEW = 64
 """So many values are sooner looked through by Python than by numpy."""
 _RATE_BITS = 160
 _WIDTHS = {"i1": "<i1", "i2": "<i2", "i4": "<i4", "i8": "<i8"}
+_SIZES = {f"{width}:": int(width[1]) for width in _WIDTHS}
 
 
 def peak(values: Array) -> int:
@@ -57,6 +59,18 @@ def unpack(value: object) -> Array:
     if isinstance(value, list) and all(type(item) is int and abs(item) <= _INT64 for item in value):
         return np.array(value, np.int64)
     raise Invalid(Phrase("must be a list of 64-bit integers, or their packed form"))
+
+
+def unpack_each(packed: Sequence[str], lengths: Sequence[int]) -> Array:
+    """`unpack` of each, one after another. Raises `ValueError` unless they have those lengths."""
+    kinds, raw = [text[:3] for text in packed], [b64decode(text[3:], None, True) for text in packed]
+    sizes = np.array([_SIZES.get(kind, 0) for kind in kinds])
+    if not sizes.all() or (sizes * lengths).tolist() != list(map(len, raw)):
+        raise ValueError("they are not packed arrays of those lengths")
+    values, each = np.empty(sum(lengths), np.int64), sizes.repeat(lengths)
+    for size in set(sizes.tolist()):
+        values[each == size] = np.frombuffer(b"".join(compress(raw, (sizes == size).tolist())), f"<i{size}")
+    return values
 
 
 _SCHEMA: dict[str, Any] = {

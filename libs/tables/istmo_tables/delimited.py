@@ -18,6 +18,8 @@ from istmo_tables.plain import plain_page
 from istmo_tables.vocabulary import is_heading
 
 PAGE_BYTES = 4 << 20
+FIRST_PAGE_BYTES = 1 << 20
+"""It is split again, and searched, for how numbers and dates are written."""
 BULK_PAGE_BYTES = 20_000
 """A smaller page is read sooner without polars, even once that is imported."""
 
@@ -38,7 +40,7 @@ Advance = Callable[[int], None]
 
 
 class TextFile:
-    """`bulk` says whether the import is large enough to pay for importing polars."""
+    """`bulk` says whether there is enough of it, or of its like, to pay for importing polars."""
 
     def __init__(self, open_: Callable[[], BinaryIO], encoding: str | None, bulk: bool, advance: Advance) -> None:
         self.open, self.bulk, self._advance, self._told = open_, bulk, advance, 0
@@ -97,7 +99,7 @@ class TextFile:
     def _pages(self) -> Iterator[Page]:
         row, known, seen, read = 1, dict[int, Any](), dict[int, Any](), 0
         needed: list[int] = []  # the rows at which polars was; from then on, no page is split twice
-        for text in self._pieces(PAGE_BYTES):
+        for text in self._pieces(PAGE_BYTES, FIRST_PAGE_BYTES):
             page = None
             if len(text) * self.width > 2 * limits.SHEET_CELLS and text.count(b"\n") * self.width > limits.SHEET_CELLS:
                 raise stop(
@@ -131,8 +133,9 @@ class TextFile:
             raise stop(cause, row=row + len(lines)) from None
         return ListPage.of(range(row, row + len(lines)), lines, self.width)
 
-    def _pieces(self, size: int) -> Iterator[bytes]:
+    def _pieces(self, most: int, at_first: int | None = None) -> Iterator[bytes]:
         """UTF-8, cut between rows."""
+        size = min(most, at_first or most)
         decoder = codecs.getincrementaldecoder(self.encoding)() if self.encoding not in (None, "utf-8") else None
         rest, first, returns = b"", True, b""
         try:
@@ -154,6 +157,7 @@ class TextFile:
                         text, rest = text + rest, b""
                     if text:
                         yield self._utf8(text)
+                    size = most
             if rest := rest + (decoder.decode(b"", True).encode() if decoder else b""):
                 yield self._utf8(rest)
         except UnicodeError:

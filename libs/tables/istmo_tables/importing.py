@@ -37,7 +37,7 @@ from istmo_tables.vocabulary import tables
 from istmo_tables.words import the_nearest
 
 BULK_BYTES = 1 << 20
-"""A smaller import is read in less time than polars takes to load."""
+"""A smaller file, or several that are no more together, is read in less time than polars takes to load."""
 
 Shown = Callable[[float], None] | None
 """It is told what part of the whole each step has read."""
@@ -94,15 +94,15 @@ def _read_files(files: Sequence[File], state: State, findings: Findings, advance
     with ThreadPoolExecutor(1) as beside:
         within = [file for file in files if file.size <= limits.FILE_BYTES]
         hashes = beside.map(hashed, within) if size >= BULK_BYTES else map(hashed, within)
-        sheets = _sheets(files, findings, size >= BULK_BYTES, lambda read: advance(read / size) if advance else None)
+        sheets = _sheets(files, findings, lambda read: advance(read / size) if advance else None)
         return replace(_read(sheets, state, findings), files=list(hashes))
 
 
-def _sheets(files: Sequence[File], findings: Findings, bulk: bool, advance: Callable[[int], None]) -> list[Sheet]:
-    sheets = []
+def _sheets(files: Sequence[File], findings: Findings, advance: Callable[[int], None]) -> list[Sheet]:
+    sheets, small = [], sum(file.size for file in files if file.size < BULK_BYTES)
     for file in files:
         try:
-            sheets += sheets_of(file, findings.options.encoding, bulk, advance)
+            sheets += sheets_of(file, findings.options.encoding, max(file.size, small) >= BULK_BYTES, advance)
         except Stop as failure:
             findings.stopped(file.label, failure)
     return sheets

@@ -25,7 +25,7 @@ Known = dict[int, tuple[bytes, list[Cell]]]
 
 _WIDEST = 64
 """Bytes of a cell. A column with a wider one is read cell by cell."""
-_SEARCHED = 30_000
+_SEARCHED = 50_000
 """So many of a file's first cells are searched in less time than polars takes to load."""
 _LOW = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 """Keeps so many of a word's first bytes."""

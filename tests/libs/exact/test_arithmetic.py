@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from istmo_exact.apportion import apportion, round_to_total
-from istmo_exact.arrays import dot, pack, pack_each, times, unpack
+from istmo_exact.arrays import dot, pack, pack_each, times, unpack, unpack_each
 from istmo_exact.debts import debts
 from istmo_exact.merit_order import Offer, clear
 
@@ -89,3 +89,7 @@ def test_parts_are_packed_at_once_as_each_would_be_alone():
     parts = [[], [127, -127], [-128], [], [], [2**15 - 1], [2**15, -1], [2**31 - 1], [5, 2**31], [0], []]
     values, stops = np.array([value for part in parts for value in part]), np.cumsum(list(map(len, parts))).tolist()
     assert pack_each(values, stops) == [pack(np.array(part, np.int64)) for part in parts]
+    assert unpack_each(pack_each(values, stops), list(map(len, parts))).tolist() == values.tolist()
+    for wrong in ("i1:AQI=", "i2:AQ==", "i3:AQID", "i1:A Q=="):
+        with pytest.raises(ValueError):
+            unpack_each([wrong], [1])

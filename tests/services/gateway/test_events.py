@@ -4,11 +4,11 @@ import hashlib
 from contextlib import ExitStack
 from itertools import islice
 
-import pytest
+import numpy as np
 
 from istmo_exact.arrays import unpack
 from istmo_gateway.api.events import FEEDS_FOR_EACH_TOKEN
-from istmo_market.metering.meters import partition_of
+from istmo_market.metering.meters import Intervals, SubmitIntervals, partition_of
 from istmo_metering.decide import restating
 from tests.services.gateway.serving import eventually
 
@@ -70,10 +70,13 @@ def test_a_token_has_only_so_many_live_feeds_and_gets_them_back(site):
     eventually(lambda: listeners["eager"] == 0)
 
 
-def test_a_live_follower_gets_each_posted_hour_once_though_the_month_is_restated(site, monkeypatch):
-    if site.desk.log.startswith("kafka:"):
-        pytest.skip("metering runs in another process, which restates later")
-    monkeypatch.setattr(restating, "AFTER_BLOCKS", 2)
+def test_a_live_follower_gets_each_posted_hour_once_though_the_month_is_restated(site):
+    late = [
+        Intervals.of(["rio"], np.array([[1]]), source="schedule", minutes=15, first=at)
+        for at in range(100, 100 + restating.AFTER_BLOCKS - 3)
+    ]
+    with site.desk.open() as market:
+        market.send([SubmitIntervals(month="2035-05", blocks=late)])
     before = site.position()
     with site.live("feed", type=["ReadingsRecorded", "HoursAccepted"]) as events:
         for hour in range(1, 7):
@@ -84,7 +87,7 @@ def test_a_live_follower_gets_each_posted_hour_once_though_the_month_is_restated
         for hour in range(6)
         for name in ("ReadingsRecorded", "HoursAccepted")
     ]
-    assert len(site.events("auditor", after=before, type="IntervalsRestated")) == 2
+    assert len(site.events("auditor", after=before, type="IntervalsRestated")) == 1
 
 
 def test_a_follower_of_single_meters_gets_them_from_a_block_page_by_page(site):

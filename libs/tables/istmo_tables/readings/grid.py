@@ -18,6 +18,8 @@ from istmo_tables.headers import Layout
 from istmo_tables.reader import ROWS_NAMED, Reader
 from istmo_tables.readings.series import Series, Sureness, check_series
 
+_ROW_BYTES, _AT_ONCE = 16, 1 << 24
+
 
 class Points(NamedTuple):
     """Values, each with what is known of it. A field that is the same for all is broadcast, and takes no memory."""
@@ -74,7 +76,7 @@ class Grid:
     def __init__(self, known: MeterPlaces) -> None:
         self.meters, self.places, self.later, self.minutes = known.meters, known.places, known.later, known.minutes
         self._wh: Array = np.zeros(1, np.int64)
-        self._used = 0
+        self._used = self._filled = 0
         self._series: dict[int, Series] = {}
 
     def registered_minutes(self, points: Points, by_end: bool) -> Array:
@@ -101,13 +103,10 @@ class Grid:
             self._series.get(key) or self._new(key, reader, int(given.row[at]), bool(given.minutes[at]), sure)
             for key, at in zip(distinct.tolist(), heads[firsts].tolist(), strict=True)
         ]
-        if self._used > len(self._wh):
-            filled = len(self._wh)
-            try:
-                self._wh.resize(self._used, refcheck=False)
-            except MemoryError:
-                raise _too_much(reader, int(given.row[0]), filled) from None
-            self._wh[filled:] = MISSING
+        try:
+            self._make_room(reader.sheet.size // _ROW_BYTES)
+        except MemoryError:
+            raise _too_much(reader, int(given.row[0]), self._filled) from None
         if given.received.any():
             for run, latest in zip(which.tolist(), np.maximum.reduceat(given.received, heads).tolist(), strict=True):
                 series[run].received = max(series[run].received, latest)
@@ -141,6 +140,14 @@ class Grid:
             )
             reader.fault(given.row[at], layout.label(given.column[at]), cause)
         return series
+
+    def _make_room(self, likely: int) -> None:
+        """Room that is taken at once costs nothing until it is filled, and then less than room that has grown."""
+        if not self._filled:
+            self._wh = np.empty(max(self._used, min(likely, _AT_ONCE)), np.int64)
+        elif self._used > len(self._wh):
+            self._wh.resize(self._used, refcheck=False)
+        self._wh[self._filled : self._used], self._filled = MISSING, self._used
 
     def _new(self, key: int, reader: Reader[Any], row: int, stated: bool, sure: Sureness) -> Series:
         months, meter = divmod(key // 512, len(self.meters))

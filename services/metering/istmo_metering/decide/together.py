@@ -19,7 +19,7 @@ from istmo_eventlog.envelope import Origin
 from istmo_eventlog.messages import Event, subject_path
 from istmo_eventlog.service import Decide, Together
 from istmo_eventlog.state import State
-from istmo_exact.arrays import MISSING, Array, pack_each, unpack
+from istmo_exact.arrays import MISSING, Array, pack_each, unpack_each
 from istmo_exact.calendar import Moment, Month
 from istmo_market.contracts.real_time import real_day
 from istmo_market.metering.book import Book
@@ -142,16 +142,16 @@ def _joined(run: Sequence[_Post]) -> SubmitIntervals | None:
 
 def _table(source: Source, minutes: int, blocks: Sequence[_Block]) -> Intervals:
     firsts, counts, named, packed = zip(*map(itemgetter("first", "count", "meters", "wh"), blocks), strict=True)
-    heights, values = list(map(len, named)), list(map(unpack, packed))
-    if list(map(len, values)) != list(map(mul, heights, counts)) or MISSING in (wh := np.concatenate(values)):
+    heights, lengths = list(map(len, named)), list(map(mul, map(len, named), counts))
+    if MISSING in (wh := unpack_each(packed, lengths)):
         raise ValueError("a post has a value for each cell")
     meters, rows = _numbered(list(chain.from_iterable(named)))
     first, width = min(firsts), max(map(add, firsts, counts)) - min(firsts)
     if len(meters) * width > MOST_CELLS:
         raise ValueError("they are too far apart for one table")
-    lengths, starts = np.repeat(counts, heights), rows * width + np.repeat(firsts, heights) - first
+    widths, starts = np.repeat(counts, heights), rows * width + np.repeat(firsts, heights) - first
     table = np.full((len(meters), width), MISSING, np.int64)
-    table.put((starts - (lengths.cumsum() - lengths)).repeat(lengths) + np.arange(len(wh)), wh)
+    table.put((starts - (widths.cumsum() - widths)).repeat(widths) + np.arange(len(wh)), wh)
     return Intervals.of(meters, table, source=source, minutes=minutes, first=first)
 
 
