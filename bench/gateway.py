@@ -36,7 +36,7 @@ from istmo_market.metering.readings import readings_in_force
 FEEDS, SECONDS, QUERIES_A_SECOND = 50, 15, 20
 HOURS_A_REQUEST = {"a day": 24, "an hour": 1}
 """Each shape of load takes a month of its own."""
-CPU_TURNS = 4
+CPU_TURNS = 3
 
 
 class Load:
@@ -68,7 +68,8 @@ class Load:
 
     async def by_cpu(self, url: str, feeds: dict[str, list[Meter]], process: int) -> tuple[float, float]:
         """Readings and requests for each second of the gateway's CPU, until its database has them. No query is made."""
-        async with httpx.AsyncClient(base_url=f"{url}/api/v1/", timeout=300, trust_env=False) as client:
+        closing = httpx.Limits(max_keepalive_connections=0)  # on a busy machine, the server drops idle ones first
+        async with httpx.AsyncClient(base_url=f"{url}/api/v1/", timeout=300, limits=closing, trust_env=False) as client:
 
             async def turns(numbers: range) -> np.ndarray:
                 for turn in numbers:
