@@ -16,7 +16,7 @@ OF_PARTICIPANTS = """
     contract_amendments contract_hours contract_periods contract_terminations declarations energy_limits
     expected_declarations export_offers export_programs import_offers import_programs interruptible_offers load_curves
     objections observations program_details projections purchase_requests reserve_choices reserve_offers unit_limits
-    yearly_requests contract_replies declaration_replies claim_replies
+    yearly_requests contract_replies declaration_replies claim_replies flags_seen
 """.split()  # noqa: SIM905
 OF_THE_REGULATOR = """
     auction_reviews auction_seeds claim_decisions contract_suspensions cost_approvals demand_approvals guarantee_orders

@@ -134,7 +134,7 @@ def test_a_unit_is_declared_by_whoever_owns_it_on_that_day(parties):
 def test_the_operators_impossible_row_is_in_force_and_flagged(parties):
     receipt = parties.must("operator", "declarations", gas("2025-07-01", available_mw="1000"))
     assert (receipt.pending, costs(parties)) == ([], [100])
-    assert "1,000 MW of available_mw, above the unit's 100 MW" in str(receipt.flags[0])
+    assert "1,000 MW, above the unit's 100 MW" in str(receipt.flags[0])
 
 
 def test_an_answer_that_is_overdue_says_so_and_is_among_the_deadlines(parties):

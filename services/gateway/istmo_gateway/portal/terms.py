@@ -90,11 +90,13 @@ def grouped(row: Row, before: Row | None = None) -> dict[str, list[Line]]:
     return {title: some for title, some in found.items() if some}
 
 
-def lines(row: Row, before: Row | None, names: Sequence[str] = (), blanks: bool = False) -> Iterator[Line]:
+def lines(
+    row: Row, before: Row | None, names: Sequence[str] = (), blanks: bool = False, rule: str | None = None
+) -> Iterator[Line]:
     """With `blanks`, a term that the row leaves blank is taken away; otherwise it stays as it is."""
-    columns, rule = columns_of(type(row)), getattr(before, "energy_rule", None)
+    columns, rule = columns_of(type(row)), getattr(before, "energy_rule", rule)
     for name in names or [name for name in columns if name not in _NOT_TERMS]:
-        new, old = value_of(row, name, rule), value_of(before, name)
+        new, old = value_of(row, name, rule), value_of(before, name, rule)
         is_plain = getattr(row, columns[name].field) == type(row).model_fields[columns[name].field].default
         is_changed = before is not None and new != old and (blanks or not (is_plain or name in ("from", "buyer")))
         if is_changed or not is_plain:

@@ -223,3 +223,22 @@ def test_the_operator_sees_a_flag_given_to_both_parties_once_and_marks_all_as_se
     token = served.token("auditor", name="seen")
     rows = served.http.get("/api/v1/tables/flags_seen", headers={"Authorization": f"Bearer {token}"}).json()["rows"]
     assert {row["flag"] for row in rows if not row["participant"]} == set(marks)
+
+
+def test_a_claimant_corrects_accepts_and_drops_its_claims_and_contests_a_withdrawal_made_for_it(served, desk):
+    mina, operator = Visitor(served, "participant", "MINA"), Visitor(served, "operator")
+    one, two, three = (f"/claim?month=2025-06&participant=MINA&claim=R-{number}" for number in (1, 2, 3))
+    for amount in ("10", "20", "30"):
+        mina.post("/claim/new", month="2025-06", concept="spot", amount=amount, reason="Too much")
+    mina.post(one, said="amend", concept="spot", amount="15", reason="Far too much")
+    operator.post(one, said="upheld", amount="12", reason="In part")
+    assert "the award is 12.00 USD" in mina.post(one, said="accept", award="15").text
+    mina.post(one, said="accept", award="12.00")
+    assert "Claimed 15.00 USD Offered by the CND 12.00 USD Awarded 12.00 USD" in mina.text(one)
+    mina.post(two, said="withdraw")
+    desk.load(claim_replies="month,participant,claim,reply\n2025-06,MINA,R-3,withdraw")
+    assert "Take it to the regulator" not in mina.text(two)
+    assert all(words in mina.text(three) for words in ("Entered by the CND in its name.", "Take it to the regulator"))
+    mina.post(three, said="reject", reason="We never did")
+    rows = desk.run("report", "claims", "2025-06").rows
+    assert [row["status"] for row in rows if row["participant"] == "MINA"] == ["upheld", "withdrawn", "referred"]

@@ -132,7 +132,8 @@ def _changes(agreement: Agreement) -> Iterator[tuple[str, list[terms.Line]]]:
             row = row and row.model_copy(update=earlier.terms if earlier.buyer in (None, row.buyer) else {})
         yield _("Amendment"), list(terms.lines(amendment, row))
     yield from ((_("Termination"), list(terms.lines(row, None))) for row in agreement.contract_terminations)
-    yield from ((_("Terms for a period"), list(terms.lines(row, None))) for row in agreement.contract_periods)
+    for period in agreement.contract_periods:
+        yield _("Terms for a period"), list(terms.lines(period, None, rule=agreement.contracts[0].energy_rule))
 
 
 def _coming_hours(visit: Visit, name: str, agreement: Agreement) -> list[tuple[str, str, Decimal]]:

@@ -24,6 +24,7 @@ from istmo_gateway.portal.words import _
 from istmo_gateway.problems import Declined
 from istmo_language.phrases import Phrase
 from istmo_market.contracts.contract_changes import Termination
+from istmo_market.contracts.contract_terms import agreements
 from istmo_market.contracts.contracts import CONTRACTS
 from istmo_market.declaring.proposals import WAITING, Proposal
 from istmo_market.declaring.series import SeriesTable
@@ -109,11 +110,14 @@ def _about(visit: Visit, one: Proposal) -> Link:
 
 
 def _cards(one: Proposal, standing: list[Any]) -> Iterator[dict[str, list[terms.Line]]]:
+    held = agreements(one.state).get(one.id) if one.forum.about == "contract" else None
+    rule = held.contracts[0].energy_rule if held else None
     for row, old in zip(one.rows, standing, strict=True):
         if one.table is CONTRACTS:
             yield terms.grouped(row, old)
         else:
-            yield {_("The end proposed") if isinstance(row, Termination) else _("Terms"): list(terms.lines(row, old))}
+            title = _("The end proposed") if isinstance(row, Termination) else _("Terms")
+            yield {title: list(terms.lines(row, old, rule=rule))}
 
 
 def _thread(one: Proposal) -> Iterator[Post]:
