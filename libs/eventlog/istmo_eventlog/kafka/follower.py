@@ -55,10 +55,10 @@ class Follower:
     def __init__(self, link: Link, copy: Copy, streams: Sequence[str]) -> None:
         self._link, self.copy, copy.streams = link, copy, streams
         heads, partitions = copy.marked_heads(), {stream: link.address.partition(stream) for stream in streams}
-        for (topic, number), first in link.call(link.asker().beginning_offsets([*partitions.values()])).items():
+        ends, self._feeds = link.ends(partitions.values(), committed=False), dict[str, _Feed]()
+        for (topic, number), first in link.call(link.asker(committed=False).beginning_offsets([*ends])).items():
             if first:
                 raise history_is_lost(Phrase("kafka.begins_late", partition=number, topic=topic, offset=first))
-        ends, self._feeds = link.ends(partitions.values(), committed=False), dict[str, _Feed]()
         for stream, partition in partitions.items():
             head, mark = heads.get(stream, (None, None))
             self._feeds[stream] = _Feed(partition, head, mark, mark or 0, ends[partition])

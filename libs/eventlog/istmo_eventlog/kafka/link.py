@@ -10,9 +10,9 @@ import logging
 import threading
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
@@ -75,7 +75,7 @@ def history_is_lost(evidence: Phrase) -> Damaged:
     return Damaged(Phrase("kafka.history_is_lost", evidence=evidence))
 
 
-class Link:
+class Link(AbstractContextManager["Link"]):
     def __init__(self, address: Address, settings: Settings, give_up: Callable[[], bool] = lambda: False) -> None:
         self.address, self.settings, self._give_up = address, settings, give_up
         self.options = settings.client_options(address) | {"request_timeout_ms": REQUEST_MS, "retry_backoff_ms": 50}
@@ -89,9 +89,6 @@ class Link:
         self._loop.set_exception_handler(lambda *_: None)  # an abandoned client leaves failed tasks behind
         self._thread = threading.Thread(target=self._spin, name="kafka", daemon=True)
         self._thread.start()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
@@ -187,7 +184,11 @@ class Link:
 
     def ends(self, partitions: Iterable[TopicPartition], committed: bool = True) -> dict[TopicPartition, int]:
         """Where the partitions end: before the first open transaction, or with `committed` off, after all."""
-        return dict(self.call(self.asker(committed).end_offsets(list(partitions))))
+        asker, asked = self.asker(committed), list(partitions)
+        for partition in asked:  # within one question aiokafka looks up one topic at a time, with a pause after each
+            if not asker.partitions_for_topic(partition.topic):
+                self._submit(asker.end_offsets([partition]))
+        return dict(self.call(asker.end_offsets(asked)))
 
     def asker(self, committed: bool = True) -> AIOKafkaConsumer:
         """A consumer that fetches nothing, since a question on a fetching connection waits behind its long poll."""
