@@ -10,6 +10,7 @@ from unittest.mock import patch
 import pytest
 
 from istmo_eventlog.audit import audit
+from istmo_eventlog.kafka.client import KafkaLog
 from istmo_eventlog.kafka.session import Session
 from istmo_eventlog.log import Unavailable
 from istmo_eventlog.messages import SetAside
@@ -19,7 +20,7 @@ from istmo_eventlog.service import on
 from tests.libs.eventlog import toy
 from tests.libs.eventlog.kafka import raw
 from tests.libs.eventlog.toy import ECHO, SERVICES, TALLY, WITNESS, Add, Look, Ring, Seen, total
-from tests.support import Desk, paper_market
+from tests.support import Desk, paper_market, write_tables
 
 COMMANDS = [Add(amount=1), Ring(), Add(amount=2, box=1), Add(amount=4)]
 
@@ -108,11 +109,22 @@ def test_half_an_import_is_not_settled_and_is_finished_without_its_files(kafka_m
     (name,) = re.findall(r"cut short: the submission (\w+), .* unfinished in .*offers\.0", desk.run("status").out)
     for words in ("settle 2025-06", "advance 2025-06-30", "calculate prices 2025-06-15"):
         assert f"the submission {name}" in desk.run(*words.split(), status=1).err
+    assert name in desk.run("report", "readiness", "2025-06").out
     assert "no submission other" in desk.run("finish", "other", status=1).err
     assert f"Finished the submission {name}" in desk.run("finish").out
     assert desk.settle("2025-06")["MINA", "spot"] == -49 * 720 * 100
     with dying_at("SubmitDeclarations"):
         desk.load(**paper_market(mina=50))
     assert "Gave up" in desk.run("finish", "--drop").out
+    desk.run("undo", "2", "--reason", "only half of it came")
+    assert desk.settle("2025-06")["MINA", "spot"] == -49 * 720 * 100
+
+    again = write_tables(tmp_path / "again", paper_market(mina=51))
+    with dying_at("SubmitDeclarations"):
+        desk.run("import", again)
+    desk.run("import", again, "--reason", "the same rows, under another docket")
     assert "No submission is unfinished" in desk.run("finish").out
+    assert "Submission" not in desk.run("import", again).err
+    with patch.object(KafkaLog, "_may_be_news", return_value=False):  # as when another writer comes between
+        assert "Submission 5" in desk.load(holidays="date\n2025-08-15").err
     assert "Audit passed" in desk.run("audit").out
