@@ -22,8 +22,11 @@ from istmo_tables.batch import READINGS
 from istmo_tables.options import Options, options_from
 
 BLOCKS_OFFERED, IDS_OFFERED = 5, 300
-_OF_ANY_FILE = ("date_order", "decimal", "encoding")
-_OF_READINGS = ("meter", "source", "minutes", "stamp", "unit", "values", "delivered", "multiplier", "rollover")
+_OF_ANY_FILE = ("date_order", "date_cells", "decimal", "encoding", "titles")
+_OF_READINGS = (
+    *("meter", "source", "minutes", "stamp", "midnight", "utc_offset", "unit", "values", "delivered"),
+    *("negatives", "multiplier", "rollover", "max_gap"),
+)
 FILE_OPTIONS = [columns_of(Options)[name] for name in (*_OF_ANY_FILE, *_OF_READINGS)]
 
 
