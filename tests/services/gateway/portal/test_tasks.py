@@ -52,11 +52,11 @@ def test_a_participant_follows_a_line_to_its_hour_and_its_event_by_keyboard_alon
     tab_to(page, "June 2025")
     expect(row(page, "Spot energy")).to_contain_text("−10,584,200.00")
     tab_to(page, "Spot energy")
-    expect(page.locator(".formula")).to_contain_text("× price = −10,584,200.0000 USD")
+    expect(page.locator(".formula")).to_contain_text("× price = −10,584,200.00 USD")
     tab_to(page, "2025-06-10 hour 1")
-    expect(page.locator(".sum")).to_contain_text("149.000000")
-    expect(row(page, "Amount")).to_contain_text("−14,900.0000")
-    tab_to(page, row(page, "luz").get_by_role("link").inner_text())
+    expect(page.locator(".sum")).to_contain_text("149.00")
+    expect(row(page, "Amount")).to_contain_text("−14,900.00")
+    tab_to(page, "See it")
     expect(page.get_by_role("heading", level=1)).to_have_text("ReadingsRecorded")
     expect(page.locator("pre")).to_contain_text('"wh": [149000000]')
 
@@ -77,7 +77,7 @@ def test_a_participant_compares_versions_and_downloads_documents_that_verify(jun
     expect(row(page, "Spot energy").get_by_role("cell")).to_have_text(
         ["Spot energy", "−200.00", "−10,584,000.00", "−10,584,200.00"]
     )
-    expect(row(page, "2025-06-10 hour 1")).to_contain_text("−147.000000−149.000000")
+    expect(row(page, "2025-06-10 hour 1")).to_contain_text("−147.00−149.00")
 
 
 def test_a_generator_enters_offers_and_uploads_contracts(june, desk, sign_in):
@@ -178,12 +178,12 @@ def test_a_regulator_goes_from_the_months_charts_to_an_hours_merit_order(june, s
     expect(page.get_by_role("group", name="Hydro 93,600 MWh, Thermal 50,400 MWh")).to_be_visible()
     page.get_by_role("table").get_by_role("link", name="2025-06-03").click()
     page.get_by_role("table").get_by_role("link", name="Hour 14").click()
-    expect(page.locator(".figures dd")).to_contain_text(["100.0000", "GAS", "200.0", "220.0"])
+    expect(page.locator(".figures dd")).to_contain_text(["100.00", "GAS", "200.0", "220.0"])
     expect(page.locator("tbody tr")).to_have_text(
         [
-            "RIOHydro30.0000150.0150.0Accepted",
-            "GASThermal100.0000100.0250.0Sets the price",
-            "OILThermal180.000050.0300.0",
+            "RIOHydro30.00150.0150.0Accepted",
+            "GASThermal100.00100.0250.0Sets the price",
+            "OILThermal180.0050.0300.0",
         ]
     )
 
