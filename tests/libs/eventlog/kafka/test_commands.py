@@ -54,6 +54,9 @@ ELSEWHERE = [
     "finish",
     "answer",
     "salvage",
+    "approvals",
+    "approve",
+    "decline",
 ]  # test_compose.py, test_submissions.py, test_releases.py, test_history.py
 
 

@@ -20,6 +20,7 @@ from istmo_eventlog.service import on
 from tests.libs.eventlog import toy
 from tests.libs.eventlog.kafka import raw
 from tests.libs.eventlog.toy import ECHO, SERVICES, TALLY, WITNESS, Add, Look, Ring, Seen, total
+from tests.services.desk.test_four_eyes import ON, Operators
 from tests.support import Desk, paper_market, write_tables
 
 COMMANDS = [Add(amount=1), Ring(), Add(amount=2, box=1), Add(amount=4)]
@@ -128,3 +129,17 @@ def test_half_an_import_is_not_settled_and_is_finished_without_its_files(kafka_m
     with patch.object(KafkaLog, "_may_be_news", return_value=False):  # as when another writer comes between
         assert "Submission 5" in desk.load(holidays="date\n2025-08-15").err
     assert "Audit passed" in desk.run("audit").out
+
+
+def test_a_second_operator_s_approval_reaches_the_service_that_needs_it(kafka_market, tmp_path):
+    """`contracts` records it; `settlement` issues on it, and `metering` takes back."""
+    desk = Desk(tmp_path, kafka_market)
+    desk.load(**paper_market())
+    desk.load(parameters=ON)
+    as_ = Operators(desk)
+    as_.issue()
+    as_.withdraw("ana", 1, readings="meter,end\nmina,2025-06-10 01:00")
+    as_("beto", "decline", 2, "--reason", "the wrong hour")
+    as_.withdraw("ana", 1, readings="meter,end\nmina,2025-06-10 02:00")
+    assert "1 withdrawn" in as_("beto", "approve", 3).err
+    assert as_.statuses == ["done", "declined", "done"]
