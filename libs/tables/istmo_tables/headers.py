@@ -128,6 +128,8 @@ def _continues(upper: Header, lower: Header, plan: Plan[L]) -> bool:
         any(map(_qualifies, filled)) and all(_qualifies(cell) or key(cell) in _OF_UNITS for cell in filled)
     ):
         return True
+    if upper[0] and lower[0] not in ("", upper[0]) and (len(upper) == 2 or len(upper) > len(lower)):
+        return False  # labels beside their values
     if any(shape(cell) in ("number", "date") and not plan.names(cell) for cell in above):
         return False
     for at, (name, cell) in enumerate(zip(upper[:60], lower, strict=False)):

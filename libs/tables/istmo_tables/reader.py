@@ -47,6 +47,7 @@ class Reader(Generic[L]):
         self._held: list[tuple[L, Page]] | None = None
         self._titles: dict[str, None] = {}
         self._understood: set[object] = set()
+        self._last_row = 0
         self._totals: list[int] = []
         self._late: dict[str, Caption] = {}
         """Footnotes and remarks, which are met after the values that they speak of."""
@@ -107,7 +108,7 @@ class Reader(Generic[L]):
                 expected=quoted(self.options.headers[0]),
             )
             raise stop(cause)
-        self._titles |= dict.fromkeys(title.text for title in layout.titles)
+        self._titles |= dict.fromkeys(title.text for title in layout.titles if title.kind == "title")
         if layout.account:
             self.say(layout.account)
         if ignored := [layout.label(at) for at in layout.ignored]:
@@ -122,6 +123,7 @@ class Reader(Generic[L]):
         page, spread, merged = unmerged(self.sheet, layout, page)
         page, strays = without_strays(self.sheet, layout, page)
         self._totals += totals
+        self._last_row = int(page.rows[-1]) if len(page) else self._last_row
         self._titles |= dict.fromkeys(footnote.text for footnote in footnotes)
         for fault in merged + strays:
             self.findings.add(fault)
@@ -146,8 +148,12 @@ class Reader(Generic[L]):
 
     @property
     def captions(self) -> list[Caption]:
-        """All that stands around the rows being taken, as far as it has been met."""
-        return [*(self.layout.titles if self.layout else ()), *self.sheet.captions, *self._late.values()]
+        """All that stands around the rows being taken, as far as it has been met.
+
+        A text between rows may be about only some of them, so it settles nothing.
+        """
+        feet = (one for one in self._late.values() if one.kind == "aside" or (one.row or 0) > self._last_row)
+        return [*(self.layout.titles if self.layout else ()), *self.sheet.captions, *feet]
 
     def looks_into(self, question: str) -> bool:
         """Whether clues that cost a pass over the sheet could matter."""

@@ -1,6 +1,7 @@
 """Finds the header under any titles, and again wherever another export was pasted on."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -52,7 +53,13 @@ def _is_in_other_units(header: Header, names: Header, failure: Stop) -> bool:
 
 
 def _captions(titles: Sequence[Numbered]) -> list[Caption]:
-    return [Caption.in_row(text_of(line), row) for row, line in titles if not text_of(line).startswith("sep=")]
+    """Labels may also stand over their values."""
+    found = [Caption.in_row(text_of(line), row) for row, line in titles if not text_of(line).startswith("sep=")]
+    for (above, labels), (row, values) in pairwise(titles):
+        pairs = [f"{label}: {value}" for label, value in zip(labels[:40], values, strict=False) if label and value]
+        if row == above + 1 and len(pairs) > 1 and all(shape(cell) in ("text", "blank") for cell in labels[:40]):
+            found.append(Caption.in_row("; ".join(pairs)[:2000], row, "aside"))
+    return found
 
 
 def sections(sheet: Sheet, plan: Plan[L]) -> Iterator[tuple[L, Page]]:

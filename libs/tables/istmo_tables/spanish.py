@@ -314,7 +314,8 @@ CAPTION_WORDS = {
     r"expresad[oa]s?|valores|values|datos|data|cifras|unidad(?:es)?|units?|uom|canal|channel|tipo|type|informe|reporte|"
     r"report|perfil|profile|carga|load|log|hoja|sheet|suma|sum|total|horari[oa]s?|hourly|diari[oa]s?|daily|mensual|"
     r"monthly|mes|month|horas?|hours?|times?|tiempos?|timestamps?|fechas?|dates?|min|minutos|minutes|medidor(?:es)?|"
-    r"meters?|mediciones|consumos|comercial|fuente|origen|source|nota|note|copia|copy|export|smec|entregada|recibida",
+    r"meters?|mediciones|consumos|comercial|fuente|origen|source|nota|note|copia|copy|export|smec|entregada|recibida|"
+    r"etiquetas|columnas?|labels|column",
     "denial": r"no|not|sin|without|excepto|except|salvo|antes|formerly|previously",
     "relation": r"detras|behind|padre|parent|reemplaz\w+|sustitu\w+|replac\w+|anterior|previous|vs|versus|compar\w+|"
     r"inclu\w+|exclu\w+|menos|minus|junto|ver|see|alimentad\w+|fed|depende\w*|aguas|\w+stream",
@@ -328,7 +329,8 @@ CAPTION_WORDS = {
     "other_basis": r"(?<=/)(?:mmbtu|gal|galon|bbl|barril|ton|kg|m3|litro)|por (?:mmbtu|galon|barril|tonelada|litro)",
     "percent": r"en (?:%|porcentaje|por ciento|p\.? ?u\.?)|in (?:%|percent)|(?<=[(\[])%",
     "of_the_values": r"unidad(?:es)?|units?|uom|valores|values|cifras",
-    "multiplier": r"multipl\w+|mult|(?:constantes?|constant|cte|factor|escala|scale|scaling|relacion|ratio|k|kh|ke|fm|"
+    "multiplier": r"multipl\w+|mult|(?:constantes?|constant|cte|factor|escala|scale|scaling|relacion|ratio|"
+    r"k[dehpt]?|fm|"
     r"r?t[cp]|[cpv]tr?)(?= *(?:\(\w+\))?\.? *[:=]| +\d)|(?:constante|factor|relacion) del? (?:medi\w+|transf\w+|"
     r"escala|conversion|lectura|factur\w+|r?t[cp]s?)|(?:meter|scale|scaling) (?:constant|factor)|pulsos|pulses|"
     r"valores secundarios|lado secundario|secondary (?:values|side)",
@@ -336,8 +338,9 @@ CAPTION_WORDS = {
     "zone": r"zona horaria|huso(?: horario)?|time ?zone|tz|utc offset",
     "panama": r"(?:hora|horario|time|zone|horaria|tz|america)\W+(?:oficial |local )?(?:de )?(?:panama|bogota)|"
     r"panama time|(?:horaria|zone|tz)\W+(?:hora )?(?:local|est|cot|sa pacific)",
-    "other_zone": r"[cmp][sd]t|edt|ces?t|(?:america|europe|asia)/(?!panama|bogota)\w+|(?:central|pacific|eastern) time|"
-    r"hora(?:rio)? (?:oficial )?(?:del? )?(?:centroamerica\w*|central|mer|eor|el salvador|costa rica|guatemala|"
+    "other_zone": r"[cmp][sd]t|edt|ces?t|(?:america|europe|asia)/(?!panama|bogota)\w+|"
+    r"(?:central|pacific|eastern)(?: american?)?(?: standard)? time|"
+    r"hora(?:rio)?:? (?:oficial )?(?:del? )?(?:centroamerica\w*|central|mer|eor|el salvador|costa rica|guatemala|"
     r"honduras|nicaragua|mexico|espana|madrid)|"
     r"(?:horario de verano|daylight|dst)(?![^:]*: *(?:no|off|false|0|disabled))",
     "source": r"fuente|origen|source|medidor|meter|tipo|type",

@@ -302,3 +302,19 @@ def test_the_words_of_a_meters_id_say_nothing_of_its_values():
     meters = "meter,participant,node,direction\nCT_2-RESPALDO,DIS,N,withdrawal"
     files = {"meters.csv": meters, "CT_2-RESPALDO.csv": "Medidor: CT_2-RESPALDO\n" + BARE}
     assert intervals(read(files)) == {("CT_2-RESPALDO", "smec", NOON, 60): 24}
+
+
+@pytest.mark.parametrize("top", ["", "Valores en kWh\nMedidor: city\n"])
+@pytest.mark.parametrize("text", ["Valores en MWh", "Medidor de respaldo", "Medidor: plant"])
+def test_a_text_between_rows_is_not_applied_to_those_above_it(top, text):
+    assert "in doubt" in faults({"city.csv": f"{top}{BARE}{text}\n2025-04-13 13:00;25\n"})
+
+
+def test_labels_are_heard_over_their_values_and_beside_them():
+    assert asked({"city.csv": "Medidor;Constante;Serie\ncity;1200;A7\n\n" + BARE})[0] == ("multiplier", "1200")
+    assert kwh("Medidor;city;;Unidad;MWh\n" + BARE) == {"city 13 12:00": 24_000}
+
+
+def test_a_total_that_starts_again_each_day_is_not_taken_for_intervals():
+    text = day("end,kwh", lambda time, n: f"{time},{60_000 * ((n - 1) % 24 + 1)}", count=96)
+    assert "add up through each day" in faults({"plant.csv": text})

@@ -42,8 +42,26 @@ def check_series(series: Series, given: Array, wh: Array) -> None:
     reader = series.reader
     if not series.stated and len(given) <= series.size // 2:
         _check_spacing(series, given[1:] - given[:-1])
-    if series.sure != "stated" and reader.looks_into("values") and (why := _like_a_register(series, wh)):
+    if series.sure == "stated" or not reader.looks_into("values"):
+        return
+    falls = np.flatnonzero(wh[1:] < wh[:-1])
+    if why := _like_a_register(series, wh) if len(falls) <= len(wh) // 100 + 2 else None:
         reader.settle("values", [Clue(Weight.HINT, "register", why, series.row), UNOPPOSED._replace(answer="interval")])
+    _check_daily_totals(series, given, wh, falls)
+
+
+def _check_daily_totals(series: Series, given: Array, wh: Array, falls: Array) -> None:
+    """A total that starts again each day falls once a day, and outgrows its meter."""
+    if (
+        0 < len(falls) <= len(wh) * series.minutes // 1440 + 1
+        and len(np.unique(given[falls] * series.minutes % 1440)) == 1
+    ):
+        highest = series.reader.known.highest_wh(series.meter, series.month) * series.minutes // 60
+        if wh.max() > 5 * highest and highest // 4 <= np.diff(wh).max() <= 2 * highest:
+            why = Phrase(
+                "the values of {meter} add up through each day, and must be given by interval", meter=series.meter.meter
+            )
+            series.reader.settle("values", [Clue(Weight.HINT, None, why, series.row)])
 
 
 def _check_spacing(series: Series, steps: Array) -> None:
@@ -65,7 +83,7 @@ def _check_spacing(series: Series, steps: Array) -> None:
 
 def _like_a_register(series: Series, wh: Array) -> Phrase | None:
     """A register never falls, but for a rollover or a stray 0. A plant's rests while the plant does."""
-    if len(wh) < 2 or np.count_nonzero(wh[1:] < wh[:-1]) > len(wh) // 100 + 2:
+    if len(wh) < 2:
         return None
     few = wh.tolist() if len(wh) < 200 else [0]  # one true fall decides, and Python finds it sooner
     if all(few) and any(now < was and not _may_roll_over(was, now - was) for was, now in pairwise(few)):
