@@ -11,7 +11,7 @@ from istmo_desk.wiring import TRIAL_SERVICES
 from istmo_eventlog.embedded import EmbeddedLog
 from istmo_eventlog.messages import Cut
 from istmo_eventlog.state import State
-from istmo_eventlog.store import Span
+from istmo_eventlog.store import Place, Span
 from istmo_exact.arrays import MISSING
 from istmo_exact.calendar import first_day, month_of
 from istmo_market.catalogue import CALCULATIONS, FORUMS, TABLES
@@ -53,13 +53,14 @@ def stale_months(state: State, among: Iterable[str] | None = None, since: Cut | 
     """
     issued = state.fold(VERSIONS).keys()
     recent, found, tried = since and _Since(state, since), [], 0
+    last: _Since | None = None
     for month in sorted(issued if among is None else issued & set(among)):
         if recent and not (hours_changed_since(state, month, recent.then.cut) or recent.rows_differ(month)):
             continue
         then = state.behind(state.places(MonthSettled, month)[-1])
         if _energy_differs(then, state, month):
             found.append(Stale(month, True))
-        elif then.rules < state.rules or _Since(state, then.cut).rows_differ(month):
+        elif then.rules < state.rules or (last := _Since(state, then.cut, last)).rows_differ(month):
             if tried >= METERS_TRIED:
                 found.append(Stale(month, False))
             elif _settles_otherwise(state, month):
@@ -80,18 +81,27 @@ def is_untouched(state: State, month: str) -> bool:
 class _Since:
     """The rows and results that are not what they were at a cut."""
 
-    def __init__(self, state: State, cut: Cut) -> None:
+    def __init__(self, state: State, cut: Cut, other: "_Since | None" = None) -> None:
+        """If the other's cut is no later, the index is not read again: every issued month asks in turn."""
         self.now, self.then = state, state.at(cut)
+        self._touched: list[tuple[tuple[str, tuple[str, ...]], Place]]
+        """The last event of each table or result, and scope."""
+        if other and cut.keys() == other.then.cut.keys() and all(other.then.cut[s] <= seq for s, seq in cut.items()):
+            self._touched = [one for one in other._touched if one[1].seq > cut[one[1].stream]]
+            return
         spans = [Span(stream, seq, state.cut[stream]) for stream, seq in cut.items() if seq < state.cut[stream]]
-        self._touched = {
-            (name, tuple(map(unquote, place.subject.split("/")[1:-1])))
+        last = {
+            (name, span.stream, place.subject): place
             for name in (*_INPUTS, *_RESULTS)
             for span in spans
             for place in state.store.find([name], "/", span)
         }
+        self._touched = sorted(
+            ((name, tuple(map(unquote, subject.split("/")[1:-1]))), place) for (name, _, subject), place in last.items()
+        )
 
     def rows_differ(self, month: str) -> bool:
-        return any(self._differs(name, scope, month) for name, scope in sorted(self._touched))
+        return any(self._differs(name, scope, month) for (name, scope), _ in self._touched)
 
     def _differs(self, name: str, scope: tuple[str, ...], month: str) -> bool:
         if name in _RESULTS:
