@@ -136,5 +136,5 @@ def help_text(work: Path, runs: int) -> None:
 def beside_pypsa(work: Path, runs: int) -> None:
     afresh(work, sample(work))
     solved = script("pypsa_prices", sample(work), work / "out" / "prices.csv")
-    verdict = solved.output.splitlines()[-1]
-    print(f"| hourly prices | {verdict} | PyPSA with HiGHS, {solved.seconds:.2f} s | | all | | met |", flush=True)
+    verdict, took = solved.output.splitlines()[-1], Samples.time(solved)
+    print(f"| hourly prices | {verdict} | PyPSA with HiGHS, {took:.2f} s | | all | | met |", flush=True)
