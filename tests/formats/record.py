@@ -16,6 +16,7 @@ from pathlib import Path
 
 from istmo_desk.market import Market
 from istmo_eventlog import archive
+from istmo_market.catalogue import MESSAGES
 from tests.formats.stored import defaults
 from tests.support import Desk
 
@@ -33,23 +34,22 @@ def the_demo(target, scratch):
     (target / "log.sqlite.xz").write_bytes(lzma.compress((scratch / "log/log.sqlite").read_bytes()))
 
 
-def reached(path, number):
+def reached(store, number):
     """Each kind of message and each code; none if another release wrote part of the log."""
     found = set()
-    for entry in archive.read(path):
+    for entry in archive.entries_of(store, store.heads()):
         if entry.name == "Decided" and entry.message().rules != number:
             return set()
         found |= {entry.name, *map(bytes.decode, re.findall(rb'"code":"([a-z_]+\.\w+)"', entry.data))}
     return found
 
 
-def candidates(run, scratch, number):
-    for at, log in enumerate(sorted({path.resolve() for path in run.rglob("log.sqlite")})):
+def candidates(run, number):
+    """Smallest first."""
+    for log in sorted({path.resolve() for path in run.rglob("log.sqlite")}, key=lambda path: path.stat().st_size):
         if log.stat().st_size <= LARGEST:
             with suppress(Exception), Market.open(str(log.parent)) as market:  # some tests damage theirs
-                if market.audit().fault is None:
-                    archive.write(market.state().store, path := scratch / f"{at}.jsonl.gz")
-                    yield (re.sub(r"^test_|_?\d+$", "", log.parts[-3]).replace("_", "-"), path), reached(path, number)
+                yield log.parent, reached(market.state().store, number)
 
 
 def main(run, target):
@@ -57,15 +57,17 @@ def main(run, target):
     (target / "defaults.json").write_text(json.dumps(defaults(), indent=0, sort_keys=True) + "\n")
     with tempfile.TemporaryDirectory() as folder:
         the_demo(target, Path(folder))
-        logs, covered = dict(candidates(run, Path(folder), int(target.name))), set()
-        while (
-            new := logs[best := max(logs, key=lambda log: (len(logs[log] - covered), -log[1].stat().st_size))] - covered
-        ):
-            name = f"suite/{len(list(target.glob('suite/*'))) + 1:03}-{best[0]}" if covered else "archive"
-            shutil.copy(best[1], target / f"{name}.jsonl.gz")
-            covered |= new
+    logs, covered, kept = dict(candidates(run, int(target.name))), set(), 0
+    while new := logs.pop(best := max(logs, key=lambda log: len(logs[log] - covered))) - covered:
+        with Market.open(str(best)) as market:
+            if market.audit().fault is None:
+                test = re.sub(r"^test_|_?\d+$", "", best.parent.name).replace("_", "-").strip("-")
+                name = f"suite/{kept:03}-{test}" if kept else "archive"
+                archive.write(market.state().store, target / f"{name}.jsonl.gz")
+                covered, kept = covered | new, kept + 1
     codes = {name for name in covered if "." in name}
-    print(f"{len(logs)} logs reach {len(covered - codes)} kinds of message and {len(codes)} codes")
+    print(f"{kept} logs reach {len(covered - codes)} kinds of message and {len(codes)} codes")
+    print("in none of them:", *sorted(MESSAGES.keys() - covered))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ _COMMANDS = {
     "commands.close": r"settle (?P<period>\S+)",
     "commands.versions": r"diff (?P<period>\S+) .*",
     "commands.submissions": r"submissions",
+    "commands.approvals": r"approvals.*",
 }
 
 

@@ -45,14 +45,16 @@ def with_likely_values(schema, name=""):
     return inner | {"minItems": 1, "maxItems": 2} if name == "rows" and "items" in schema else inner
 
 
-def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(backend, tmp_path):
+def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(backend, tmp_path, monkeypatch):
     """ISTMO_TEST_EXAMPLES=50 makes it a long search, and ISTMO_TEST_CALLER=AGUA a participant's.
 
     The clock is left alone: a jump of centuries takes minutes.
     """
     examples = os.environ.get("ISTMO_TEST_EXAMPLES", "1" if backend else "2")
     who = os.environ.get("ISTMO_TEST_CALLER", "operator")
+    monkeypatch.setenv("ISTMO_SIGNING_KEY", str(tmp_path / "key.pem"))
     with open_site(backend, tmp_path) as site:
+        site.desk.run("key")
         site.submit(
             "operator", "auctions", {"auction": "K", "date": "2025-06-01", "from": "2025-07-01", "to": "2025-07-31"}
         )

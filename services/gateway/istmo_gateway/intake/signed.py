@@ -17,7 +17,7 @@ from istmo_gateway.intake.submissions import is_spent, rows_of
 from istmo_gateway.problems import EXPECTED, Slower, encodable, reason_of
 from istmo_gateway.running.gateway import Gateway
 from istmo_gateway.running.logs import logger
-from istmo_language.phrases import Phrase, Value
+from istmo_language.phrases import Phrase, Value, speaking
 from istmo_market.contracts.access import Caller, Name, RecordRefusal
 from istmo_market.offers.exchange import SEALED
 from istmo_tables.faults import BadInput
@@ -92,7 +92,8 @@ def _reason(error: Exception, table: str) -> Phrase | str:
     """The operator reads refusals, and a fault may quote its cell."""
     if isinstance(error, BadInput) and table in SEALED:
         return Phrase("gateway.sealed_row_malformed")
-    reason = reason_of(error)[1]
+    with speaking("en"):  # a file's fault has no code, so its words are recorded
+        reason = reason_of(error)[1]
     return _bounded(reason) if isinstance(reason, Phrase) else reason
 
 

@@ -67,7 +67,7 @@ def test_only_the_upkeep_of_keys_and_servers_is_left_to_a_shell():
     texts = [text for subject in {*subjects()} - of_the_terminal for e in entries(subject).values() for text in e.es]
     with on_a_page():
         left = {name for text in texts for name in re.findall(r"`istmo ([\w-]+)", without_commands(text, "es"))}
-    assert left <= {"key", "finish"}
+    assert left <= {"key", "token", "finish"}
 
 
 def test_a_download_for_excel_has_spanish_headings_and_typed_cells(operator):

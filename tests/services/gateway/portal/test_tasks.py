@@ -168,7 +168,7 @@ def test_a_replay_names_a_doctored_event(tmp_path, sign_in):
         page = sign_in(served, "auditor")
         link(page, "Replay").click()
         press(page, "Run a replay")
-        expect(page.get_by_role("alert")).to_contain_text("contracts.0#1 was changed")
+        expect(page.get_by_role("alert")).to_contain_text("contracts.0#4 was changed")
 
 
 def test_a_regulator_goes_from_the_months_charts_to_an_hours_merit_order(june, sign_in):
