@@ -3,6 +3,7 @@
     pytest --basetemp RUN && python -m tests.formats.record RUN tests/formats/N
 
 It keeps the demo's market, and the fewest of the logs that the tests left in RUN that reach all that any of them does.
+Run the tests where the reference cases are absent, so that no log is made of them.
 """
 
 import json
