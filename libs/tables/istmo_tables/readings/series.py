@@ -51,13 +51,15 @@ def check_series(series: Series, given: Array, wh: Array) -> None:
 
 
 def _check_daily_totals(series: Series, given: Array, wh: Array, falls: Array) -> None:
-    """A total that starts again each day falls once a day, and outgrows its meter."""
+    """A total that starts again each day climbs, falls once a day, and outgrows its meter."""
     if (
         0 < len(falls) <= len(wh) * series.minutes // 1440 + 1
         and len(np.unique(given[falls] * series.minutes % 1440)) == 1
     ):
         highest = series.reader.known.highest_wh(series.meter, series.month) * series.minutes // 60
-        if wh.max() > 5 * highest and highest // 4 <= np.diff(wh).max() <= 2 * highest:
+        rises = np.diff(wh)
+        climbs = np.count_nonzero(rises > 0) > len(wh) // 4
+        if climbs and wh.max() > 5 * highest > 0 and highest // 4 <= rises.max() <= 2 * highest:
             why = Phrase(
                 "the values of {meter} add up through each day, and must be given by interval", meter=series.meter.meter
             )

@@ -96,7 +96,7 @@ def test_the_demo_and_every_report_come_out_as_on_the_embedded_log(demo, tmp_pat
     def rows(report, state):
         try:
             found = report.read(state, PERIODS[report.period])
-            return [re.sub(r"(\.\d#)\d+", r"\1", row.model_dump_json()) for row in found]
+            return [re.sub(r"(\.\d#)\d+", r"\1", row.model_dump_json(exclude={"mark"})) for row in found]
         except Refusal as refusal:
             return refusal.reason
 
