@@ -16,6 +16,7 @@ NOT_LINKED = {"/past", "/clock", "/approval"}
 """A form leads to these."""
 DEEP = [
     "/submissions",
+    "/undo?number=1",
     "/versions?participant=GC06&month=2025-10",
     "/claims?month=2025-10",
     "/contract/hours?contract=S-GEN03",
