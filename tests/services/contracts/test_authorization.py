@@ -350,3 +350,9 @@ def test_a_correction_makes_room_for_a_contract_that_came_with_it(market):
     sell(market, sale("B", 150))
     sell(market, sale("A", 50), sale("B", 100))
     assert book(market, "2025-06-15") == {"A": 50, "B": 100}
+
+
+def test_reserve_that_is_sold_on_is_taken_though_its_id_comes_before_that_of_its_purchase(market):
+    """AGUA has 150 MW and buys 20. It sells on 8 and supplies 160, which leaves it 2."""
+    rows = ("A,reserve,AGUA,FUEGO,,,8,GAS", "B,reserve,FUEGO,AGUA,,,20,GAS", "C,supply,AGUA,LUZ,,,160,")
+    assert "contracts: 3 new" in market.load(contracts=contracts("capacity_mw,unit", *rows)).err

@@ -59,3 +59,9 @@ DISTRIBUTORS_SET_CAP = Change(
     "RC 5.4.1.2",
     "Only a distributor's pass-through contract sets the maximum capacity price.",
 )
+RESERVE_CHAINS = Change(
+    "reserve-chains",
+    2,
+    "RC 4.1.3.2",
+    "Of contracts that come together, reserve that is sold on is judged before any supply, whatever the ids.",
+)

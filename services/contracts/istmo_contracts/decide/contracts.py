@@ -15,6 +15,7 @@ from istmo_eventlog.service import Handler, on
 from istmo_eventlog.state import State
 from istmo_exact.calendar import DAY
 from istmo_language.phrases import Phrase
+from istmo_market.contracts.changes import RESERVE_CHAINS
 from istmo_market.contracts.contract_changes import CONTRACT_AMENDMENTS, CONTRACT_TERMINATIONS, Amendment, Termination
 from istmo_market.contracts.contract_notices import CONTRACT_NOTICES
 from istmo_market.contracts.contract_terms import TERMS, Agreement
@@ -33,17 +34,27 @@ def review(table: Table[Any], state: State, rows: list[Any]) -> Iterator[Any]:
     book, groups = Book(state), dict[str, list[Any]]()
     for row in sorted(rows, key=table.order or table.key_of):
         groups.setdefault(row.contract, []).append(row)
+    if table is CONTRACTS and RESERVE_CHAINS.applies(state):
+        yield from _in_rounds(book, table, groups, [n for n, group in groups.items() if group[0].kind == "reserve"], [])
+    refusals: list[Event] = []
+    yield from _in_rounds(book, table, groups, list(groups), refusals)
+    yield from refusals
+
+
+def _in_rounds(
+    book: Book, table: Table[Any], groups: dict[str, list[Any]], names: list[str], refusals: list[Event]
+) -> Iterator[Any]:
+    """Until a round takes none. Those that are taken leave `groups`, and `refusals` has the last round's."""
     while True:
-        refusals = []
-        for name, group in (judged := list(groups.items())):
+        refusals.clear()
+        for name in (judged := [name for name in names if name in groups]):
             try:
-                yield from _judge(book, name, table, group)
+                yield from _judge(book, name, table, groups[name])
                 del groups[name]
             except Refusal as refusal:
-                party = group[0].sent_by or (book.get(name).contracts or group)[0].seller
+                party = groups[name][0].sent_by or (book.get(name).contracts or groups[name])[0].seller
                 refusals.append(refusal.event(Phrase("contracts.contract", contract=name), party))
         if len(refusals) == len(judged):
-            yield from refusals
             return
 
 
